@@ -1,0 +1,7 @@
+#include "bindings/bindings.hpp"
+
+namespace popweave::bindings {
+
+void bind_copula(py::module_ module) { module.doc() = "copula"; }
+
+}  // namespace popweave::bindings

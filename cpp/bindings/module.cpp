@@ -1,0 +1,10 @@
+#include "bindings/bindings.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  using namespace popweave::bindings;
+  module.doc() = "The compiled core of popweave. Private: it may change in any release.";
+  bind_synthesis(module.def_submodule("synthesis"));
+  bind_matching(module.def_submodule("matching"));
+  bind_copula(module.def_submodule("copula"));
+  bind_projection(module.def_submodule("projection"));
+}

@@ -1,0 +1,54 @@
+#include "core/parallel.hpp"
+
+#include <algorithm>
+#include <atomic>
+#include <exception>
+#include <mutex>
+
+#if defined(_OPENMP) && __has_include(<unistd.h>)
+#include <unistd.h>
+#define POPWEAVE_CAN_FORK
+#endif
+
+namespace popweave {
+namespace {
+
+// GNU OpenMP waits for ever on its parent's threads in a forked child, so a child of a process
+// that has started them works on one thread.
+bool may_start_threads() {
+#ifdef POPWEAVE_CAN_FORK
+  static const pid_t first_user = getpid();
+  return first_user == getpid();
+#else
+  return true;
+#endif
+}
+
+}  // namespace
+
+void parallel_for(std::size_t count, int threads, const std::function<void(std::size_t)>& task) {
+  std::atomic<std::size_t> next{0};
+  std::exception_ptr failure;
+  std::mutex failure_lock;
+  const auto work = [&] {
+    try {
+      for (std::size_t index = next++; index < count; index = next++) task(index);
+    } catch (...) {
+      next = count;
+      const std::scoped_lock guard(failure_lock);
+      failure = std::current_exception();
+    }
+  };
+  const int team = static_cast<int>(std::min<std::size_t>(count, std::max(threads, 1)));
+  if (team > 1 && may_start_threads()) {
+#ifdef _OPENMP
+#pragma omp parallel num_threads(team)
+#endif
+    work();
+  } else {
+    work();
+  }
+  if (failure) std::rethrow_exception(failure);
+}
+
+}  // namespace popweave

@@ -1,0 +1,64 @@
+"""Synthetic households and persons from published census tables.
+
+The names in ``__all__``, here and in the subpackages, are the public API. Anything whose name or
+module starts with an underscore is private.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from popweave._errors import InputError
+from popweave._version import __version__
+from popweave.population import Population, load
+from popweave.study import Study, read_study
+
+__all__ = [
+    "InputError",
+    "Population",
+    "Study",
+    "__version__",
+    "check",
+    "evaluate",
+    "export",
+    "import_files",
+    "load",
+    "project",
+    "read_study",
+    "synthesize",
+    "tabulate",
+    "virtual_city",
+    "virtual_country",
+]
+
+# Loaded on first use, so that a command pays only for the libraries it needs.
+_HOMES = {
+    "check": "synthesis",
+    "evaluate": "evaluation",
+    "export": "exports",
+    "import_files": "sources",
+    "project": "projection",
+    "synthesize": "synthesis",
+    "tabulate": "study",
+    "virtual_city": "virtual",
+    "virtual_country": "virtual",
+}
+
+if _TYPE_CHECKING:
+    from popweave.evaluation import evaluate
+    from popweave.exports import export
+    from popweave.projection import project
+    from popweave.sources import import_files
+    from popweave.study import tabulate
+    from popweave.synthesis import check, synthesize
+    from popweave.virtual import virtual_city, virtual_country
+else:
+
+    def __getattr__(name):
+        if name in _HOMES:
+            return getattr(_import_module(f"popweave.{_HOMES[name]}"), name)
+        if name in {"copula", *_HOMES.values()}:
+            return _import_module(f"popweave.{name}")
+        raise AttributeError(f"module 'popweave' has no attribute {name!r}")
+
+    def __dir__():
+        return __all__

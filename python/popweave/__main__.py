@@ -1,0 +1,3 @@
+from popweave.cli import main
+
+main()

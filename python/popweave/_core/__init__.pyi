@@ -1,0 +1,3 @@
+from . import copula, matching, projection, synthesis
+
+__all__ = ["copula", "matching", "projection", "synthesis"]

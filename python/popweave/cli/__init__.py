@@ -1,0 +1,28 @@
+"""The ``popweave`` command. Each subcommand is a thin call of the function of the same meaning."""
+
+import sys
+from importlib import import_module
+from pkgutil import iter_modules
+
+from popweave._errors import InputError
+from popweave.cli._app import app
+
+__all__: list[str] = []
+
+
+def main() -> None:
+    for module in iter_modules(__path__):  # Each registers its commands on `app`.
+        import_module(f"{__name__}.{module.name}")
+    try:
+        app(prog_name="popweave")
+    except InputError as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        _fail("out of memory; nothing was written. Work on fewer areas at a time")
+
+
+def _fail(message: str) -> None:
+    print(f"popweave: {message}", file=sys.stderr)
+    sys.exit(2)

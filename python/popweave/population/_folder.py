@@ -1,0 +1,119 @@
+"""The files of a population folder."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from popweave._errors import InputError
+from popweave._staging import RUN_FILE
+from popweave._version import __version__
+
+FORMAT_VERSION = 1
+REPORT_FILE = "report.html"
+FIT_FILE = "fit.csv"
+UNIT_FILES = ("households.parquet", "persons.parquet")
+
+
+def stamped(run: Mapping[str, Any]) -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, "software_version": __version__, **run}
+
+
+def write_parquet(table: pa.Table, path: Path) -> None:
+    """Write one table. Ids rise steadily, so their differences pack into a few bits."""
+    ids = [f.name for f in table.schema if f.name.endswith("_id") and pa.types.is_integer(f.type)]
+    pq.write_table(
+        table,
+        path,
+        use_dictionary=[name for name in table.column_names if name not in ids],
+        column_encoding=dict.fromkeys(ids, "DELTA_BINARY_PACKED"),
+        write_statistics=False,
+    )
+
+
+def write_units(folder: Path, households: pd.DataFrame, persons: pd.DataFrame) -> None:
+    for name, frame in zip(UNIT_FILES, (households, persons), strict=True):
+        if len(frame.columns):
+            write_parquet(pa.Table.from_pandas(frame, preserve_index=False), folder / name)
+
+
+def write_record(
+    folder: Path,
+    run: Mapping[str, Any],
+    fit: pd.DataFrame | None = None,
+    tables: Mapping[str, pd.DataFrame] | None = None,
+    page: str | None = None,
+) -> None:
+    """Write what stands beside the units. Call it last: ``run.json`` lists the folder's files."""
+    if fit is not None:
+        fit.to_csv(folder / FIT_FILE, index=False)
+    text_columns = {}
+    for name, frame in (tables or {}).items():
+        frame.to_csv(folder / f"{name}.csv", index=False)
+        text_columns[name] = [c for c in frame if not pd.api.types.is_numeric_dtype(frame[c])]
+    if page is not None:
+        (folder / REPORT_FILE).write_text(page, encoding="utf-8")
+    files = sorted(entry.name for entry in folder.iterdir())
+    record = {**stamped(run), "files": files, "text_columns": text_columns}
+    text = json.dumps(record, indent=1, ensure_ascii=False)
+    (folder / RUN_FILE).write_text(text + "\n", encoding="utf-8")
+
+
+def read_record(
+    folder: Path,
+) -> tuple[dict[str, Any], pd.DataFrame | None, dict[str, pd.DataFrame], str | None]:
+    """The run, the fit, the small tables and the report, as far as the folder has them."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder; a population is a folder")
+    run: dict[str, Any] = {}
+    if (path := folder / RUN_FILE).exists():
+        try:
+            run = dict(json.loads(path.read_text(encoding="utf-8")))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{path} is damaged: {error}") from error
+    if run.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format version {run['format_version']} is not one that popweave "
+            f"{__version__} knows; upgrade popweave"
+        )
+    run.pop("files", None)
+    tables = {
+        name: _read_csv(folder / f"{name}.csv", text)
+        for name, text in run.pop("text_columns", {}).items()
+        if (folder / f"{name}.csv").exists()
+    }
+    fit = _read_csv(folder / FIT_FILE, ["table", "area"]) if (folder / FIT_FILE).exists() else None
+    report = folder / REPORT_FILE
+    return run, fit, tables, report.read_text(encoding="utf-8") if report.exists() else None
+
+
+def _read_csv(path: Path, text_columns: list[str]) -> pd.DataFrame:
+    try:
+        return pd.read_csv(
+            path, converters=dict.fromkeys(text_columns, str), float_precision="round_trip"
+        )
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}") from error
+
+
+def read_units(folder: Path) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+    households, persons = (_read_parquet(folder / name) for name in UNIT_FILES)
+    if households is None and persons is None:
+        inner = sorted(path.parent.name for path in folder.glob(f"*/{RUN_FILE}"))
+        hint = f"; name one of the folders in it, such as {folder / inner[0]}" if inner else ""
+        raise InputError(f"{folder} is no population: it has no {' or '.join(UNIT_FILES)}{hint}")
+    return households, persons
+
+
+def _read_parquet(path: Path) -> pd.DataFrame | None:
+    if not path.exists():
+        return None
+    try:
+        frame: pd.DataFrame = pq.read_table(path).to_pandas(self_destruct=True, split_blocks=True)
+    except (pa.ArrowInvalid, OSError) as error:
+        raise InputError(f"{path} is not a readable Parquet table: {error}") from error
+    return frame

@@ -1,0 +1,104 @@
+"""The one integrity check of a population's two tables."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from popweave._errors import InputError
+from popweave._vocabulary import CATEGORIES, MAX_AGE
+
+_HOUSEHOLD_COLUMNS = ("household_id", "area", "family_type", "size")
+_PERSON_COLUMNS = ("person_id", "household_id", "role", "sex", "age")
+
+
+def check_integrity(
+    households: pd.DataFrame | None, persons: pd.DataFrame | None, folder: Path | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return both tables with their labels as categoricals in the vocabulary's order.
+
+    A lone table is a population drawn from a sample, whose attributes are the sample's own.
+    """
+    households = _given(households, "households")
+    persons = _given(persons, "persons")
+    if households is None and persons is None:
+        raise InputError("a population needs households, persons or both")
+    if households is None or persons is None:
+        return (
+            pd.DataFrame() if households is None else households,
+            pd.DataFrame() if persons is None else persons,
+        )
+    homes, people = (
+        str(folder / f"{name}.parquet") if folder else name for name in ("households", "persons")
+    )
+    households = _typed(households, _HOUSEHOLD_COLUMNS, homes)
+    persons = _typed(persons, _PERSON_COLUMNS, people)
+    _refuse(persons, "age", ~persons["age"].between(0, MAX_AGE), people, f"is not 0 to {MAX_AGE}")
+    rows = household_rows(households, persons)
+    _refuse(persons, "household_id", rows < 0, people, f"is not in {homes}")
+    members = np.bincount(rows, minlength=len(households))
+    _refuse(households, "household_id", members == 0, homes, f"has no member in {people}")
+    wrong = members != households["size"].to_numpy()
+    _refuse(households, "size", wrong, homes, f"is not the number of its members in {people}")
+    return households, persons
+
+
+def household_rows(households: pd.DataFrame, persons: pd.DataFrame) -> NDArray[np.intp]:
+    """The row in ``households`` of each person's household, or -1."""
+    ids = households["household_id"].to_numpy()
+    wanted = persons["household_id"].to_numpy()
+    if len(ids) and ids[-1] - ids[0] == len(ids) - 1 and _rising(ids):
+        rows: NDArray[np.intp] = wanted.astype(np.intp) - int(ids[0])
+        rows[(rows < 0) | (rows >= len(ids))] = -1
+        return rows
+    return pd.Index(ids).get_indexer(pd.Index(wanted))
+
+
+def _rising(ids: NDArray[np.generic]) -> bool:
+    return bool(np.greater(ids[1:], ids[:-1]).all())
+
+
+def _given(frame: object, name: str) -> pd.DataFrame | None:
+    if frame is not None and not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{name} must be a DataFrame, not {type(frame).__name__}")
+    return frame if frame is not None and len(frame.columns) else None
+
+
+def _typed(frame: pd.DataFrame, columns: tuple[str, ...], source: str) -> pd.DataFrame:
+    if missing := [column for column in columns if column not in frame]:
+        raise InputError(f"{source} lacks the column {', '.join(missing)}")
+    frame = frame.reset_index(drop=True)
+    for column in columns:
+        values = frame[column]
+        _refuse(frame, column, values.isna(), source, "is missing")
+        if column in CATEGORIES:
+            known = CATEGORIES[column]
+            values = values.astype("category")
+            if tuple(values.cat.categories) != known:
+                values = values.cat.set_categories(known)
+                _refuse(frame, column, values.isna(), source, f"is none of {', '.join(known)}")
+        elif column == "area":
+            values = values.astype("category")
+            values = values.cat.rename_categories(values.cat.categories.astype(str))
+        elif not (isinstance(values.dtype, np.dtype) and values.dtype.kind == "i"):
+            values = pd.to_numeric(values.astype(object), errors="coerce")
+            _refuse(frame, column, values % 1 != 0, source, "is not a whole number")
+            values = values.astype(np.int64)
+        frame[column] = values
+    key = columns[0]
+    if not _rising(frame[key].to_numpy()):
+        _refuse(frame, key, frame[key].duplicated(), source, "is used twice")
+    return frame
+
+
+def _refuse(
+    frame: pd.DataFrame,
+    column: str,
+    bad: "pd.Series[bool] | NDArray[np.bool_]",
+    source: str,
+    cause: str,
+) -> None:
+    if bad.any():
+        row = int(np.argmax(bad))
+        raise InputError(f"{source}, row {row + 1}: {column} {frame[column].iloc[row]} {cause}")

@@ -1,0 +1,116 @@
+"""A population in memory."""
+
+from collections.abc import Callable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from popweave._staging import staged_folder
+from popweave.population import _folder
+from popweave.population._integrity import check_integrity
+
+FIT_COLUMNS = ["table", "area", "target", "absolute_error", "squared_error"]
+
+
+class Population:
+    """Households and their persons, with the record of the run that made them.
+
+    Attributes:
+        households: ``household_id``, ``area``, ``family_type``, ``size`` and further attributes.
+        persons: ``person_id``, ``household_id``, ``role``, ``sex``, ``age`` and further attributes.
+            A population drawn from a sample has one of the two tables; the other has no columns.
+        fit: each table's total and error, by area.
+        run: the seed, options and inputs of the run, as in ``run.json``.
+        tables: the run's small tables by name, each saved as ``<name>.csv``.
+    """
+
+    def __init__(
+        self, households: pd.DataFrame | None = None, persons: pd.DataFrame | None = None
+    ) -> None:
+        self._adopt(*check_integrity(households, persons))
+
+    def _adopt(self, households: pd.DataFrame, persons: pd.DataFrame) -> None:
+        self.households = households
+        self.persons = persons
+        self.fit = pd.DataFrame(columns=FIT_COLUMNS)
+        self.run: dict[str, Any] = {}
+        self.tables: dict[str, pd.DataFrame] = {}
+        self._report: Callable[[Population], str] | None = None
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write the population to a folder, whole or not at all.
+
+        An earlier population in the folder is replaced; any other file there is an error.
+        """
+        with staged_folder(Path(folder)) as staging:
+            self._write(staging)
+
+    def _write(self, folder: Path) -> None:
+        _folder.write_units(folder, self.households, self.persons)
+        page = self._report(self) if self._report else None
+        _folder.write_record(folder, self.run, self.fit, self.tables, page)
+
+    def __repr__(self) -> str:
+        held = {"households": self.households, "persons": self.persons}
+        parts = [f"{len(frame):,} {name}" for name, frame in held.items() if len(frame.columns)]
+        for frame in held.values():
+            if "area" in frame:
+                areas = frame["area"].nunique()
+                parts.append(f"{areas:,} area{'' if areas == 1 else 's'}")
+                break
+        if len(self.fit):
+            parts.append(f"absolute error {self.fit['absolute_error'].sum():,.0f}")
+        return f"<Population: {', '.join(parts)}>"
+
+
+def made_population(
+    households: pd.DataFrame | None,
+    persons: pd.DataFrame | None,
+    *,
+    run: Mapping[str, Any],
+    fit: pd.DataFrame | None = None,
+    tables: Mapping[str, pd.DataFrame] | None = None,
+    report: Callable[[Population], str] | None = None,
+) -> Population:
+    """Wrap tables that popweave itself made, without the cost of checking them again.
+
+    ``report`` draws ``report.html`` when the population is saved.
+    """
+    population = Population.__new__(Population)
+    population._adopt(
+        pd.DataFrame() if households is None else households,
+        pd.DataFrame() if persons is None else persons,
+    )
+    population.run = _folder.stamped(run)
+    population.tables = dict(tables or {})
+    population._report = report
+    if fit is not None:
+        population.fit = fit
+    return population
+
+
+def load(folder: str | PathLike[str]) -> Population:
+    """Read a population folder. The two Parquet tables are enough."""
+    path = Path(folder)
+    run, fit, tables, page = _folder.read_record(path)
+    households, persons = check_integrity(*_folder.read_units(path), folder=path)
+    return made_population(
+        households,
+        persons,
+        run=run,
+        fit=fit,
+        tables=tables,
+        report=None if page is None else _StoredPage(page),
+    )
+
+
+class _StoredPage:
+    """A loaded report. A class, not a closure, so that populations can be pickled."""
+
+    def __init__(self, page: str) -> None:
+        self.page = page
+
+    def __call__(self, _: Population) -> str:
+        return self.page
