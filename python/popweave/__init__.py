@@ -53,12 +53,12 @@ if _TYPE_CHECKING:
     from popweave.virtual import virtual_city, virtual_country
 else:
 
-    def __getattr__(name):
+    def __getattr__(name: str) -> object:
         if name in _HOMES:
             return getattr(_import_module(f"popweave.{_HOMES[name]}"), name)
         if name in {"copula", *_HOMES.values()}:
             return _import_module(f"popweave.{name}")
         raise AttributeError(f"module 'popweave' has no attribute {name!r}")
 
-    def __dir__():
+    def __dir__() -> list[str]:
         return __all__

@@ -80,7 +80,7 @@ def _typed(frame: pd.DataFrame, columns: tuple[str, ...], source: str) -> pd.Dat
                 _refuse(frame, column, values.isna(), source, f"is none of {', '.join(known)}")
         elif column == "area":
             values = values.astype("category")
-            values = values.cat.rename_categories(values.cat.categories.astype(str))
+            values = values.cat.rename_categories(str)
         elif not (isinstance(values.dtype, np.dtype) and values.dtype.kind == "i"):
             values = pd.to_numeric(values.astype(object), errors="coerce")
             _refuse(frame, column, values % 1 != 0, source, "is not a whole number")

@@ -35,7 +35,7 @@ class Members:
                 "two tables, as those drawn from a sample do"
             )
         role, sex = (
-            persons[column].astype("category").cat.set_categories(known).cat.codes.to_numpy()
+            persons[column].astype("category").cat.set_categories(known).cat.codes.to_numpy(np.int8)
             for column, known in (("role", ROLES), ("sex", SEXES))
         )
         age = persons["age"].to_numpy(dtype=np.int16)

@@ -58,7 +58,8 @@ def area_tree(areas: pd.DataFrame | None, named: Iterable[str]) -> AreaTree:
     children: dict[str, list[str]] = {}
     for code, above in sorted(zip(areas["area"], areas["parent"], strict=True), reverse=True):
         children.setdefault(above, []).append(code)
-    codes, parent, waiting = [], [], [("", -1)]
+    codes: list[str] = []
+    parent, waiting = [], [("", -1)]
     while waiting:
         code, node = waiting.pop()
         waiting += [(child, len(codes)) for child in children.get(code, [])]
