@@ -1,0 +1,147 @@
+"""How many of a population's households, persons or links have each combination of values."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from popweave._errors import InputError
+from popweave._vocabulary import AGES, SEXES
+from popweave.population._integrity import household_rows
+from popweave.population._links import Members, Pairs
+from popweave.population._population import Population
+from popweave.study._cells import parse_cell
+
+# A column as each unit's position among the column's values, and those values.
+Coded = tuple[NDArray[np.integer], NDArray[Any]]
+
+_LINK_AGES = {
+    "couples": ("husband_age", "wife_age"),
+    "fathers": ("parent_age", "child_age"),
+    "mothers": ("parent_age", "child_age"),
+    "siblings": (),
+}
+_DENSE_KEYS = 1 << 24
+
+
+class Tallier:
+    """Counts the units of one population. Links and heads are found once, for all its tables."""
+
+    def __init__(self, population: Population) -> None:
+        self._population = population
+        self._links: dict[str, Pairs] = {}
+
+    @cached_property
+    def _members(self) -> Members:
+        return Members.of(self._population)
+
+    @cached_property
+    def _homes(self) -> NDArray[np.intp]:
+        return household_rows(self._population.households, self._population.persons)
+
+    def tally(self, unit: str, columns: Sequence[str], source: str) -> pd.DataFrame:
+        """A row for each combination that occurs: ``columns`` and ``count``."""
+        try:
+            return self._tally(unit, columns)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+
+    def _tally(self, unit: str, columns: Sequence[str]) -> pd.DataFrame:
+        if not columns:
+            return pd.DataFrame({"count": [self._units(unit)]})
+        coded = [self._column(unit, column) for column in columns]
+        shape = [len(values) for _, values in coded]
+        if math.prod(shape) <= _DENSE_KEYS:
+            key = coded[0][0].astype(np.int32)
+            for codes, values in coded[1:]:
+                key *= len(values)
+                key += codes
+            counts = np.bincount(key)
+            found = np.flatnonzero(counts)
+            places, counts = list(np.unravel_index(found, shape)), counts[found]
+        else:
+            sizes = pd.DataFrame(dict(enumerate(codes for codes, _ in coded))).value_counts()
+            sizes = sizes.sort_index()
+            places = [sizes.index.get_level_values(i).to_numpy() for i in range(len(coded))]
+            counts = sizes.to_numpy()
+        frame = {c: values[at] for c, (_, values), at in zip(columns, coded, places, strict=True)}
+        return pd.DataFrame({**frame, "count": counts})
+
+    def _units(self, unit: str) -> int:
+        return len(self._pairs(unit)[0]) if unit in _LINK_AGES else len(self._frame(unit))
+
+    def _frame(self, unit: str) -> pd.DataFrame:
+        frame: pd.DataFrame = getattr(self._population, unit)
+        if not len(frame.columns):
+            raise InputError(f"the population has no table of {unit}")
+        return frame
+
+    def _pairs(self, unit: str) -> Pairs:
+        if unit not in self._links:
+            self._links[unit] = getattr(self._members, unit)()
+        return self._links[unit]
+
+    def _column(self, unit: str, column: str) -> Coded:
+        if unit in _LINK_AGES:
+            return self._link_column(unit, column)
+        frame = self._frame(unit)
+        if column in frame:
+            return _coded(frame[column])
+        if unit == "households":
+            return self._derived_column(column)
+        if not len(self._population.households.columns):
+            raise InputError(f"the population has no column {column}")
+        codes, values = self._column("households", column)
+        return codes[self._homes], values
+
+    def _derived_column(self, column: str) -> Coded:
+        if column == "head_sex":
+            return self._members.sex[self._members.head], np.array(SEXES, dtype=object)
+        if column == "head_age":
+            return _coded_numbers(self._members.age[self._members.head])
+        if not column.startswith("members_"):
+            raise InputError(f"the population has no column {column}")
+        try:
+            band = parse_cell(column.removeprefix("members_"))
+        except ValueError as error:
+            raise InputError(f"the band in {column} {error}") from None
+        if band.labels or not band.bands:
+            raise InputError(f"{column} does not end in a band of ages, as members_65+ does")
+        members = self._members
+        inside = band.holds(np.arange(AGES))[members.age]
+        return _coded_numbers(np.bincount(members.household[inside], minlength=members.households))
+
+    def _link_column(self, unit: str, column: str) -> Coded:
+        first, second = self._pairs(unit)
+        age = self._members.age
+        if column == "area":
+            codes, values = self._column("households", column)
+            return codes[self._members.household[first]], values
+        if column == "gap":
+            gap = age[first] - age[second]
+            return _coded_numbers(np.abs(gap) if unit == "siblings" else gap)
+        if column not in _LINK_AGES[unit]:
+            known = ", ".join(["area", "gap", *_LINK_AGES[unit]])
+            raise InputError(f"{unit} have no column {column}, only {known}")
+        return _coded_numbers(age[(first, second)[_LINK_AGES[unit].index(column)]])
+
+
+def _coded(column: "pd.Series[Any]") -> Coded:
+    if isinstance(column.dtype, pd.CategoricalDtype) and not column.hasnans:
+        return column.cat.codes.to_numpy(), column.cat.categories.to_numpy()
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind == "i":
+        return _coded_numbers(column.to_numpy())
+    codes, values = pd.factorize(column, sort=True, use_na_sentinel=False)
+    return codes, np.asarray(values)
+
+
+def _coded_numbers(numbers: NDArray[np.signedinteger]) -> Coded:
+    low, high = int(numbers.min(initial=0)), int(numbers.max(initial=0))
+    if high - low > min(np.iinfo(numbers.dtype).max, 1 << 12):
+        values, codes = np.unique(numbers, return_inverse=True)
+        return codes, values
+    return numbers - low if low else numbers, np.arange(low, high + 1)
