@@ -54,7 +54,7 @@ def area_tree(areas: pd.DataFrame | None, named: Iterable[str]) -> AreaTree:
     """
     if areas is None:
         areas = pd.DataFrame({"area": sorted(set(named) - {""}) or ["all"]})
-    areas = areas.reindex(columns=["area", "parent", "name"]).fillna("").astype(str)
+    areas = areas.reindex(columns=["area", "parent", "name"], fill_value="").fillna("").astype(str)
     children: dict[str, list[str]] = {}
     for code, above in sorted(zip(areas["area"], areas["parent"], strict=True), reverse=True):
         children.setdefault(above, []).append(code)

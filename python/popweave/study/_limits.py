@@ -1,0 +1,13 @@
+"""How much a study may hold. Each limit lies well above the largest census."""
+
+MAX_FILE_BYTES = 2**30  # Of a file, and of what a workbook or an archive unpacks to.
+MAX_FILE_CELLS = 200_000_000  # Rows times columns of a CSV or Parquet file.
+MAX_SHEET_CELLS = 30_000_000  # Rows times columns of a sheet, from A1 to its last value.
+MAX_COLUMNS = 16_384
+MAX_TABLE_ROWS = 20_000_000
+MAX_CELL_LENGTH = 1_000  # Characters in a label, a band or an area's code.
+MAX_DISTINCT_CELLS = 5_000  # Different cells in one column of a table.
+MAX_COUNT = 10**10  # Of one cell.
+MAX_HOUSEHOLD_SIZE = 10_000
+MAX_AREA_DEPTH = 16
+MAX_STATED_AGE = 130
