@@ -1,0 +1,85 @@
+// The agents of the projection (Kaneda and Uemura) as flat columns, and passes over them.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "core/parallel.hpp"
+#include "core/random.hpp"
+
+namespace popweave::projection {
+
+using Row = std::int32_t;
+
+// A link is a row, or kNone, or below that a name for a parent who is no longer there.
+inline constexpr Row kNone = -1;
+constexpr Row departed(std::int32_t serial) { return -2 - std::clamp(serial, 0, INT32_MAX - 1); }
+
+inline constexpr int kAges = 128;
+inline constexpr int kParities = 4;  // The last stands for three children or more.
+inline constexpr int kHouseholderAge = 15;
+inline constexpr int kAdultAge = 18;
+inline constexpr int kLeastParentGap = 15;
+
+enum Sex : std::uint8_t { kMale, kFemale, kSexes };
+enum Status : std::uint8_t { kNeverMarried, kMarried, kDivorced, kWidowed, kStatuses };
+enum Role : std::uint8_t { kAlone, kHusband, kWife, kLoneParent, kChild, kParent, kMember };
+
+// Every accessor tolerates any value in any column, so no caller can cause a stray read.
+struct Agents {
+  // One entry a person. The household of one who died or left this year is kNone.
+  std::span<std::uint64_t> key;
+  std::span<Row> household, spouse, mother, father;
+  std::span<std::uint8_t> age, sex, status, parity, role;
+  // One entry a household.
+  std::span<std::int32_t> area;
+  std::span<std::uint8_t> collective;
+
+  [[nodiscard]] Row persons() const { return static_cast<Row>(key.size()); }
+  [[nodiscard]] bool is_row(Row row) const { return static_cast<std::uint32_t>(row) < key.size(); }
+  [[nodiscard]] bool alive(Row row) const {
+    return static_cast<std::uint32_t>(household[row]) < area.size();
+  }
+  [[nodiscard]] int age_of(Row row) const { return age[row] % kAges; }
+  [[nodiscard]] bool is_child_of(Row child, Row parent) const {
+    return mother[child] == parent || father[child] == parent;
+  }
+};
+
+// A person's draw in [0, 1) for the event and year that `stream` names.
+constexpr double keyed_uniform(std::uint64_t key, std::uint64_t stream) {
+  const auto bits = static_cast<std::int64_t>(mix(stream + (key * kGoldenGamma)) >> 11U);
+  return static_cast<double>(bits) * 0x1.0p-53;
+}
+
+inline constexpr std::size_t kBlock = 1U << 15U;
+constexpr std::size_t blocks_of(std::size_t count) { return (count + kBlock - 1) / kBlock; }
+
+// Calls task(first, last) on the blocks of [0, count).
+template <class Task>
+void for_blocks(std::size_t count, int threads, const Task& task) {
+  parallel_for(blocks_of(count), threads, [&](std::size_t block) {
+    task(static_cast<Row>(block * kBlock), static_cast<Row>(std::min(count, (block + 1) * kBlock)));
+  });
+}
+
+// The living for whom wanted(row) holds, in order.
+template <class Wanted>
+std::vector<Row> select(const Agents& agents, int threads, const Wanted& wanted) {
+  std::vector<std::vector<Row>> found(blocks_of(agents.key.size()));
+  for_blocks(agents.key.size(), threads, [&](Row first, Row last) {
+    std::vector<Row> rows;
+    for (Row row = first; row < last; ++row) {
+      if (wanted(row) && agents.alive(row)) rows.push_back(row);
+    }
+    found[first / kBlock] = std::move(rows);
+  });
+  std::vector<Row> rows;
+  for (const auto& part : found) rows.insert(rows.end(), part.begin(), part.end());
+  return rows;
+}
+
+}  // namespace popweave::projection

@@ -1,0 +1,43 @@
+// Who meets an event: a table of probabilities against each person's keyed draw.
+#pragma once
+
+#include <array>
+
+#include "core/projection/agents.hpp"
+
+namespace popweave::projection {
+
+// The cells of a table by zone, marital status, parity, sex and age. A zone is a set of areas.
+class Cells {
+ public:
+  // An axis of length 1 is one that the table does not vary along. Throws on any other mismatch.
+  Cells(std::array<std::size_t, 5> shape, std::span<const std::int32_t> zone_of_area);
+
+  [[nodiscard]] std::size_t size() const { return size_; }
+
+  [[nodiscard]] std::size_t of(const Agents& agents, Row row) const {
+    std::size_t cell = (stride_[1] * (agents.status[row] % kStatuses)) +
+                       (stride_[2] * std::min<int>(agents.parity[row], kParities - 1)) +
+                       (stride_[3] * (agents.sex[row] % kSexes)) +
+                       (stride_[4] * agents.age_of(row));
+    if (stride_[0] != 0 && agents.alive(row)) {
+      const auto area = static_cast<std::uint32_t>(agents.area[agents.household[row]]);
+      if (area < zone_of_area_.size()) cell += stride_[0] * zone_of_area_[area];
+    }
+    return cell;
+  }
+
+ private:
+  std::array<std::size_t, 5> stride_{};
+  std::size_t size_ = 1;
+  std::span<const std::int32_t> zone_of_area_;
+};
+
+// The living whose draw falls below the probability of their cell.
+std::vector<Row> draw(const Agents& agents, const Cells& cells, std::span<const double> probability,
+                      std::uint64_t stream, int threads);
+
+// The number of the living in each cell.
+std::vector<std::int64_t> count(const Agents& agents, const Cells& cells);
+
+}  // namespace popweave::projection

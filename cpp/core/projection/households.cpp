@@ -1,0 +1,167 @@
+#include "core/projection/households.hpp"
+
+#include <array>
+#include <functional>
+#include <stdexcept>
+
+namespace popweave::projection {
+namespace {
+
+bool within(Row row, Row first, Row last) { return row >= first && row < last; }
+
+FamilyType around_couple(const Agents& agents, Row husband, Row first, Row last) {
+  const Row wife = agents.spouse[husband];
+  int children = 0;
+  int parents = 0;
+  for (Row row = first; row < last; ++row) {
+    if (row == husband || row == wife) {
+      agents.role[row] = row == husband ? kHusband : kWife;
+    } else if (agents.is_child_of(row, husband) || agents.is_child_of(row, wife)) {
+      if (within(agents.spouse[row], first, last)) return kOther;
+      agents.role[row] = kChild;
+      ++children;
+    } else if (agents.is_child_of(husband, row)) {
+      agents.role[row] = kParent;
+      ++parents;
+    } else {
+      return kOther;
+    }
+  }
+  if (parents == 0) return children > 0 ? kCoupleChildren : kCouple;
+  if (parents == 1) return children > 0 ? kCoupleChildrenParent : kCoupleParent;
+  if (agents.spouse[agents.father[husband]] != agents.mother[husband]) return kOther;
+  return children > 0 ? kCoupleChildrenParents : kCoupleParents;
+}
+
+FamilyType around_lone_parent(const Agents& agents, Row first, Row last) {
+  Row parent = first;
+  if (within(agents.mother[first], first, last)) {
+    parent = agents.mother[first];
+  } else if (within(agents.father[first], first, last)) {
+    parent = agents.father[first];
+  }
+  for (Row row = first; row < last; ++row) {
+    if (row != parent && !agents.is_child_of(row, parent)) return kOther;
+    agents.role[row] = row == parent ? kLoneParent : kChild;
+  }
+  return agents.sex[parent] == kMale ? kFatherChildren : kMotherChildren;
+}
+
+void make_members(const Agents& agents, Row first, Row last) {
+  std::ranges::fill(agents.role.subspan(first, last - first), kMember);
+}
+
+}  // namespace
+
+std::vector<Row> plan_regrouping(const Agents& agents, std::span<const std::int32_t> serial,
+                                 std::span<Row> place, std::span<Row> household_place) {
+  std::ranges::fill(household_place, 0);
+  for (Row row = 0; row < agents.persons(); ++row) {
+    if (agents.alive(row)) ++household_place[agents.household[row]];
+  }
+  // Entry h + 1 is the next free row of household h, so that it ends as the start of h + 1.
+  std::vector<Row> starts;
+  starts.reserve(household_place.size() + 1);
+  starts.push_back(0);
+  Row total = 0;
+  for (Row& entry : household_place) {
+    const Row size = entry;
+    entry = size > 0 ? static_cast<Row>(starts.size() - 1) : kNone;
+    if (size > 0) starts.push_back(total);
+    total += size;
+  }
+  for (Row row = 0; row < agents.persons(); ++row) {
+    place[row] = agents.alive(row) ? starts[household_place[agents.household[row]] + 1]++
+                                   : departed(serial[row]);
+  }
+  return starts;
+}
+
+void scatter_links(std::span<const Row> links, std::span<const Row> place,
+                   std::span<const Row> target_place, std::span<Row> out, int threads) {
+  for_blocks(links.size(), threads, [=](Row first, Row last) {
+    for (Row row = first; row < last; ++row) {
+      // Whether there is a link is too random to branch on, so choose between two addresses.
+      const auto link = static_cast<std::uint32_t>(links[row]);
+      const std::array<const Row*, 2> source{
+          &links[row], target_place.data() + std::min<std::size_t>(link, target_place.size())};
+      const Row moved = *source[link < target_place.size() ? 1 : 0];
+      if (static_cast<std::uint32_t>(place[row]) < out.size()) out[place[row]] = moved;
+    }
+  });
+}
+
+void require_grouped(const Agents& agents, std::span<const Row> starts) {
+  if (starts.size() != agents.area.size() + 1 || starts.front() != 0 ||
+      starts.back() != agents.persons() ||
+      std::ranges::adjacent_find(starts, std::greater_equal{}) != starts.end()) {
+    throw std::invalid_argument("starts must give every household one or more persons");
+  }
+}
+
+FamilyType classify(const Agents& agents, Row first, Row last) {
+  if (last - first == 1) {
+    agents.role[first] = kAlone;
+    return kSingle;
+  }
+  FamilyType type = kOther;
+  int couples = 0;  // No type but `other` has more than two.
+  for (Row row = first; row < last && type == kOther && couples < 2; ++row) {
+    if (agents.sex[row] == kMale && within(agents.spouse[row], first, last)) {
+      ++couples;
+      type = around_couple(agents, row, first, last);
+    }
+  }
+  if (couples == 0) type = around_lone_parent(agents, first, last);
+  if (type == kOther) make_members(agents, first, last);
+  return type;
+}
+
+std::vector<std::uint8_t> classify_all(const Agents& agents, std::span<const Row> starts,
+                                       int threads) {
+  require_grouped(agents, starts);
+  std::vector<std::uint8_t> types(agents.area.size());
+  for_blocks(types.size(), threads, [&](Row first, Row last) {
+    const Agents local = agents;  // A copy, which the stores of bytes cannot alias.
+    for (Row home = first; home < last; ++home) {
+      if (local.collective[home] != 0) {
+        make_members(local, starts[home], starts[home + 1]);
+        types[home] = kCollective;
+      } else {
+        types[home] = classify(local, starts[home], starts[home + 1]);
+      }
+    }
+  });
+  return types;
+}
+
+std::vector<Row> dependants(const Agents& agents, std::span<const Row> parents, int threads) {
+  std::vector<bool> chosen(agents.key.size());
+  std::vector<bool> home_of_chosen(agents.area.size() + 1);
+  for (const Row parent : parents) {
+    if (!agents.is_row(parent) || !agents.alive(parent)) continue;
+    chosen[parent] = true;
+    home_of_chosen[agents.household[parent]] = true;
+  }
+  const auto follows = [&](Row child, Row parent) {
+    return agents.is_row(parent) && chosen[parent] &&
+           agents.household[parent] == agents.household[child];
+  };
+  return select(agents, threads, [&](Row row) {
+    return agents.alive(row) && home_of_chosen[agents.household[row]] &&
+           agents.age[row] < kAdultAge && agents.status[row] == kNeverMarried &&
+           (follows(row, agents.mother[row]) || follows(row, agents.father[row]));
+  });
+}
+
+std::vector<Row> unattended(const Agents& agents, int threads) {
+  std::vector<std::uint8_t> attended(agents.collective.begin(), agents.collective.end());
+  const Agents local = agents;
+  for (Row row = 0; row < local.persons(); ++row) {
+    if (local.alive(row)) attended[local.household[row]] |= local.age[row] >= kHouseholderAge;
+  }
+  return select(agents, threads,
+                [&](Row row) { return agents.alive(row) && attended[agents.household[row]] == 0; });
+}
+
+}  // namespace popweave::projection

@@ -1,0 +1,58 @@
+// Who lives with whom: regrouping after a year's moves, and family types read from kin links.
+#pragma once
+
+#include "core/projection/agents.hpp"
+
+namespace popweave::projection {
+
+enum FamilyType : std::uint8_t {
+  kSingle,
+  kCouple,
+  kCoupleChildren,
+  kFatherChildren,
+  kMotherChildren,
+  kCoupleParents,
+  kCoupleParent,
+  kCoupleChildrenParents,
+  kCoupleChildrenParent,
+  kOther,
+  kCollective
+};
+
+// Plans a stable sort of the living by household, which drops the households left empty.
+// Fills `place` with each person's new row, or departed(serial), and `household_place` with each
+// household's new row, or kNone. Returns the first row of each household kept, then the total.
+std::vector<Row> plan_regrouping(const Agents& agents, std::span<const std::int32_t> serial,
+                                 std::span<Row> place, std::span<Row> household_place);
+
+// Moves each value to its place, if it has one.
+template <class T>
+void scatter(std::span<const T> values, std::span<const Row> place, std::span<T> out, int threads) {
+  for_blocks(values.size(), threads, [=](Row first, Row last) {
+    for (Row row = first; row < last; ++row) {
+      if (static_cast<std::uint32_t>(place[row]) < out.size()) out[place[row]] = values[row];
+    }
+  });
+}
+
+// The same for links, which are rewritten to the new place of what they point to.
+void scatter_links(std::span<const Row> links, std::span<const Row> place,
+                   std::span<const Row> target_place, std::span<Row> out, int threads);
+
+// Throws unless `starts` cuts the persons into one run of rows a household.
+void require_grouped(const Agents& agents, std::span<const Row> starts);
+
+// The type of the household in rows [first, last). Sets its members' roles.
+FamilyType classify(const Agents& agents, Row first, Row last);
+
+// The type of every household. Sets every role.
+std::vector<std::uint8_t> classify_all(const Agents& agents, std::span<const Row> starts,
+                                       int threads);
+
+// The never-married minors who live with a parent who is among `parents`.
+std::vector<Row> dependants(const Agents& agents, std::span<const Row> parents, int threads);
+
+// The members of ordinary households in which nobody is old enough to keep house.
+std::vector<Row> unattended(const Agents& agents, int threads);
+
+}  // namespace popweave::projection

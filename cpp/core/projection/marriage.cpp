@@ -1,0 +1,151 @@
+#include "core/projection/marriage.hpp"
+
+#include <array>
+#include <numeric>
+#include <stdexcept>
+#include <tuple>
+
+namespace popweave::projection {
+namespace {
+
+struct Seeker {
+  std::int32_t market;
+  std::int32_t age;
+  std::uint64_t point;
+  Row row;
+  Row index;  // In the list that the caller gave.
+};
+
+// A person, the parents and the grandparents.
+std::array<Row, 7> lineage(const Agents& agents, Row row) {
+  std::array<Row, 7> line{row, kNone, kNone, kNone, kNone, kNone, kNone};
+  for (std::size_t i = 0; i < 3; ++i) {
+    if (!agents.is_row(line[i])) continue;
+    line[(2 * i) + 1] = agents.mother[line[i]];
+    line[(2 * i) + 2] = agents.father[line[i]];
+  }
+  return line;
+}
+
+// The seekers in order of market.
+std::vector<Seeker> seekers(const Agents& agents, std::span<const Row> rows, bool by_area,
+                            std::uint64_t stream) {
+  std::vector<Seeker> found;
+  found.reserve(rows.size());
+  for (const Row row : rows) {
+    if (!agents.is_row(row) || !agents.alive(row)) {
+      throw std::invalid_argument("only the living marry");
+    }
+    found.push_back({by_area ? agents.area[agents.household[row]] : 0, agents.age_of(row),
+                     substream(stream, agents.key[row]), row, static_cast<Row>(found.size())});
+  }
+  if (by_area) std::ranges::sort(found, {}, &Seeker::market);
+  return found;
+}
+
+// The men of one market, on one ring an age.
+class Rings {
+ public:
+  explicit Rings(std::span<Seeker> men) : men_(men), next_(men.size() + 1) {
+    std::ranges::sort(men, {}, [](const Seeker& s) { return std::tie(s.age, s.point, s.row); });
+    std::iota(next_.begin(), next_.end(), 0);
+    for (const Seeker& man : men) ++free_[man.age];
+    std::partial_sum(free_.begin(), free_.end(), start_.begin() + 1);
+  }
+
+  [[nodiscard]] bool has(int age) const { return free_[age] > 0; }
+
+  // Takes the first free man of an age, from the woman's point on, who is not her kin.
+  Row take(const Agents& agents, int age, const Seeker& woman) {
+    const auto ring = men_.subspan(start_[age], start_[age + 1] - start_[age]);
+    const auto from = std::ranges::lower_bound(ring, mix(woman.point), {}, &Seeker::point);
+    Row at = start_[age] + static_cast<Row>(from - ring.begin());
+    for (Row tried = 0; tried < free_[age]; ++tried, ++at) {
+      at = next_free(at);
+      if (at >= start_[age + 1]) at = next_free(start_[age]);
+      if (are_kin(agents, men_[at].row, woman.row)) continue;
+      next_[at] = at + 1;
+      --free_[age];
+      return men_[at].row;
+    }
+    return kNone;
+  }
+
+ private:
+  Row next_free(Row at) {
+    while (next_[at] != at) at = next_[at] = next_[next_[at]];
+    return at;
+  }
+
+  std::span<Seeker> men_;
+  std::vector<Row> next_;  // A union-find forest whose roots are the free men.
+  std::array<Row, kAges> free_{};
+  std::array<Row, kAges + 1> start_{};
+};
+
+Row choose_husband(const Agents& agents, const Seeker& woman, Rings& rings,
+                   std::span<const double> preference) {
+  std::array<double, kAges> weight{};
+  for (int age = 0; age < kAges; ++age) {
+    const double liking = preference[(woman.age * kAges) + age];
+    weight[age] = rings.has(age) && liking > 0 ? liking : 0;
+  }
+  Random random(woman.point + 1);
+  while (true) {
+    double left = random.uniform() * std::accumulate(weight.begin(), weight.end(), 0.0);
+    int chosen = -1;
+    for (int age = 0; age < kAges && !(left < 0); ++age) {
+      if (weight[age] > 0) chosen = age;
+      left -= weight[age];
+    }
+    if (chosen < 0) return kNone;
+    if (const Row man = rings.take(agents, chosen, woman); man != kNone) return man;
+    weight[chosen] = 0;
+  }
+}
+
+}  // namespace
+
+bool are_kin(const Agents& agents, Row one, Row other) {
+  const Row home = agents.household[one];
+  if (home == agents.household[other] && agents.alive(one) && agents.collective[home] == 0) {
+    return true;
+  }
+  const auto theirs = lineage(agents, other);
+  return std::ranges::any_of(lineage(agents, one), [&](Row kin) {
+    return kin != kNone && std::ranges::find(theirs, kin) != theirs.end();
+  });
+}
+
+std::vector<Row> match_partners(const Agents& agents, std::span<const Row> men,
+                                std::span<const Row> women, std::span<const double> preference,
+                                bool by_area, std::uint64_t stream, int threads) {
+  if (preference.size() != std::size_t{kAges} * kAges) {
+    throw std::invalid_argument("preference is by the wife's age and the husband's");
+  }
+  auto grooms = seekers(agents, men, by_area, stream);
+  auto brides = seekers(agents, women, by_area, stream);
+  std::vector<std::int32_t> markets;
+  for (const Seeker& bride : brides) {
+    if (markets.empty() || markets.back() != bride.market) markets.push_back(bride.market);
+  }
+  // Cut before any task sorts its part.
+  std::vector<std::pair<std::span<Seeker>, std::span<Seeker>>> sides;
+  sides.reserve(markets.size());
+  for (const std::int32_t market : markets) {
+    sides.emplace_back(std::ranges::equal_range(grooms, market, {}, &Seeker::market),
+                       std::ranges::equal_range(brides, market, {}, &Seeker::market));
+  }
+  std::vector<Row> husband(women.size(), kNone);
+  parallel_for(sides.size(), threads, [&](std::size_t market) {
+    Rings rings(sides[market].first);
+    const auto choosers = sides[market].second;
+    std::ranges::sort(choosers, {}, [](const Seeker& s) { return std::tie(s.point, s.row); });
+    for (const Seeker& woman : choosers) {
+      husband[woman.index] = choose_husband(agents, woman, rings, preference);
+    }
+  });
+  return husband;
+}
+
+}  // namespace popweave::projection
