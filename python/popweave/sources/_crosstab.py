@@ -1,0 +1,198 @@
+"""From the labels of a pivot to what each figure counts, however the table was pivoted."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+
+from popweave._errors import InputError
+from popweave.sources._dimensions import Dimension
+from popweave.sources._margins import Box, Cube, finest_tables
+from popweave.sources._pivot import Line, Pivot, counts
+from popweave.sources._reader import Imported
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What labels say of a figure. A dimension that they do not name is at its total."""
+
+    unit: str | None = None
+    box: Box = frozenset()
+    foreign: str | None = None  # A label for something that a study has no column for.
+
+    def __and__(self, other: "Meaning") -> "Meaning":
+        box = dict(self.box)
+        for dimension, category in other.box:
+            box[dimension] = box.get(dimension, category) & category
+        return Meaning(other.unit or self.unit, frozenset(box.items()), self.foreign or other.foreign)
+
+
+def meaning(dimension: Dimension, category: int, unit: str | None = None) -> Meaning:
+    return Meaning(unit, frozenset({(dimension, category)}))
+
+
+TOTAL = Meaning()
+# Gives the meaning of a label, with the name of what it classifies where the sheet has that.
+Vocabulary = Callable[[str, str], Meaning]
+# For each row or column, its area: a code, "" if this side names none, or None to leave it out.
+Areas = list[str | None]
+
+
+def read_crosstab(
+    pivot: Pivot,
+    areas: tuple[Areas, Areas],
+    vocabulary: Vocabulary,
+    titled: Meaning,
+    marks: dict[str, float],
+    into: Imported,
+) -> None:
+    """Add the tables of a pivot, whose lines of areas have been taken out, to ``into``.
+
+    ``titled`` is what the title says is counted, for figures whose labels do not say.
+    """
+    height, width = pivot.figures.shape
+    row_ids, rows = _distinct(_side(pivot.rows, height, vocabulary))
+    column_ids, columns = _distinct(_side(pivot.columns, width, vocabulary))
+    pairs = [row & column for row in rows for column in columns]
+    ids, meanings = _distinct(pair if pair.unit else titled & pair for pair in pairs)
+    cell = ids.reshape(len(rows), len(columns))[np.ix_(row_ids, column_ids)]
+
+    by_column = any(areas[1])
+    area_ids, codes = pd.factorize(np.array(areas[by_column], dtype=object))
+    area = np.broadcast_to(area_ids if by_column else area_ids[:, None], cell.shape)
+    filled = (pivot.figures != "") & (area >= 0)
+    filled &= np.array([code is not None for code in areas[0]])[:, None]
+    filled &= np.array([code is not None for code in areas[1]])
+    usable = np.array(
+        [bool(m.unit) and not m.foreign and all(c for _, c in m.box) for m in meanings]
+    )
+    foreign = list(dict.fromkeys(filter(None, (meanings[n].foreign for n in np.unique(cell[filled])))))
+    wanted = filled & usable[cell]
+    if not wanted.any():
+        raise InputError(
+            f"{pivot.source}: no figure is a count of persons, households or couples that a study "
+            "can use"
+            + (f"; it has only {listed(foreign)}. Include the total of that item" if foreign else "")
+        )
+    if foreign:
+        into.left_out.append(f"Figures for {listed(foreign)}: a study has no column for them.")
+    values = counts(pivot, wanted, marks)
+    if (missing := wanted & np.isnan(values)).any():
+        at = np.argwhere(missing)[0].tolist()
+        into.left_out.append(
+            f"{missing.sum():,} figures that are suppressed or not available, the first at "
+            f"{pivot.place(*at)} ({pivot.figures[*at]})."
+        )
+    matrix = np.full((len(codes), len(meanings)), np.nan)
+    known = wanted & ~missing
+    matrix[area[known], cell[known]] = values[known]
+    if (differs := known & (matrix[area, cell] != values)).any():
+        at = np.argwhere(differs)[0].tolist()
+        last = np.argwhere(known & (area == area[*at]) & (cell == cell[*at]))[-1].tolist()
+        raise InputError(
+            f"{pivot.source}: {pivot.place(*at)} and {pivot.place(*last)} have the same area and "
+            f"categories but different figures ({values[*at]:,.0f} and {values[*last]:,.0f})"
+        )
+
+    for unit in sorted({m.unit for m in meanings if m.unit}):
+        chosen = [n for n, m in enumerate(meanings) if m.unit == unit and usable[n]]
+        boxes = [meanings[n].box for n in chosen]
+        cube = Cube(pivot.source, unit, np.asarray(codes), boxes, matrix[:, chosen])
+        finest_tables(cube, into)
+
+
+def listed(names: list[str], most: int = 6) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def _distinct(meanings: Iterable[Meaning]) -> tuple[np.typing.NDArray[np.intp], list[Meaning]]:
+    index: dict[Meaning, int] = {}
+    ids = [index.setdefault(_without_totals(item), len(index)) for item in meanings]
+    return np.array(ids, dtype=np.intp), list(index)
+
+
+def _without_totals(item: Meaning) -> Meaning:
+    if all(category != dimension.everything for dimension, category in item.box):
+        return item
+    box = frozenset((d, category) for d, category in item.box if category != d.everything)
+    return Meaning(item.unit, box, item.foreign)
+
+
+def fill_merged(lines: list[Line]) -> None:
+    """Repeat each label over the blanks after it, until a line before it changes its label."""
+    changed: list[bool] = []
+    for line in lines:
+        changed = changed or [False] * len(line.labels)
+        last = ""
+        for at, label in enumerate(line.labels):
+            now = label or ("" if changed[at] else last)
+            changed[at] |= now != last
+            line.labels[at] = last = now
+
+
+def _side(lines: list[Line], length: int, vocabulary: Vocabulary) -> list[Meaning]:
+    """The meaning of each row or column of figures."""
+    read: list[list[Meaning]] = []
+    topics: list[str] | None = None
+    for line in lines:
+        if line.name == "事項名":  # Names, column by column, what the next line classifies.
+            topics = line.labels
+            continue
+        if topics is None:
+            totals = {label for label in set(line.labels) if re.match(r"総数\(", label)}
+            topics = [line.name + ("".join(totals) if len(totals) == 1 else "")] * length
+        pairs = list(zip(line.labels, topics, strict=True))
+        known = {pair: vocabulary(*pair) if pair[0] else TOTAL for pair in set(pairs)}
+        read.append(_nested([known[pair] for pair in pairs]))
+        topics = None
+    joined: dict[tuple[Meaning, ...], Meaning] = {}
+    result = []
+    for parts in zip(*read, strict=True) if read else [()] * length:
+        if parts not in joined:
+            joined[parts] = _all_of(parts)
+        result.append(joined[parts])
+    return result
+
+
+def _all_of(parts: Iterable[Meaning]) -> Meaning:
+    whole = TOTAL
+    for part in parts:
+        whole &= part
+    return whole
+
+
+def _nested(line: list[Meaning]) -> list[Meaning]:
+    """Read a line in which one dimension heads runs of another, as "men" heads a list of ages.
+
+    A dimension heads another if the other's labels come round again after its own change.
+    """
+    single = [next(iter(m.box))[0] if len(m.box) == 1 and not m.unit else None for m in line]
+    dimensions = list(dict.fromkeys(filter(None, single)))
+    if len(dimensions) < 2:
+        return line
+    runs = [(d, len(list(run))) for d, run in groupby(filter(None, single))]
+    rows = {d: sum(count for owner, count in runs if owner == d) for d in dimensions}
+    dimensions.sort(key=rows.__getitem__)  # The outer one has fewer rows.
+    inner = [m for m, d in zip(line, single, strict=True) if d == dimensions[-1]]
+    if len(set(inner)) == len(inner):  # Separate lists, one after the other.
+        return line
+    state: list[Meaning] = [TOTAL] * len(dimensions)
+    result = []
+    for at, (label, dimension) in enumerate(zip(line, single, strict=True)):
+        if dimension is not None:
+            depth = dimensions.index(dimension)
+        elif label == TOTAL:  # A bare total belongs to the list that it opens.
+            opened = single[at + 1] if at + 1 < len(line) else None
+            depth = dimensions.index(opened) if opened else 0
+            if at and single[at - 1] == dimensions[-1]:
+                depth = 0
+        else:
+            result.append(_all_of([*state[:-1], label]))
+            continue
+        state[depth:] = [label] + [TOTAL] * (len(state) - depth - 1)
+        result.append(_all_of(state))
+    return result

@@ -1,0 +1,98 @@
+"""Tables of Japan's census from e-Stat: database downloads, file downloads and workbooks."""
+
+import math
+import re
+
+from popweave._errors import InputError
+from popweave.sources._crosstab import TOTAL, Meaning, fill_merged, read_crosstab
+from popweave.sources._estat_labels import MEASURES, YEAR, interpret, year_in
+from popweave.sources._estat_summary import summary_pivot
+from popweave.sources._japan_areas import NATION, add_areas, is_area, take_areas
+from popweave.sources._pivot import Line, Pivot, find_pivot, is_figure
+from popweave.sources._reader import Imported, Source
+
+KIND = "an e-Stat table"
+_MARKS_OF_ESTAT = re.compile("国勢調査|統計名:|表章|地域コード|地域識別コード|時間軸")
+_IN_TITLE = re.compile(r"国勢調査|:$|^第[\d-]+表|^Table\d|^\(?注\d*\)|^\d\)|^【.*】.|。$")
+_NOT_LABELS = re.compile(r"コード|階層|単位|注釈|^(unit|annotation)$|_code$")
+_TITLED_MEASURE = re.compile(rf"別({'|'.join(MEASURES)})(?=$|[-−―|(])")
+
+
+def read_estat(source: Source) -> Imported | None:
+    imported = Imported(KIND)
+    skipped = []
+    for sheet in source.sheets:
+        pivot = None
+        if "主な結果" in sheet.top(3):
+            pivot = summary_pivot(sheet, imported)
+        elif _MARKS_OF_ESTAT.search(sheet.top(40)):
+            pivot = find_pivot(sheet, _is_known, lambda text: bool(_IN_TITLE.search(text)))
+        if pivot is None:
+            skipped.append(sheet.source)
+        else:
+            read_pivot(pivot, source.year, imported)
+    if not imported.tables:
+        return None
+    imported.left_out += [f"{name}: it has no table that a study can use." for name in skipped]
+    return imported
+
+
+def _is_known(label: str) -> bool:
+    return is_area(label) or not (label.isascii() or interpret(label, "").foreign)
+
+
+def read_pivot(pivot: Pivot, year: int | None, into: Imported) -> None:
+    """Add the tables of one pivot, from a sheet or from the API."""
+    earlier = len(into.tables)
+    sides = (pivot.rows, pivot.columns)
+    rows, columns = (
+        take_areas(pivot.source, lines, length, into)
+        for lines, length in zip(sides, pivot.figures.shape, strict=True)
+    )
+    if not any(rows) and not any(columns):
+        if "全国" not in pivot.title:
+            raise InputError(f"{pivot.source}: the table does not say what area it covers")
+        rows = [NATION] * len(rows)
+        add_areas({}, into)
+    for lines in sides:
+        lines[:] = [line for line in lines if _holds_labels(line)]
+        fill_merged(lines)
+    into.year = year_in(pivot.title) or into.year
+    for lines, areas in zip(sides, (rows, columns), strict=True):
+        for line in lines:
+            _keep_one_year(line, areas, year, into)
+    titled = _TITLED_MEASURE.search(pivot.title)
+    measure: Meaning = MEASURES[titled[1]] if titled else TOTAL
+    read_crosstab(pivot, (rows, columns), interpret, measure, _marks(pivot), into)
+    for table in into.tables[earlier:]:
+        if table.name.startswith("couples"):
+            # The census also counts couples in households that a study calls `other`.
+            table.frame = table.frame.rename(columns={"count": "share"})
+            into.notes.append("Couples are shares, to be scaled to the couples of each area.")
+
+
+def _holds_labels(line: Line) -> bool:
+    return not _NOT_LABELS.search(line.name) and not all(
+        is_figure(label) or label.isascii() for label in set(line.labels)
+    )
+
+
+def _keep_one_year(line: Line, areas: list[str | None], wanted: int | None, into: Imported) -> None:
+    """Of a series of censuses, keep the study's year if it is there, or else the latest."""
+    years = {label: year_in(label) for label in set(line.labels) if YEAR.fullmatch(label)}
+    if not years:
+        return
+    found = sorted(filter(None, years.values()))
+    into.year = next((y for y in (wanted, into.year) if y in found), found[-1])
+    for at, label in enumerate(line.labels):
+        if years.get(label, into.year) != into.year:
+            areas[at] = None
+    if len(found) > 1:
+        into.left_out.append(f"The years other than {into.year}: a study describes one.")
+
+
+def _marks(pivot: Pivot) -> dict[str, float]:
+    """A dash is zero, as in the census, unless the legend says that the figure is not available."""
+    marks = dict.fromkeys(["***", "X", "x", "…", "...", "・・・", *pivot.legend], math.nan)
+    lacking = re.search("得られない|不詳|不明|秘匿|していない", pivot.legend.get("-", ""))
+    return marks | {"-": math.nan if lacking else 0.0}

@@ -1,0 +1,109 @@
+"""Japan's areas in e-Stat tables. A five-digit code tells where an area lies."""
+
+import re
+
+import pandas as pd
+
+from popweave._errors import InputError
+from popweave.sources._crosstab import Areas, fill_merged
+from popweave.sources._pivot import Line
+from popweave.sources._reader import Imported
+
+NATION = "00000"
+# A prefecture's first designated city is xx100. These are the second and third.
+_LATER_DESIGNATED_CITIES = ("14150", "14130", "22130", "27140", "40130")
+_CODED_NAME = re.compile(r"(\d{4}[\dA-Z])_(.+)")
+_NAME = re.compile(r".*(全国|[都道府県市区町村郡]|[市郡区]部|振興局|支庁)\)?")
+_ABOUT_AREAS = re.compile(r"地域|全国|都道府県|市区町村|境域|市などの別|^area")
+_FORMER = "municipalities as they were in 2000, which lie inside today's"
+_DENSE = "densely inhabited districts, which lie inside municipalities"
+_ACROSS = "counties, subprefectures and national sums of cities or towns, which repeat municipalities"
+
+
+def is_area(label: str) -> bool:
+    return _NAME.fullmatch(label) is not None
+
+
+def lineage(code: str) -> list[str]:
+    if not re.fullmatch(r"[0-4]\d{4}", code) or code == NATION:
+        return []
+    prefecture, local = code[:2], int(code[2:])
+    above = []
+    if 100 < local < 200 and code not in _LATER_DESIGNATED_CITIES:
+        later = (c for c in _LATER_DESIGNATED_CITIES if c[:2] == prefecture and c < code)
+        above.append(next(later, f"{prefecture}100"))
+    if local >= 100:  # All cities (市部) or all counties (郡部) of the prefecture.
+        above.append(prefecture + ("001" if local < 300 else "002"))
+    return [*above, *([f"{prefecture}000"] if local else []), NATION]
+
+
+def take_areas(source: str, lines: list[Line], length: int, into: Imported) -> Areas:
+    """Remove the lines about areas from one side of a table, and give each position's code."""
+    names = [line for line in lines if _names_areas(line)]
+    if not names:
+        return [""] * length
+    about = [line for line in lines if line in names or _ABOUT_AREAS.search(line.name)]
+    lines[:] = [line for line in lines if line not in about]
+    named = max(reversed(names), key=lambda line: len(set(line.labels)))
+    kinds = next((line for line in about if "識別" in line.name), Line("", [""] * length))
+    coded = [n for n in about if re.search("コード|_code", n.name) and n is not kinds]
+    coded.sort(key=lambda line: not line.name.startswith("2000年"))
+    rows = [Line("", list(line.labels)) for line in (named, *coded[-1:])]
+    for line in rows:
+        fill_merged([line])
+    found = {
+        entry: _area(source, *entry)
+        for entry in dict.fromkeys(zip(kinds.labels, *(line.labels for line in rows), strict=True))
+    }
+    kept = {code: name for code, name, reason in found.values() if code and not reason}
+    for why in (_FORMER, _DENSE, _ACROSS):
+        if count := sum(reason == why for _, _, reason in found.values()):
+            into.left_out.append(f"{count:,} areas: {why}.")
+    add_areas(kept, into)
+    codes = {entry: None if reason else code or None for entry, (code, _, reason) in found.items()}
+    return [codes[entry] for entry in zip(kinds.labels, *(n.labels for n in rows), strict=True)]
+
+
+def add_areas(names: dict[str, str], into: Imported) -> None:
+    """Add areas, and the prefectures and nation above them, which `--areas` may then name."""
+    above = {code: "" for area in names for code in lineage(area) if code.endswith("000")}
+    names = above | {NATION: "全国"} | names
+    frame = pd.DataFrame({"area": list(names), "parent": "", "name": list(names.values())})
+    into.areas = pd.concat([into.areas, frame]) if into.areas is not None else frame
+    into.nation, into.lineage = NATION, lineage
+    into.optional_areas |= {code for code in names if code[2:] in ("001", "002")}
+
+
+def _names_areas(line: Line) -> bool:
+    labels = set(line.labels) - {""}
+    return 2 * sum(is_area(label) or "人口集中地区" in label for label in labels) > len(labels) and (
+        "全域" not in labels
+    )
+
+
+def _area(source: str, kind: str, label: str, code: str = "") -> tuple[str, str, str | None]:
+    """The code and name of an area, and the reason to leave it out if there is one."""
+    name = re.sub(r"^[\dA-Z]+_", "", label)
+    if not code and (match := _CODED_NAME.fullmatch(label)):
+        code = match[1]
+    elif not code and (match := re.fullmatch(r"(\d\d)_.+", label)):
+        code = f"{match[1]}000"
+    if kind == "9" or re.search(r"\(旧", name):
+        return code, name, _FORMER
+    if kind == "d" or "人口集中地区" in name:
+        return code, name, _DENSE
+    if not label or not (code or is_area(name)):  # A heading or a footnote.
+        return "", name, None
+    if name == "全国":
+        return NATION, name, None
+    if code.isdecimal() and len(code) < 5:  # A spreadsheet took it for a number.
+        code = code.zfill(5)
+    if kind == "c" or code in ("00001", "00002") or re.search(r"(郡|振興局|支庁)$", name):
+        return code, name, _ACROSS
+    if not re.fullmatch(r"(0[1-9]|[1-3]\d|4[0-7])\d{3}", code):
+        raise InputError(
+            f"{source}: area {name} has "
+            + (f"the code {code!r}, not one" if code else "no code; download it with the codes")
+            + " of a prefecture or municipality"
+        )
+    return code, name, None

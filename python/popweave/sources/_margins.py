@@ -1,0 +1,256 @@
+"""From figures mixed with their totals and subtotals to the finest tables that they hold."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from functools import reduce
+from itertools import combinations, product
+from operator import or_
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from popweave._errors import InputError
+from popweave.sources._dimensions import ORDER, Dimension
+from popweave.sources._reader import Imported, NewTable
+from popweave.study._cells import UNKNOWN
+
+Box = frozenset[tuple[Dimension, int]]  # A category for each dimension that is not at its total.
+Values = NDArray[np.float64]
+MAX_CELLS = 200_000_000
+
+
+@dataclass
+class Cube:
+    source: str
+    unit: str
+    areas: NDArray[np.object_]
+    boxes: list[Box]
+    values: Values  # By area and box; NaN where the file has no figure.
+
+
+@dataclass
+class _Axis:
+    """A dimension's disjoint parts, each a sum of the published categories with signs."""
+
+    dimension: Dimension
+    published: list[int]
+    parts: dict[int, Values] = field(default_factory=dict)
+    repeats: dict[int, Values] = field(default_factory=dict)  # Totals, as sums of the others.
+    remainders: dict[int, int] = field(default_factory=dict)  # The total that each part is from.
+
+
+def finest_tables(cube: Cube, into: Imported) -> None:
+    """Add a table for each crossing of dimensions that no finer one implies.
+
+    Areas may differ in their detail, so those with the same figures present are taken together.
+    """
+    present = ~np.isnan(cube.values)
+    groups: dict[bytes, list[int]] = {}
+    for area, row in enumerate(np.packbits(present, axis=1)):
+        groups.setdefault(row.tobytes(), []).append(area)
+    found: dict[tuple[str, bool], list[pd.DataFrame]] = {}
+    for areas in groups.values():
+        there = np.flatnonzero(present[areas[0]])
+        boxes = [cube.boxes[n] for n in there]
+        values = cube.values[np.ix_(areas, there)]
+        group = Cube(cube.source, cube.unit, cube.areas[areas], boxes, values)
+        for name, partial, frame in _tables(group, into):
+            found.setdefault((name, partial), []).append(frame)
+    for (name, partial), frames in found.items():
+        options = {"partial": True} if partial else {}
+        into.tables.append(NewTable(name, pd.concat(frames, ignore_index=True), options))
+
+
+def _tables(cube: Cube, into: Imported) -> list[tuple[str, bool, pd.DataFrame]]:
+    boxes = [dict(box) for box in cube.boxes]
+    dimensions = sorted({d for box in boxes for d in box}, key=_position)
+    tables, done = [], list[dict[Dimension, list[int]]]()
+    for size in range(len(dimensions), -1, -1):
+        for crossed in combinations(dimensions, size):
+            full = [box for box in boxes if box.keys() == set(crossed)]
+            if not full:
+                continue
+            inside = [n for n, box in enumerate(boxes) if box.keys() <= set(crossed)]
+            axes = [_axis(d, {box[d] for box in full}, [boxes[n] for n in inside]) for d in crossed]
+            values = _reduced(cube, inside, axes, into)
+            cells = [_study_cells(axis) for axis in axes]
+            for number, merged in enumerate(cells, start=1):
+                sums = [values.take(parts, number).sum(number) for parts in merged.values()]
+                values = np.stack(sums, number) if sums else values.take([], number)
+            parts = {d: list(merged) for d, merged in zip(crossed, cells, strict=True)}
+            whole = not np.isnan(values).any()
+            if np.isnan(values).all() or any(_implies(finer, parts) for finer in done):
+                continue
+            if whole:
+                done.append(parts)
+            covered = all(_known(d, reduce(or_, p)) == _known(d, d.everything) for d, p in parts.items())
+            tables.append((_name(cube.unit, parts), not (whole and covered), _frame(cube, parts, values)))
+    return tables
+
+
+def _position(dimension: Dimension) -> tuple[int, str]:
+    column = dimension.column
+    return (ORDER.index(column) if column in ORDER else len(ORDER), column)
+
+
+def _known(dimension: Dimension, category: int) -> int:
+    return category & ~dimension.of(UNKNOWN)
+
+
+def _axis(dimension: Dimension, categories: set[int], boxes: list[dict[Dimension, int]]) -> _Axis:
+    """Going from narrow categories to wide, each is a new part, a total, or a total with a rest."""
+    if any(dimension not in box for box in boxes):
+        categories = categories | {dimension.everything}
+    axis = _Axis(dimension, sorted(categories, key=lambda c: (c.bit_count(), c)))
+    for category, itself in zip(axis.published, np.eye(len(categories)), strict=True):
+        within = [part for part in axis.parts if part & category]
+        if any(part & ~category for part in within):
+            continue  # It cuts through a part, so it neither adds to the parts nor checks them.
+        summed = sum((axis.parts[part] for part in within), np.zeros_like(itself))
+        if rest := category & ~sum(within):
+            axis.parts[rest] = itself - summed
+            if within:
+                axis.remainders[rest] = category
+        else:
+            axis.repeats[category] = summed
+    return axis
+
+
+def _reduced(cube: Cube, inside: list[int], axes: list[_Axis], into: Imported) -> Values:
+    """The figures by area and by the parts of each axis, with every total checked."""
+    shape = (len(cube.areas), *(len(axis.published) for axis in axes))
+    if math.prod(shape) > MAX_CELLS:
+        raise InputError(f"{cube.source}: more than {MAX_CELLS:,} cells; import it in parts")
+    values = np.full(shape, np.nan)
+    positions = [{c: n for n, c in enumerate(axis.published)} for axis in axes]
+    for number in inside:
+        box = dict(cube.boxes[number])
+        at = [
+            position.get(box.get(axis.dimension, axis.dimension.everything))
+            for axis, position in zip(axes, positions, strict=True)
+        ]
+        if None not in at:
+            values[:, *at] = cube.values[:, number]
+    for number, axis in enumerate(axes, start=1):
+        _fill_omitted_zeros(values, number, axis)
+    for number, axis in enumerate(axes, start=1):
+        for category, weights in axis.repeats.items():
+            total = values.take(axis.published.index(category), number)
+            summed = _combined(values, number, weights)
+            _require(cube, axes, number, category, summed, total, np.abs(summed - total) > 0)
+        for rest, category in axis.remainders.items():
+            total = values.take(axis.published.index(category), number)
+            left = _combined(values, number, axis.parts[rest])
+            _require(cube, axes, number, category, total - left, total, left < 0)
+            if np.nansum(left) > 0:
+                into.notes.append(_remainder_note(axis.dimension, rest))
+    for number, axis in enumerate(axes, start=1):
+        values = np.stack([_combined(values, number, w) for w in axis.parts.values()], number)
+    return values
+
+
+def _combined(values: Values, number: int, weights: Values) -> Values:
+    used = np.flatnonzero(weights)  # Only these, so that a missing figure spoils no other part.
+    combined: Values = np.moveaxis(values.take(used, number), number, -1) @ weights[used]
+    return combined
+
+
+def _fill_omitted_zeros(values: Values, number: int, axis: _Axis) -> None:
+    """Figures that are not printed are zero where those that are reach their total."""
+    view = np.moveaxis(values, number, -1)
+    for position, category in enumerate(axis.published):
+        narrowest = [
+            axis.published.index(part)
+            for part in axis.parts
+            if part not in axis.remainders and part != category and not part & ~category
+        ]
+        parts = view[..., narrowest]
+        reached = np.nansum(parts, axis=-1) == view[..., position]
+        view[..., narrowest] = np.where(reached[..., None] & np.isnan(parts), 0, parts)
+
+
+def _require(
+    cube: Cube,
+    axes: list[_Axis],
+    number: int,
+    category: int,
+    summed: Values,
+    total: Values,
+    wrong: NDArray[np.bool_],
+) -> None:
+    if not wrong.any():
+        return
+    at = np.argwhere(wrong)[0].tolist()
+    dimension = axes[number - 1].dimension
+    others = zip(axes[: number - 1] + axes[number:], at[1:], strict=True)
+    place = [cube.source, *([f"area {cube.areas[at[0]]}"] if cube.areas[at[0]] else [])]
+    place += [
+        f"{axis.dimension.column} {axis.dimension.cell(axis.published[position])}"
+        for axis, position in others
+        if axis.published[position] != axis.dimension.everything
+    ]
+    name = "the total" if category == dimension.everything else dimension.cell(category)
+    raise InputError(
+        f"{', '.join(place)}: {cube.unit} by {dimension.column} sum to {summed[*at]:,.0f} but "
+        f"{name} is {total[*at]:,.0f}"
+    )
+
+
+def _remainder_note(dimension: Dimension, rest: int) -> str:
+    cell = dimension.cell(rest)
+    mixed = cell != UNKNOWN and rest & dimension.of(UNKNOWN)
+    return f"{dimension.column} {cell} is a published total less its listed parts" + (
+        f", so it takes in any of unknown {dimension.column}." if mixed else "."
+    )
+
+
+def _study_cells(axis: _Axis) -> dict[int, list[int]]:
+    """The parts that make each of the study's cells: a study has one `other` and one age 100."""
+    dimension = axis.dimension
+    cells: dict[int, list[int]] = {}
+    for number, part in enumerate(axis.parts):
+        reach = dimension.of(*dimension.values(part))
+        joined = [cell for cell in cells if cell & reach]
+        numbers = [n for cell in joined for n in cells.pop(cell)]
+        cells[part + sum(joined)] = [*numbers, number]
+    return {
+        cell: cells[cell]
+        for cell in sorted(cells, key=lambda cell: cell & -cell)
+        if cell == dimension.of(*dimension.values(cell))  # Or else a part of it is missing.
+    }
+
+
+def _implies(finer: dict[Dimension, list[int]], parts: dict[Dimension, list[int]]) -> bool:
+    """Whether each cell of one table is a sum of cells of another."""
+    return parts.keys() <= finer.keys() and all(
+        _known(dimension, sum(cell for cell in cells if not cell & ~part)) == _known(dimension, part)
+        for dimension, cells in finer.items()
+        for part in parts.get(dimension, [dimension.everything])
+    )
+
+
+def _name(unit: str, parts: dict[Dimension, list[int]]) -> str:
+    """As in persons_by_sex_age5, which an import of single ages does not collide with."""
+    words = []
+    for dimension, cells in parts.items():
+        word = re.sub(r"\W", "", dimension.column.removeprefix("family_").replace("-", "to"))
+        if dimension.column.endswith("age"):
+            usual = int(np.median([len(dimension.values(cell)) for cell in cells]))
+            word += str(usual) if usual in (1, 5, 10) else "_groups"
+        words.append(word)
+    return "_".join([unit, "by", *words]) if words else f"{unit}_total"
+
+
+def _frame(cube: Cube, parts: dict[Dimension, list[int]], values: Values) -> pd.DataFrame:
+    texts = [[dimension.cell(cell) for cell in cells] for dimension, cells in parts.items()]
+    cells = np.array(list(product(*texts)), dtype=object)
+    flat = values.reshape(len(cube.areas), -1)
+    # Unknowns that the table has none of need no rows. Other zeros do, for partial tables.
+    idle = (cells == UNKNOWN).any(axis=1) & (flat == 0)
+    area, cell = np.nonzero(~np.isnan(flat) & ~idle)
+    columns = {dimension.column: cells[cell, n] for n, dimension in enumerate(parts)}
+    return pd.DataFrame(
+        {"area": cube.areas[area], **columns, "count": flat[area, cell].astype(np.int64)}
+    )

@@ -1,0 +1,174 @@
+"""The layout of a published sheet: title, header rows, label columns and figures."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from popweave._errors import InputError
+from popweave.study._grid import Grid
+from popweave.study._numbers import NumberError, is_number, parse_numbers
+from popweave.study._text import plain, quoted
+
+Texts = NDArray[np.object_]
+
+# What stands for a figure: a dash, dots, stars or a cross, with a meaning given by the legend.
+_MARK = re.compile(r"-|\*+|[xX]|…|\.\.\.|・・・|NA")
+_ABOUT_THE_TABLE = re.compile(r"コード|階層|:$")
+
+
+@dataclass
+class Sheet:
+    source: str
+    cells: Texts
+    delimiter: str = ","
+
+    def top(self, rows: int) -> str:
+        return "|".join(filter(None, self.cells[:rows].ravel()))
+
+
+def compact(text: str) -> str:
+    """A label without spaces, in one width and with one kind of comma."""
+    return text if text.isdigit() and text.isascii() else plain(text).replace(" ", "").replace("、", ",")
+
+
+def compact_sheet(grid: Grid) -> Sheet:
+    cells = grid.cells.to_numpy(dtype=object)
+    codes, texts = pd.factorize(cells.ravel())
+    compacted = np.array([compact(text) for text in texts], dtype=object)
+    return Sheet(grid.source, compacted[codes].reshape(cells.shape), grid.delimiter)
+
+
+@lru_cache(maxsize=1 << 16)
+def is_figure(text: str) -> bool:
+    return text.isdecimal() or _MARK.fullmatch(text) is not None or is_number(text)
+
+
+@dataclass
+class Line:
+    """A label column or a header row: its name, and a label for each row or column of figures."""
+
+    name: str
+    labels: list[str]
+
+
+@dataclass
+class Pivot:
+    source: str
+    title: str  # All the text above the header.
+    legend: dict[str, str]  # The meaning of each mark that stands for a figure.
+    rows: list[Line]
+    columns: list[Line]
+    figures: Texts
+    place: Callable[[int, int], str]  # Where a figure stands in the file.
+    delimiter: str = ","
+
+
+def find_pivot(
+    sheet: Sheet, known: Callable[[str], bool], in_title: Callable[[str], bool]
+) -> Pivot | None:
+    """Split a sheet. The figures start in the first row that has them after a ``known`` label."""
+    cells = sheet.cells
+    start = next((n for n, row in enumerate(cells[:200]) if _holds_figures(row, known)), None)
+    if not start:
+        return None
+    width = int(np.flatnonzero((cells[start:] != "").any(axis=0))[-1]) + 1
+    body = cells[start:, :width]
+    numeric = np.frompyfunc(is_figure, 1, 1)(body).astype(bool)
+    worded = (body != "") & ~numeric
+    with_figures = numeric.any(axis=1)
+    labelled = [
+        column
+        for column in range(width)
+        if (words := worded[:, column] & with_figures).sum() > numeric[:, column].sum()
+        or any(map(known, set(body[words, column])))
+    ]
+    first = next(n for n in range(labelled[0], width) if numeric[0, n] and n not in labelled)
+    first = _first_figures(cells[:start, :width], first, labelled)
+    kept = [n for n in range(first, width) if n not in labelled and numeric[:, n].any()]
+    if not kept:
+        return None
+    top = start
+    while top and not _is_title(cells[top - 1], in_title):
+        top -= 1
+    header = [n for n in range(top, start) if any(cells[n, kept])]
+    if not header:
+        return None
+    # A heading may stand alone between the header and the first figures.
+    below = max(n for n in range(top, start) if n in header or sum(cells[n, :first] != "") > 2) + 1
+    lines = [n for n in range(below, len(cells)) if any(cells[n])]
+    return Pivot(
+        sheet.source,
+        title="|".join(cell for row in cells[:top] for cell in row if cell),
+        legend=_legend(cells),
+        rows=[
+            Line(_last(cells[top:below, n]), list(cells[lines, n]))
+            for n in sorted({*range(first), *labelled})
+        ],
+        columns=[Line(_last(cells[n, :first]), list(cells[n, kept])) for n in header],
+        figures=cells[np.ix_(lines, kept)],
+        place=lambda row, column: f"row {lines[row] + 1}, column {kept[column] + 1}",
+        delimiter=sheet.delimiter,
+    )
+
+
+def _holds_figures(row: Texts, known: Callable[[str], bool]) -> bool:
+    filled = [cell for cell in row if cell]
+    words = [n for n, cell in enumerate(filled) if not is_figure(cell)]
+    if not words or any(_ABOUT_THE_TABLE.search(filled[n]) for n in words):
+        return False
+    label = next((n for n in words if known(filled[n])), len(filled))
+    return any(is_figure(cell) for cell in filled[max(label, words[-1] - 1) :]) and (
+        is_figure(filled[-1]) or 2 * len(words) < len(filled)
+    )
+
+
+def _first_figures(header: Texts, first: int, labelled: list[int]) -> int:
+    """The first column of figures, past codes and years that stand among the labels."""
+    for column in range(first, header.shape[1]):
+        name = _last(header[:, column])
+        coded = re.search(r"コード|階層|年次|^/|代码|\d{4}年_?地域$|_code$", name)
+        if column not in labelled and not coded:
+            return column
+    return header.shape[1]
+
+
+def _is_title(row: Texts, in_title: Callable[[str], bool]) -> bool:
+    filled = [cell for cell in row if cell]
+    if len(filled) == 2 and is_figure(filled[0]) and not filled[0].isdecimal():
+        return True  # An entry of the legend.
+    return any(map(in_title, filled))
+
+
+def _legend(cells: Texts) -> dict[str, str]:
+    entries = ([cell for cell in row if cell] for row in (*cells[:40], *cells[-20:]))
+    return {
+        row[0]: row[1]
+        for row in entries
+        if len(row) == 2 and is_figure(row[0]) and not row[0][-1].isdecimal()
+    }
+
+
+def _last(cells: Texts) -> str:
+    return next((str(cell) for cell in cells[::-1] if cell), "")
+
+
+def counts(pivot: Pivot, wanted: NDArray[np.bool_], marks: dict[str, float]) -> NDArray[np.float64]:
+    """The wanted figures as numbers. ``marks`` gives the value, or NaN, of what is no number."""
+    codes, texts = pd.factorize(pivot.figures[wanted])
+    try:
+        numbers = parse_numbers(list(texts), whole=True, delimiter=pivot.delimiter, special=marks)
+        if (numbers < 0).any():
+            raise NumberError(int((numbers < 0).argmax()), "is negative")
+    except NumberError as error:
+        place = pivot.place(*np.argwhere(wanted)[(codes == error.position).argmax()].tolist())
+        raise InputError(
+            f"{pivot.source}, {place}: {quoted(texts[error.position])} {error}"
+        ) from None
+    values = np.full(wanted.shape, np.nan)
+    values[wanted] = numbers[codes]
+    return values

@@ -1,0 +1,77 @@
+"""What a reader of official files takes and gives."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from popweave.sources._pivot import Sheet, compact_sheet
+from popweave.study._files import read_grids
+from popweave.study._grid import Grid
+
+
+@dataclass
+class Source:
+    """One file to import, and what is known of the study that it goes into."""
+
+    path: Path
+    year: int | None = None
+    area_names: dict[str, str] = field(default_factory=dict)  # By code.
+
+    @property
+    def name(self) -> str:
+        return self.path.name
+
+    @cached_property
+    def head(self) -> str:
+        """The start of the file, to know it by without reading it all. Only ASCII is reliable."""
+        with self.path.open("rb") as file:
+            return file.read(1 << 16).replace(b"\0", b"").decode("ascii", "ignore")
+
+    @cached_property
+    def grids(self) -> list[Grid]:
+        """The cells of a text file, or of each sheet of a workbook."""
+        return read_grids(self.path)
+
+    @cached_property
+    def sheets(self) -> list[Sheet]:
+        """The grids without spaces, for Japanese and Chinese labels."""
+        return [compact_sheet(grid) for grid in self.grids]
+
+
+@dataclass
+class NewTable:
+    """A table in the study's format: ``area`` if it has one, cells as text, a count or a share.
+
+    It may hold areas of every level. Rows that repeat the sum of lower areas are checked and
+    dropped when it is added to the study.
+    """
+
+    name: str
+    frame: pd.DataFrame
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class Imported:
+    """What one file gives."""
+
+    kind: str  # As in "an e-Stat table".
+    tables: list[NewTable] = field(default_factory=list)
+    areas: pd.DataFrame | None = None  # area, parent, name; an empty parent is the top.
+    year: int | None = None  # Set it only if it must agree with the study's.
+    nation: str | None = None  # The code of the whole country.
+    left_out: list[str] = field(default_factory=list)  # What and why, a sentence each.
+    notes: list[str] = field(default_factory=list)
+    # Where codes imply the hierarchy: the areas that may lie above one, nearest first. Each area
+    # of the study then hangs from the nearest that the study has.
+    lineage: Callable[[str], Sequence[str]] | None = None
+    # Areas that join the study only if a table still names them after repeats are dropped.
+    optional_areas: frozenset[str] = frozenset()
+
+
+# Gives None for a file of another kind, and raises InputError for a faulty one of its own.
+Reader = Callable[[Source], Imported | None]
