@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,9 @@ class Meaning:
         box = dict(self.box)
         for dimension, category in other.box:
             box[dimension] = box.get(dimension, category) & category
-        return Meaning(other.unit or self.unit, frozenset(box.items()), self.foreign or other.foreign)
+        return Meaning(
+            other.unit or self.unit, frozenset(box.items()), self.foreign or other.foreign
+        )
 
 
 def meaning(dimension: Dimension, category: int, unit: str | None = None) -> Meaning:
@@ -69,13 +72,19 @@ def read_crosstab(
     usable = np.array(
         [bool(m.unit) and not m.foreign and all(c for _, c in m.box) for m in meanings]
     )
-    foreign = list(dict.fromkeys(filter(None, (meanings[n].foreign for n in np.unique(cell[filled])))))
+    foreign = list(
+        dict.fromkeys(filter(None, (meanings[n].foreign for n in np.unique(cell[filled]))))
+    )
     wanted = filled & usable[cell]
     if not wanted.any():
         raise InputError(
             f"{pivot.source}: no figure is a count of persons, households or couples that a study "
             "can use"
-            + (f"; it has only {listed(foreign)}. Include the total of that item" if foreign else "")
+            + (
+                f"; it has only {listed(foreign)}. Include the total of that item"
+                if foreign
+                else ""
+            )
         )
     if foreign:
         into.left_out.append(f"Figures for {listed(foreign)}: a study has no column for them.")
@@ -174,11 +183,10 @@ def _nested(line: list[Meaning]) -> list[Meaning]:
     dimensions = list(dict.fromkeys(filter(None, single)))
     if len(dimensions) < 2:
         return line
-    runs = [(d, len(list(run))) for d, run in groupby(filter(None, single))]
-    rows = {d: sum(count for owner, count in runs if owner == d) for d in dimensions}
-    dimensions.sort(key=rows.__getitem__)  # The outer one has fewer rows.
-    inner = [m for m, d in zip(line, single, strict=True) if d == dimensions[-1]]
-    if len(set(inner)) == len(inner):  # Separate lists, one after the other.
+    dimensions.sort(key=single.count)  # The outer one has fewer rows.
+    labelled = [(d, m) for d, m in zip(single, line, strict=True) if d]
+    runs = [set(run) for d, run in groupby(labelled, itemgetter(0)) if d == dimensions[-1]]
+    if len(set().union(*runs)) == sum(map(len, runs)):  # Separate lists, one after the other.
         return line
     state: list[Meaning] = [TOTAL] * len(dimensions)
     result = []

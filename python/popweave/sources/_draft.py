@@ -201,7 +201,9 @@ def _read_settings(path: Path) -> tuple[str, dict[str, Any]]:
         settings = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {error}") from None
-    if not isinstance(settings.get("year", 0), int) or not isinstance(settings.get("tables", {}), dict):
+    if not isinstance(settings.get("year", 0), int) or not isinstance(
+        settings.get("tables", {}), dict
+    ):
         raise InputError(f"{path}: year must be a whole number, and tables a table of options")
     return text, settings
 

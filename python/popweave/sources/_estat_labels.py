@@ -68,7 +68,7 @@ YEAR = re.compile(r"(?<!\d)((?:19|20)\d\d)年|(昭和|平成|令和)(\d+|元)年
 _ERAS = {"昭和": 1925, "平成": 1988, "令和": 2018}
 # Codes and outline numbers before a label, and units and footnote marks after it.
 _BEFORE = re.compile(r"^([\dA-Z_-]+_|\(再掲\)|\(別掲\)|うち|\(\d+\)|[A-Z]+(?=[^\x00-\x7f]))+")
-_AFTER = re.compile(r"(【.*】|\[.*\]|\((人|世帯|組|[a-z])\)|(?<![\d(])\d\)|\(注\d*\)|※)+$")
+_AFTER = re.compile(r"(【.*】|\[.*\]|\((人|世帯|組|[a-z])\)|\(注\d*\)|※)+$")
 _AGE = re.compile(r"(.*?)(\d+)歳?(?:[~-](\d+))?歳(以上|未満|以下)?")
 _SIZE = re.compile(r"(?:世帯人員が?)?(\d+)(?:[~-](\d+))?人(以上)?(?:の?世帯)?")
 _WHOSE_AGE = {"夫": HUSBAND_AGE, "妻": WIFE_AGE, "世帯主": HEAD_AGE, "": AGE}
@@ -82,6 +82,8 @@ def year_in(text: str) -> int | None:
 
 def interpret(label: str, topic: str) -> Meaning:
     """The meaning of a label in a line that classifies ``topic``, which may be empty."""
+    while label.count(")") > label.count("(") and re.search(r"\d\)$", label):
+        label = label[:-2]
     text = _AFTER.sub("", _BEFORE.sub("", label))
     if text.isascii() or text in ("人", "世帯", "組", "全域") or YEAR.fullmatch(text):
         return TOTAL  # A code, a translation or a unit.
@@ -100,7 +102,11 @@ def _classified(topic: str) -> Dimension | None:
         return FAMILY_TYPE
     if "年齢" in topic:
         owner = re.search(r"([^/(),_・]*?)の?年齢", topic)
-        return _WHOSE_AGE.get(owner[1].removeprefix("世帯人員").removeprefix("世帯員")) if owner else None
+        return (
+            _WHOSE_AGE.get(owner[1].removeprefix("世帯人員").removeprefix("世帯員"))
+            if owner
+            else None
+        )
     if "男女" in topic:
         return HEAD_SEX if "世帯主" in topic else SEX
     return None

@@ -35,8 +35,8 @@ def summary_pivot(sheet: Sheet, into: Imported) -> Pivot | None:
     if not lines:
         raise InputError(f"{source}: there are no figures under the header")
     into.left_out.append(
-        "Columns marked ※, in which unknown ages and nationalities are imputed; rates, earlier "
-        "years and repeated counts of elderly and three-generation households."
+        "Columns marked ※, in which unknown ages and nationalities are imputed; rates and earlier "
+        "years; and the counts of elderly and three-generation households."
     )
     units = ["人口" if name in _PERSONS else "世帯数" for name in names[kept]]
     return Pivot(

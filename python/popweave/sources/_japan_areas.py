@@ -17,7 +17,9 @@ _NAME = re.compile(r".*(全国|[都道府県市区町村郡]|[市郡区]部|振�
 _ABOUT_AREAS = re.compile(r"地域|全国|都道府県|市区町村|境域|市などの別|^area")
 _FORMER = "municipalities as they were in 2000, which lie inside today's"
 _DENSE = "densely inhabited districts, which lie inside municipalities"
-_ACROSS = "counties, subprefectures and national sums of cities or towns, which repeat municipalities"
+_ACROSS = (
+    "counties, subprefectures and national sums of cities or towns, which repeat municipalities"
+)
 
 
 def is_area(label: str) -> bool:
@@ -76,9 +78,9 @@ def add_areas(names: dict[str, str], into: Imported) -> None:
 
 def _names_areas(line: Line) -> bool:
     labels = set(line.labels) - {""}
-    return 2 * sum(is_area(label) or "人口集中地区" in label for label in labels) > len(labels) and (
-        "全域" not in labels
-    )
+    return 2 * sum(is_area(label) or "人口集中地区" in label for label in labels) > len(
+        labels
+    ) and ("全域" not in labels)
 
 
 def _area(source: str, kind: str, label: str, code: str = "") -> tuple[str, str, str | None]:

@@ -85,8 +85,12 @@ def _tables(cube: Cube, into: Imported) -> list[tuple[str, bool, pd.DataFrame]]:
                 continue
             if whole:
                 done.append(parts)
-            covered = all(_known(d, reduce(or_, p)) == _known(d, d.everything) for d, p in parts.items())
-            tables.append((_name(cube.unit, parts), not (whole and covered), _frame(cube, parts, values)))
+            covered = all(
+                _known(d, reduce(or_, p)) == _known(d, d.everything) for d, p in parts.items()
+            )
+            tables.append(
+                (_name(cube.unit, parts), not (whole and covered), _frame(cube, parts, values))
+            )
     return tables
 
 
@@ -225,7 +229,8 @@ def _study_cells(axis: _Axis) -> dict[int, list[int]]:
 def _implies(finer: dict[Dimension, list[int]], parts: dict[Dimension, list[int]]) -> bool:
     """Whether each cell of one table is a sum of cells of another."""
     return parts.keys() <= finer.keys() and all(
-        _known(dimension, sum(cell for cell in cells if not cell & ~part)) == _known(dimension, part)
+        _known(dimension, sum(cell for cell in cells if not cell & ~part))
+        == _known(dimension, part)
         for dimension, cells in finer.items()
         for part in parts.get(dimension, [dimension.everything])
     )

@@ -33,7 +33,11 @@ class Sheet:
 
 def compact(text: str) -> str:
     """A label without spaces, in one width and with one kind of comma."""
-    return text if text.isdigit() and text.isascii() else plain(text).replace(" ", "").replace("、", ",")
+    return (
+        text
+        if text.isdigit() and text.isascii()
+        else plain(text).replace(" ", "").replace("、", ",")
+    )
 
 
 def compact_sheet(grid: Grid) -> Sheet:
