@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 UNKNOWN = "unknown"
@@ -27,24 +28,39 @@ class Cell:
     def holds(self, values: NDArray[np.generic]) -> NDArray[np.bool_]:
         """Which of the values (numbers, or else labels) lie in the cell."""
         if values.dtype.kind not in "iuf":
-            return np.isin(values, self.labels)
+            codes, texts = pd.factorize(values.ravel())
+            held = np.array([*(self._holds_text(str(text)) for text in texts), False])
+            return held[codes].reshape(values.shape)
         inside = np.zeros(values.shape, dtype=np.bool_)
         for low, high in self.bands:
             inside |= np.greater_equal(values, low) & np.less_equal(values, high)
         return inside
+
+    def _holds_text(self, text: str) -> bool:
+        """A sample may hold bands, such as 3+, and a cell holds those that lie wholly in it."""
+        if text in self.labels or not self.bands:
+            return text in self.labels
+        try:
+            bands = parse_cell(text).bands
+        except ValueError:
+            return False
+        return bool(bands) and all(
+            any(low <= start and end <= high for low, high in self.bands) for start, end in bands
+        )
 
     def __str__(self) -> str:
         return "|".join([*(band_text(*band) for band in self.bands), *self.labels]) or UNKNOWN
 
 
 def band_text(low: float, high: float) -> str:
+    start, end = (np.format_float_positional(float(x) + 0.0, trim="-") for x in (low, high))
     if low == high:
-        return f"{low:.15g}"
+        return start
     if high == math.inf:
-        return f"{low:.15g}+"
+        return f"{start}+"
     if low == -math.inf:
-        return f"..{high:.15g}"
-    return f"{low:.15g}{'-' if low >= 0 else '..'}{high:.15g}"
+        return f"..{end}"
+    return f"{start}{'-' if low >= 0 else '..'}{end}"
 
 
 @lru_cache(maxsize=1 << 16)

@@ -124,7 +124,7 @@ def tidy(grid: Grid, expected: Collection[str], *, any_names: bool = False) -> G
             row = grid.cells.index[top - 1]
             raise InputError(f"{grid.source}, row {row}: data stands above the header")
 
-    kept = filled.any(axis=1)
+    kept = np.count_nonzero(filled, axis=1) > 0
     kept[: top + 1] = False
     end = _footnotes_start(grid, filled, np.flatnonzero(kept))
     if kept[end:].any():
@@ -185,3 +185,18 @@ def _named(grid: Grid, header: list[str], filled: NDArray[np.bool_]) -> Grid:
         grid.refuse(filled[:, column], column, f"has no name in the header{hint}")
     named = [column for column, name in enumerate(header) if name]
     return replace(grid, cells=grid.cells[named].set_axis([header[c] for c in named], axis=1))
+
+
+def frame_grid(source: str, frame: object) -> Grid:
+    """A user's DataFrame, with its column names folded. A named index counts as columns."""
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame()
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{source} must be a DataFrame, not {type(frame).__name__}")
+    if levels := [name for name in frame.index.names if name and name not in frame.columns]:
+        frame = frame.reset_index(levels)
+    names = [fold_name(str(name)) for name in frame.columns]
+    for position, name in enumerate(names):
+        if not name or names.index(name) != position:
+            raise InputError(f"{source}: column {position + 1} needs a name of its own")
+    return Grid(source, frame.set_axis(names, axis=1))

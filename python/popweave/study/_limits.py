@@ -5,6 +5,7 @@ MAX_FILE_CELLS = 200_000_000  # Rows times columns of a CSV or Parquet file.
 MAX_SHEET_CELLS = 30_000_000  # Rows times columns of a sheet, from A1 to its last value.
 MAX_COLUMNS = 16_384
 MAX_TABLE_ROWS = 20_000_000
+MAX_TABLE_COLUMNS = 16  # Attributes of one table.
 MAX_CELL_LENGTH = 1_000  # Characters in a label, a band or an area's code.
 MAX_DISTINCT_CELLS = 5_000  # Different cells in one column of a table.
 MAX_COUNT = 10**10  # Of one cell.

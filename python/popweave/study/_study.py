@@ -1,27 +1,43 @@
 """A study in memory."""
 
 import hashlib
-import tomllib
+import re
 from collections.abc import Mapping
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from types import MappingProxyType
+from typing import Any, Literal
 
 import pandas as pd
-import tomli_w
 
-from popweave._staging import staged_folder
+from popweave._errors import InputError
+from popweave.study._area_codes import AreaCodes, named_areas, read_areas
 from popweave.study._areas import area_tree
-from popweave.study._table import parse_table
+from popweave.study._folder import NAMING_RULE, SAMPLES, find_tables, kind_of, write_folder
+from popweave.study._grid import Grid, frame_grid
+from popweave.study._limits import MAX_TABLE_ROWS
+from popweave.study._options import SETTINGS_FILE, checked_options, checked_year, read_settings
+from popweave.study._samples import parse_sample
+from popweave.study._table import UNITS, parse_table
+from popweave.study._text import fold_name, quoted
 
 
 class Study:
     """Tidy tables that say what a population must look like.
 
+    Each table is checked on its own here; ``popweave.check`` compares them with each other.
+
     Args:
         tables: DataFrames by name, as the files of a study folder would be named.
         year: the year that the tables describe.
         options: for a table's name, its ``weight``, ``given`` and ``partial``.
+
+    Attributes:
+        notes: one sentence for each thing that was inferred, repaired or left out in reading.
+
+    Raises:
+        InputError: naming the table, the row and the cause.
     """
 
     def __init__(
@@ -31,43 +47,151 @@ class Study:
         year: int | None = None,
         options: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
-        self.year = year
-        self.options = {name: dict(given) for name, given in (options or {}).items()}
-        self.tables = dict(sorted(tables.items()))
-        # By unit ("households" or "persons"); numbers are numeric, `area` is text.
-        self._samples = {n[7:]: f for n, f in self.tables.items() if n.startswith("sample_")}
-        self._tables = tuple(
-            parse_table(name, f"{name}.csv", frame, self.options.get(name, {}))
-            for name, frame in self.tables.items()
-            if not name.startswith(("sample_", "areas"))
-        )
-        named = {code for table in self._tables for code in table.frame["area"].unique()}
-        self._areas = area_tree(self.tables.get("areas"), named)
+        if not isinstance(tables, Mapping) or not tables:
+            raise InputError("a study is made from DataFrames by name; read_study reads a folder")
+        grids = [(str(name), frame_grid(str(name), frame)) for name, frame in tables.items()]
+        self._parse(grids, checked_year(year, ""), options, "options", [])
 
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Write the study as a folder of CSV files, whole or not at all."""
-        with staged_folder(Path(folder)) as staging:
-            for name, frame in self.tables.items():
-                frame.to_csv(staging / f"{name}.csv", index=False)
-            settings = {"tables": self.options} | ({"year": self.year} if self.year else {})
-            (staging / "study.toml").write_text(tomli_w.dumps(settings), encoding="utf-8")
+    def _parse(
+        self,
+        named: list[tuple[str, Grid]],
+        year: int | None,
+        options: object,
+        options_source: str,
+        notes: list[str],
+    ) -> None:
+        grids = _by_name(named)
+        tables = {name: grid for name, grid in grids.items() if kind_of(name) in UNITS}
+        self.year = year
+        self.options = checked_options(options, tables, options_source)
+        self._lists_areas = "areas" in grids
+        if self._lists_areas:
+            self._areas = read_areas(grids["areas"])
+            codes = AreaCodes(self._areas.codes[1:], grids["areas"].source)
+        else:
+            codes = named_areas(tables.values() or grids.values())
+            self._areas = area_tree(None, codes.known)
+        tabulated = {str(column) for grid in tables.values() for column in grid.cells}
+        # By unit ("households" or "persons"); numbers are numeric, `area` is text.
+        self._samples = {
+            name.removeprefix("sample_"): parse_sample(grids[name], codes, tabulated)
+            for name in SAMPLES
+            if name in grids
+        }
+        self._tables = tuple(
+            parse_table(
+                name, str(kind_of(name)), grid, self.options.get(name, {}), codes, self._samples
+            )
+            for name, grid in tables.items()
+        )
+        self.notes = (*notes, *(note for grid in grids.values() for note in grid.notes))
+
+    @property
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        """Copies of the tables as they were understood. To change one, make a new study."""
+        return MappingProxyType({name: frame.copy() for name, frame in self._frames.items()})
+
+    @cached_property
+    def _frames(self) -> dict[str, pd.DataFrame]:
+        frames = {table.name: table.tidy() for table in self._tables}
+        frames |= {f"sample_{unit}": sample for unit, sample in self._samples.items()}
+        return ({"areas": self._areas.frame()} if self._lists_areas else {}) | frames
+
+    def save(
+        self, folder: str | PathLike[str], *, format: Literal["csv", "parquet"] = "csv"
+    ) -> None:
+        """Write the study as a folder that ``read_study`` reads, whole or not at all.
+
+        An earlier study there is replaced only if ``save`` wrote it and nothing has changed since.
+        """
+        if format not in ("csv", "parquet"):
+            raise InputError(f"format must be csv or parquet, not {format!r}")
+        settings = {"year": self.year, "tables": {n: o for n, o in self.options.items() if o}}
+        write_folder(Path(folder), self._frames, {k: v for k, v in settings.items() if v}, format)
+
+    def __repr__(self) -> str:
+        lowest, listed = len(self._areas.leaves), len(self._areas.codes) - 1
+        lines = [
+            f"Study{f' of {self.year}' if self.year else ''}: {_some(len(self._tables), 'table')}, "
+            + _some(listed, "area")
+            + (f" ({lowest:,} lowest)" if lowest < listed else "")
+        ]
+        about = {}
+        for table in self._tables:
+            total = f"{table.frame['value'].sum():,.0f} counted" if table.is_count else "shares"
+            by = ["area"] * (table.frame["area"].iloc[0] != "") + list(table.columns)
+            about[table.name] = (
+                f"{total}{' by ' * bool(by)}{', '.join(by)}"
+                + f" given {', '.join(table.given)}" * bool(table.given)
+                + f" ({_some(len(table.frame), 'row')}{', partial' * table.partial})"
+            )
+        for unit, sample in self._samples.items():
+            names = ", ".join([*sample.columns[:12], *["..."] * (sample.shape[1] > 12)])
+            about[f"sample_{unit}"] = f"{_some(len(sample), 'record')} of {names}"
+        width = max(map(len, about), default=0)
+        lines += [f"  {name:{width}}  {text}" for name, text in about.items()]
+        return "\n".join([*lines, *(f"  Note: {note}" for note in self.notes)])
 
     def _hashes(self) -> dict[str, str]:
-        """A digest of each table's content and options, for ``run.json`` and for resuming."""
+        """A digest of each table's content and options, for ``run.json`` and for resuming.
+
+        It depends on what the table says, and not on how its file was saved.
+        """
+        contents: dict[str, tuple[pd.DataFrame, object]] = {
+            table.name: (table.frame, (table.is_count, table.weight, table.given, table.partial))
+            for table in self._tables
+        }
+        contents |= {f"sample_{unit}": (sample, ()) for unit, sample in self._samples.items()}
+        if self._lists_areas:
+            contents["areas"] = (self._areas.frame(), ())
         return {
             name: hashlib.sha256(
-                repr((list(frame), self.options.get(name))).encode()
+                repr((list(frame), options)).encode()
                 + pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes()
             ).hexdigest()
-            for name, frame in self.tables.items()
+            for name, (frame, options) in sorted(contents.items())
         }
 
 
-def read_study(folder: str | PathLike[str]) -> Study:
-    """Read a folder of tables."""
-    path = Path(folder)
-    toml = path / "study.toml"
-    settings = tomllib.loads(toml.read_text(encoding="utf-8")) if toml.exists() else {}
-    text = {"area": str, "parent": str}
-    tables = {file.stem: pd.read_csv(file, dtype=text) for file in path.glob("*.csv")}
-    return Study(tables, year=settings.get("year"), options=settings.get("tables"))
+def read_study(path: str | PathLike[str]) -> Study:
+    """Read a folder of tables (CSV, Parquet or workbooks), or one workbook with a table a sheet.
+
+    The settings come from ``study.toml`` in the folder, or beside the workbook.
+
+    Raises:
+        InputError: naming the file, the row and the cause.
+    """
+    path = Path(path)
+    grids, notes = find_tables(path)
+    folder = path if path.is_dir() else path.parent
+    settings = next((f for f in folder.iterdir() if f.name.lower() == SETTINGS_FILE), None)
+    year, options = read_settings(settings) if settings else (None, None)
+    study = Study.__new__(Study)
+    study._parse(grids, checked_year(year, f"{SETTINGS_FILE}: "), options, SETTINGS_FILE, notes)
+    return study
+
+
+def _by_name(named: list[tuple[str, Grid]]) -> dict[str, Grid]:
+    """The grids in a canonical order. The areas and the samples go by their plain names."""
+    grids: dict[str, tuple[str, Grid]] = {}
+    for name, grid in named:
+        kind = kind_of(name)
+        if kind is None:
+            raise InputError(f"{grid.source}: {NAMING_RULE}")
+        if re.search(r'[\x00-\x1f/\\:*?"<>|]', name) or len(name) > 200:
+            raise InputError(f"{quoted(name)} cannot name a table, since it cannot name a file")
+        name = name if kind in UNITS else kind
+        if earlier := grids.get(fold_name(name)):
+            raise InputError(f"{earlier[1].source} and {grid.source} are both {name}; keep one")
+        if not 0 < len(grid.cells) <= MAX_TABLE_ROWS:
+            raise InputError(
+                f"{grid.source} has {len(grid.cells):,} rows; a table has 1 to {MAX_TABLE_ROWS:,}"
+                if len(grid.cells)
+                else f"{grid.source} has no rows"
+            )
+        grids[fold_name(name)] = (name, grid)
+    return dict(grids[key] for key in sorted(grids))
+
+
+def _some(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

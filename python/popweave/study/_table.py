@@ -1,15 +1,28 @@
 """One table of a study, parsed and checked on its own."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from popweave._errors import InputError
-from popweave.study._cells import parse_cell
+from popweave._vocabulary import MAX_AGE
+from popweave.study._area_codes import AreaCodes
+from popweave.study._cells import Cell
+from popweave.study._columns import COLUMNS, TOTAL, attribute_domain, model_column, read_cells
+from popweave.study._grid import Grid
+from popweave.study._limits import MAX_COUNT, MAX_TABLE_COLUMNS
+from popweave.study._overlap import Codes, overlapping_rows, row_keys
+from popweave.study._text import quoted
+from popweave.study._totals import check_totals, total_rows
 
-UNITS = ("households", "persons", "couples", "fathers", "mothers", "siblings")
+UNITS = tuple(COLUMNS)
+MEASURES = ("count", "share")
+_REMARKS = ("name", "area_name", "note", "notes", "comment", "comments", "remarks", "source")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,27 +44,217 @@ class Table:
     given: tuple[str, ...] = ()
     partial: bool = False
 
+    def tidy(self) -> pd.DataFrame:
+        """The table as a user would write it, with plain numbers as numbers."""
+        usual = [name for name in COLUMNS[self.unit] if name in self.columns]
+        frame = self.frame[["area", *usual, *sorted(set(self.columns) - set(usual))]].copy()
+        for name in self.columns:
+            codes, texts = pd.factorize(frame[name])
+            if texts.str.fullmatch(r"-?[0-9]+").all():
+                frame[name] = texts.astype(np.int64).to_numpy()[codes]
+        values = self.frame["value"]
+        frame["count" if self.is_count else "share"] = (
+            values.astype(np.int64) if self.is_count else values
+        )
+        return frame.drop(columns="area") if frame["area"].iloc[0] == "" else frame
 
-def parse_table(name: str, source: str, raw: pd.DataFrame, options: Mapping[str, Any]) -> Table:
-    unit = next((unit for unit in UNITS if name.startswith(unit)), None)
-    if unit is None:
-        raise InputError(f"{source}: a table's name starts with one of {', '.join(UNITS)}")
-    measure = "count" if "count" in raw else "share"
-    columns = tuple(sorted(c for c in raw.columns if c not in ("area", measure)))
-    frame = pd.DataFrame({"area": raw["area"].astype(str) if "area" in raw else ""}, raw.index)
-    for column in columns:
-        text = raw[column].astype(str)
-        frame[column] = text.map({cell: str(parse_cell(cell)) for cell in text.unique()})
-    frame["value"] = pd.to_numeric(raw[measure]).astype(float)
-    frame = frame.sort_values(["area", *columns], ignore_index=True)
-    return Table(
-        name,
-        source,
-        unit,
-        columns,
-        measure == "count",
-        frame,
-        float(options.get("weight", 1.0)),
-        tuple(options.get("given", ())),
-        bool(options.get("partial", False)),
+
+def parse_table(
+    name: str,
+    unit: str,
+    grid: Grid,
+    options: Mapping[str, Any],
+    areas: AreaCodes,
+    samples: Mapping[str, pd.DataFrame],
+) -> Table:
+    """Each column is read once for each of its distinct texts; the rows are then only codes."""
+    measure = _measure(grid)
+    partial = bool(options.get("partial", False))
+    codes, cells, renamed = _read_columns(grid, unit, samples)
+    area_codes: list[str] = []
+    if "area" in grid.cells:
+        rows, area_codes = areas.read(grid, "area")
+        if area_codes:
+            codes = {"area": rows} | codes
+    is_total = total_rows(grid, codes)
+    values = grid.numbers(measure, whole=measure == "count", special={"": math.nan})
+    _check_values(grid, measure, values, is_total)
+    totals = (grid, codes, values, is_total)
+
+    grid, values = grid.rows(~is_total), values[~is_total]
+    codes = {column: rows[~is_total] for column, rows in codes.items()}
+    area = codes.pop("area", np.zeros(len(values), dtype=np.intp))
+    _require_disjoint(grid, area, codes, cells)
+    if is_total.any():
+        is_complete = measure == "count" and not partial
+        check_totals(*totals, is_complete=is_complete, areas_nest=bool(areas.source))
+    if measure == "count" and not areas.source:
+        _require_flat(grid, area, values)
+    if not samples and _cap_ages(grid, codes, cells):
+        _require_disjoint(grid, area, codes, cells, may_repeat=True)
+    given = _given(grid, options.get("given", ()), measure, renamed, area, codes, cells)
+
+    columns = {renamed[column]: column for column in codes}
+    columns = dict(sorted(columns.items()))
+    usual = [column for column in COLUMNS[unit] if column in columns]
+    leading = [codes[columns[column]] for column in dict.fromkeys([*usual, *columns])]
+    key = row_keys([area, *leading], len(values))
+    order = np.argsort(key, kind="stable")
+    starts = np.flatnonzero(np.diff(key[order], prepend=-1))
+    first = order[starts]
+    frame = pd.DataFrame(
+        {"area": _texts(area_codes or [""], area[first])}
+        | {new: _texts(cells[old], codes[old][first]) for new, old in columns.items()}
+        | {"value": np.add.reduceat(values[order], starts) + 0.0}
     )
+    weight = float(options.get("weight", 1.0))
+    is_count = measure == "count"
+    return Table(name, grid.source, unit, tuple(columns), is_count, frame, weight, given, partial)
+
+
+def _texts(distinct: Sequence[object], codes: Codes) -> Any:
+    return pd.Series(list(map(str, distinct)), dtype=str).array.take(codes)
+
+
+def _measure(grid: Grid) -> str:
+    measures = [measure for measure in MEASURES if measure in grid.cells]
+    if len(measures) == 2:
+        raise InputError(f"{grid.source} has both count and share; keep one")
+    if not measures:
+        raise InputError(
+            f"{grid.source} has no column count or share, only "
+            f"{', '.join(map(quoted, grid.cells.columns[:8]))}. A table has one row for each "
+            "cell, with its number in one of those two columns"
+        )
+    return measures[0]
+
+
+def _read_columns(
+    grid: Grid, unit: str, samples: Mapping[str, pd.DataFrame]
+) -> tuple[dict[str, Codes], dict[str, list[Cell]], dict[str, str]]:
+    """Each column's codes, cells and canonical name, by its name in the grid."""
+    offered = [samples[name] for name in sorted(samples, key=lambda name: name != unit)]
+    typed = [str(column) for column in grid.cells if column not in ("area", *MEASURES)]
+    if len(typed) > MAX_TABLE_COLUMNS:
+        raise InputError(
+            f"{grid.source} has {len(typed):,} attributes; the limit is {MAX_TABLE_COLUMNS}"
+        )
+    codes, cells = {}, {}
+    renamed: dict[str, str] = {}
+    for column in typed:
+        if column in _REMARKS and not any(column in sample for sample in offered):
+            grid.note(f"the column {column} is not used")
+            continue
+        if offered and unit in ("households", "persons"):
+            name, domain = column, attribute_domain(column, offered)
+            if name in ("value", "weight"):
+                raise InputError(f"{grid.source}: an attribute cannot be named {name}")
+        else:
+            name, domain = model_column(column, unit, grid.source)
+        if name in renamed.values():
+            raise InputError(f"{grid.source}: two columns mean {name}")
+        rows, distinct = read_cells(grid, column, domain)
+        if (rows == TOTAL).all():
+            grid.note(f"the column {column} holds only totals and is not used")
+        else:
+            codes[column], cells[column], renamed[column] = rows, distinct, name
+    return codes, cells, renamed
+
+
+def _check_values(
+    grid: Grid, measure: str, values: NDArray[np.float64], is_total: NDArray[np.bool_]
+) -> None:
+    grid.refuse(np.isnan(values) & ~is_total, measure, "is empty; write 0, or delete the row")
+    grid.refuse(values < 0, measure, "is negative")
+    limit = MAX_COUNT if measure == "count" else 1e100
+    grid.refuse(values > limit, measure, f"is above the limit of {limit:,}")
+    if measure == "share" and not values[~is_total].any():
+        raise InputError(f"{grid.source}: every share is zero")
+
+
+def _require_disjoint(
+    grid: Grid,
+    area: Codes,
+    codes: Mapping[str, Codes],
+    cells: Mapping[str, list[Cell]],
+    *,
+    may_repeat: bool = False,
+    rule: str = "no two rows may count the same units",
+) -> None:
+    def described(row: int) -> str:
+        return ", ".join(f"{name} {cells[name][rows[row]]}" for name, rows in codes.items())
+
+    numbers = grid.cells.index
+    if not may_repeat:
+        key = row_keys([area, *codes.values()], len(area))
+        if (np.diff(np.sort(key)) == 0).any():
+            second = int(pd.Index(key).duplicated().argmax())
+            first = int((key == key[second]).argmax())
+            place = [f"area {grid.cells['area'].iloc[first]}"] if "area" in grid.cells else []
+            raise InputError(
+                f"{grid.source}: rows {numbers[first]} and {numbers[second]} both give "
+                f"{', '.join(filter(None, [*place, described(first)])) or 'the whole study'}"
+            )
+    if pair := overlapping_rows(area, list(codes.values()), [cells[name] for name in codes]):
+        first, second = pair
+        raise InputError(
+            f"{grid.source}: row {numbers[first]} ({described(first)}) overlaps row "
+            f"{numbers[second]} ({described(second)}); {rule}"
+        )
+
+
+def _require_flat(grid: Grid, area: Codes, values: NDArray[np.float64]) -> None:
+    """Without an areas table, a row for the whole country would double the population."""
+    sums = np.bincount(area, values)
+    if np.count_nonzero(sums) >= 4 and sums.max() >= 1000 and 2 * sums.max() == sums.sum():
+        cause = "is the sum of all the other areas; delete its rows, or add an areas table"
+        grid.refuse(area == sums.argmax(), "area", cause)
+
+
+def _cap_ages(grid: Grid, codes: dict[str, Codes], cells: dict[str, list[Cell]]) -> bool:
+    """Put the ages above the model's highest into its open band. Says whether there were any."""
+    capped = False
+    for column in (name for name in codes if name.endswith("age")):
+        ends = {end for cell in cells[column] for band in cell.bands for end in band}
+        if not any(MAX_AGE < end < math.inf for end in ends):
+            continue
+        moved = []
+        for cell in cells[column]:
+            oldest = [float(min(low, MAX_AGE)) for low, high in cell.bands if high >= MAX_AGE]
+            younger = [band for band in cell.bands if band[1] < MAX_AGE]
+            moved.append(Cell((*younger, *((low, math.inf) for low in oldest[:1]))))
+        cells[column] = list(dict.fromkeys(moved))
+        codes[column] = np.array([cells[column].index(cell) for cell in moved])[codes[column]]
+        grid.note(f"{column} above {MAX_AGE} was counted as {MAX_AGE} and over")
+        capped = True
+    return capped
+
+
+def _given(
+    grid: Grid,
+    given: Sequence[str],
+    measure: str,
+    renamed: Mapping[str, str],
+    area: Codes,
+    codes: Mapping[str, Codes],
+    cells: Mapping[str, list[Cell]],
+) -> tuple[str, ...]:
+    if not given:
+        return ()
+    if measure == "count":
+        raise InputError(
+            f"{grid.source}: the option given is for shares, and this table has counts"
+        )
+    typed = {name: column for column, name in renamed.items()} | {c: c for c in renamed}
+    for name in given:
+        if name not in typed:
+            raise InputError(
+                f"{grid.source}: the option given names {quoted(name)}, which is not among the "
+                f"table's attributes ({', '.join(renamed)})"
+            )
+    groups = {typed[name]: codes[typed[name]] for name in given}
+    if len(groups) == len(codes):
+        raise InputError(f"{grid.source}: the option given must leave a column to be shared out")
+    rule = "the groups of the option given must be equal or apart"
+    _require_disjoint(grid, area, groups, cells, may_repeat=True, rule=rule)
+    return tuple(renamed[column] for column in groups)

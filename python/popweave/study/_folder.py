@@ -1,0 +1,149 @@
+"""Which files of a folder are a study's tables, and writing such a folder."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomli_w
+
+from popweave._errors import InputError
+from popweave._staging import staged_folder
+from popweave.study._area_codes import AREA_COLUMNS
+from popweave.study._columns import COLUMNS
+from popweave.study._files import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, read_grids, read_parquet
+from popweave.study._grid import Grid, find_header, frame_grid, tidy
+from popweave.study._options import SETTINGS_FILE
+from popweave.study._table import MEASURES, UNITS
+from popweave.study._text import fold_name
+
+SAMPLES = ("sample_households", "sample_persons")
+KINDS = (*UNITS, "areas", *SAMPLES)
+NAMING_RULE = f"a table's name starts with one of {', '.join(KINDS)}"
+_SUFFIXES = (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, ".parquet")
+_SAVED = ".saved.json"  # The digests of the files that `save` wrote, and may therefore replace.
+
+
+def kind_of(name: str) -> str | None:
+    """What a table of that name holds."""
+    return next((kind for kind in KINDS if fold_name(name).startswith(kind)), None)
+
+
+def find_tables(path: Path) -> tuple[list[tuple[str, Grid]], list[str]]:
+    """The named tables of a folder or of one file, and a note on whatever else is there."""
+    if not path.exists():
+        raise InputError(f"{path} does not exist")
+    if path.is_dir() and (path / "run.json").is_file():
+        raise InputError(f"{path} is a population, not a study")
+    try:
+        files = sorted(path.iterdir()) if path.is_dir() else [path]
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+    tables: list[tuple[str, Grid]] = []
+    notes: list[str] = []
+    for file in files:
+        if file.name.startswith((".", "~$")) or file.name.lower() == SETTINGS_FILE:
+            continue
+        if file.suffix.lower() in _SUFFIXES and not file.is_dir():
+            tables += _tables_in(file, notes)
+        elif file.suffix.lower() == ".toml" or file.name.lower().startswith(SETTINGS_FILE + ".t"):
+            raise InputError(f"{file.name} would be ignored; settings go in {SETTINGS_FILE}")
+        elif kind_of(file.name) and re.search(r"\.(ods|numbers|xlsb|gz|zip|parquet)$", file.name):
+            raise InputError(
+                f"{file.name} would be ignored; save it as one CSV, Parquet or .xlsx file"
+            )
+        elif kind_of(file.name):
+            notes.append(f"{file.name} is not a CSV, Parquet or Excel file and was not read.")
+    if not tables:
+        raise InputError(f"{path} holds no table of a study: {NAMING_RULE}")
+    return tables, notes
+
+
+def _tables_in(file: Path, notes: list[str]) -> Iterator[tuple[str, Grid]]:
+    """A sheet goes by its own name, unless it is the one table of a file that is named as one."""
+    name = re.sub(r"\.csv$", "", file.stem.strip(), flags=re.IGNORECASE)
+    kind = kind_of(name)
+    if kind and file.suffix.lower() == ".parquet":
+        yield name, frame_grid(file.name, read_parquet(file))
+        return
+    try:
+        grids = read_grids(file)
+    except InputError:
+        if kind or file.suffix.lower() in WORKBOOK_SUFFIXES or _is_misspelt(name):
+            raise
+        notes.append(f"{file.name} is not named as a table and was not read.")
+        return
+    named = [(grid.sheet.strip(), grid) for grid in grids if kind_of(grid.sheet)]
+    if kind and not grids:
+        raise InputError(f"{file.name} is empty")
+    if kind and (len(grids) == 1 or not named):
+        headed = [grid for grid in grids if find_header(grid, _expected(kind)) is not None]
+        named = [(name, (headed or grids)[0])]
+    for grid in grids:
+        if all(grid is not table for _, table in named):
+            if find_header(grid, (*MEASURES, "parent")) is not None or _is_misspelt(
+                grid.sheet or name
+            ):
+                raise InputError(
+                    f"{grid.source} looks like a table but would be ignored: {NAMING_RULE}. "
+                    "Rename it, or move it out of the study"
+                )
+            notes.append(f"{grid.source} is not named as a table and was not read.")
+    for name, grid in named:
+        kind = kind_of(name)
+        yield name, tidy(grid, _expected(kind), any_names=kind in SAMPLES)
+
+
+def _is_misspelt(name: str) -> bool:
+    words = fold_name(name).split("_")
+    starts = (words[0], "_".join(words[:2]))
+    return any(get_close_matches(start, [*KINDS, "sample"], 1, 0.85) for start in starts)
+
+
+def _expected(kind: str | None) -> tuple[str, ...]:
+    if kind in COLUMNS:
+        return ("area", *COLUMNS[kind], *MEASURES)
+    return AREA_COLUMNS if kind == "areas" else ("area", "weight")
+
+
+def write_folder(
+    folder: Path, tables: Mapping[str, pd.DataFrame], settings: Mapping[str, Any], suffix: str
+) -> None:
+    try:
+        with staged_folder(folder, foreign=_foreign_file) as staging:
+            for name, frame in tables.items():
+                file = staging / f"{name}.{suffix}"
+                if suffix == "parquet":
+                    frame.to_parquet(file, index=False)
+                else:
+                    frame.to_csv(file, index=False, lineterminator="\n")
+            if settings:
+                (staging / SETTINGS_FILE).write_bytes(tomli_w.dumps(settings).encode())
+            digests = {file.name: _digest(file) for file in sorted(staging.iterdir())}
+            (staging / _SAVED).write_text(json.dumps(digests, indent=1), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written: {error.strerror or error}") from None
+
+
+def _digest(file: Path) -> str:
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _foreign_file(folder: Path) -> Path | None:
+    """A file that ``save`` did not write, or that was edited since."""
+    try:
+        digests = dict(json.loads((folder / _SAVED).read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError):
+        digests = {}
+    for entry in sorted(folder.iterdir()):
+        is_ours = (
+            entry.name in digests and entry.is_file() and digests[entry.name] == _digest(entry)
+        )
+        if not is_ours and entry.name not in (_SAVED, ".DS_Store"):
+            return entry
+    return None
