@@ -14,10 +14,10 @@ from popweave._errors import InputError
 from popweave._vocabulary import CATEGORIES, MAX_AGE
 from popweave.population._population import Population
 from popweave.study._areas import AreaTree, area_tree
-from popweave.study._cells import UNKNOWN, Cell, band_text, parse_cell
+from popweave.study._cells import Cell, band_text, parse_cell
 from popweave.study._study import Study
 from popweave.study._table import UNITS
-from popweave.study._tally import Tallier
+from popweave.study._tally import Tallier, value_text
 
 # Harada (2024) counts the persons of each family type and sex as a table, which makes 21.
 PAPER_TABLES = {
@@ -127,6 +127,7 @@ def count_table(tallier: Tallier, layout: Layout, tree: AreaTree) -> pd.DataFram
     cells = {}
     for key in keys:
         codes, values = pd.factorize(tally[key], use_na_sentinel=False)
+        labels: Sequence[str | None]
         if key == "area":
             labels, order = _areas_at(tree, layout.level or 0, np.asarray(values))
         else:
@@ -187,13 +188,6 @@ def _band(column: str, value: int, width: int) -> str:
     low = int(value) // width * width
     is_top = column.endswith("age") and low + width > MAX_AGE
     return band_text(low, math.inf if is_top else low + width - 1)
-
-
-def value_text(value: Any) -> str:
-    """A population's value as a cell."""
-    if pd.isna(value):
-        return UNKNOWN
-    return band_text(float(value), float(value)) if isinstance(value, float) else str(value)
 
 
 def _given_cells(

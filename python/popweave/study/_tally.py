@@ -14,7 +14,7 @@ from popweave._vocabulary import AGES, SEXES
 from popweave.population._integrity import household_rows
 from popweave.population._links import Members, Pairs
 from popweave.population._population import Population
-from popweave.study._cells import parse_cell
+from popweave.study._cells import UNKNOWN, band_text, parse_cell
 
 # A column as each unit's position among the column's values, and those values.
 Coded = tuple[NDArray[np.integer], NDArray[Any]]
@@ -60,9 +60,10 @@ class Tallier:
             for codes, values in coded[1:]:
                 key *= len(values)
                 key += codes
-            counts = np.bincount(key)
-            found = np.flatnonzero(counts)
-            places, counts = list(np.unravel_index(found, shape)), counts[found]
+            dense = np.bincount(key)
+            found = np.flatnonzero(dense)
+            places = list(np.unravel_index(found, shape))
+            counts: NDArray[Any] = dense[found]
         else:
             sizes = pd.DataFrame(dict(enumerate(codes for codes, _ in coded))).value_counts()
             sizes = sizes.sort_index()
@@ -128,6 +129,13 @@ class Tallier:
             known = ", ".join(["area", "gap", *_LINK_AGES[unit]])
             raise InputError(f"{unit} have no column {column}, only {known}")
         return _coded_numbers(age[(first, second)[_LINK_AGES[unit].index(column)]])
+
+
+def value_text(value: Any) -> str:
+    """A population's value as a cell."""
+    if pd.isna(value):
+        return UNKNOWN
+    return band_text(float(value), float(value)) if isinstance(value, float) else str(value)
 
 
 def _coded(column: "pd.Series[Any]") -> Coded:
