@@ -81,21 +81,10 @@ def distinct(frame: pd.DataFrame, columns: Sequence[str]) -> tuple[NDArray[np.in
 
 
 def cells_holding(values: NDArray[Any], texts: Sequence[str]) -> NDArray[np.bool_]:
-    """Whether each cell holds each value, as [value, cell].
-
-    A sample's attribute may be text that reads as a number or a band; a cell holds that too.
-    """
-    cells = [parse_cell(text) for text in texts]
-    held = np.zeros((len(values), len(cells)), dtype=np.bool_)
-    for at, cell in enumerate(cells):
-        held[:, at] = cell.holds(values)
-    if values.dtype.kind not in "iuf":
-        for row in np.flatnonzero(~held.any(axis=1)):
-            try:
-                own = parse_cell(str(values[row]))
-            except ValueError:
-                continue
-            held[row] = [not own.is_unknown and _inside(own, cell) for cell in cells]
+    """Whether each cell holds each value, as [value, cell]."""
+    held = np.zeros((len(values), len(texts)), dtype=np.bool_)
+    for at, text in enumerate(texts):
+        held[:, at] = parse_cell(text).holds(values)
     return held
 
 

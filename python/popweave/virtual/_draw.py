@@ -16,10 +16,9 @@ from popweave.virtual._model import (
     HEADS,
     MAX_SIZE,
     NINE_TYPES,
-    OLDEST_MOTHER,
+    PARENT_GAPS,
     PARENTS,
     YOUNGEST_HEAD,
-    YOUNGEST_PARENT,
     YOUNGEST_SPOUSE,
     Model,
     Weights,
@@ -79,28 +78,35 @@ def choose(rng: np.random.Generator, weights: Weights, rows: Ints) -> Ints:
     bounds = np.rint(totals / np.maximum(totals[:, -1:], 1e-300) * steps).astype(np.int64)
     bounds += np.arange(len(weights))[:, None] * steps
     points = rows * steps + rng.integers(steps, size=len(rows))
-    return np.searchsorted(bounds.ravel(), points, side="right") - rows * weights.shape[1]
+    found: Ints = np.searchsorted(bounds.ravel(), points, side="right")
+    return found - rows * int(weights.shape[1])
 
 
 def draw_from(rng: np.random.Generator, weights: Weights, count: int) -> Ints:
     """So many positions in ``weights``. Counting and shuffling is quicker than searching."""
-    drawn = np.repeat(np.arange(len(weights)), rng.multinomial(count, weights / weights.sum()))
-    rng.shuffle(drawn)
-    return drawn
+    return shuffled(rng, draw_kinds(rng, weights, count))
 
 
-def draw_households(rng: np.random.Generator, model: Model, households: Sequence[int]) -> Drawn:
-    """So many households in each of the model's areas.
+def draw_kinds(rng: np.random.Generator, weights: Weights, households: int) -> Ints:
+    """Deal so many households among the cells of ``weights``."""
+    return rng.multinomial(households, weights.ravel() / weights.sum()).reshape(weights.shape)
 
-    Type and size come first. Then come the members, oldest generation first, and a household that
-    breaks a rule has them all drawn again.
+
+def shuffled(rng: np.random.Generator, counts: Ints) -> Ints:
+    """Each position in ``counts`` so many times, in random order."""
+    positions = np.repeat(np.arange(counts.size), counts.ravel())
+    rng.shuffle(positions)
+    return positions
+
+
+def draw_households(rng: np.random.Generator, model: Model, kinds: Ints) -> Drawn:
+    """Give members to households counted by [area, family type, size].
+
+    The oldest generation is drawn first, and a household that breaks a rule is drawn again.
     """
-    kinds = [
-        draw_from(rng, weights.ravel(), count)
-        for weights, count in zip(model.households, households, strict=True)
-    ]
-    family_type, size = np.divmod(np.concatenate(kinds), MAX_SIZE + 1)
-    area = np.repeat(np.arange(len(households)), households)
+    kind = np.concatenate([shuffled(rng, counts) for counts in kinds])
+    family_type, size = np.divmod(kind, MAX_SIZE + 1)
+    area = np.repeat(np.arange(len(kinds)), kinds.sum(axis=(1, 2)))
     role, sex = np.empty((2, size.sum()), dtype=np.int8)
     drawn = Drawn(area, family_type, size, role, sex, np.empty(len(role), dtype=np.int16))
     start = np.cumsum(size) - size
@@ -130,13 +136,7 @@ class _Attempt:
         self.area, self.family_type = drawn.area[rows], drawn.family_type[rows]
         self.size = drawn.size[rows]
         self.valid = np.ones(len(rows), dtype=np.bool_)
-        old_enough = GAPS >= YOUNGEST_PARENT
-        self.parent_gap = np.stack(
-            [
-                model.father_gap * old_enough,
-                model.mother_gap * (old_enough & (GAPS <= OLDEST_MOTHER)),
-            ]
-        )
+        self.parent_gap = np.stack([model.father_gap, model.mother_gap]) * PARENT_GAPS
 
     def draw_members(self) -> Flags:
         """Which of the households came out plausible."""

@@ -26,6 +26,8 @@ YOUNGEST_HEAD = 15
 YOUNGEST_SPOUSE = 16
 YOUNGEST_PARENT = 15
 OLDEST_MOTHER = 55
+# Which of GAPS a father and a mother may have.
+PARENT_GAPS = (GAPS >= YOUNGEST_PARENT) & np.less_equal(GAPS, [[MAX_AGE], [OLDEST_MOTHER]])
 
 
 @dataclass(frozen=True)
