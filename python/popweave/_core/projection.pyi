@@ -36,6 +36,12 @@ def match_partners(
 ) -> _Rows: ...
 def link_households(columns: _Columns, starts: _Rows, threads: int, /) -> None: ...
 def impute_parents(
-    columns: _Columns, areas: int, birth_age: _Reals, survivors: _Reals, stream: int, threads: int, /
+    columns: _Columns,
+    areas: int,
+    birth_age: _Reals,
+    survivors: _Reals,
+    stream: int,
+    threads: int,
+    /,
 ) -> None: ...
 def count_children(columns: _Columns, /) -> None: ...

@@ -1,0 +1,24 @@
+"""Projecting a population forward with the agent-based model of Kaneda and Uemura."""
+
+from popweave.projection._defaults import default_rates
+from popweave.projection._estimators import estimate_rates
+from popweave.projection._events import EVENTS, birth, death, divorce, leaving_home, marriage
+from popweave.projection._migration import migration
+from popweave.projection._project import project
+from popweave.projection._sample import starting_sample
+from popweave.projection._state import State
+
+__all__ = [
+    "EVENTS",
+    "State",
+    "birth",
+    "death",
+    "default_rates",
+    "divorce",
+    "estimate_rates",
+    "leaving_home",
+    "marriage",
+    "migration",
+    "project",
+    "starting_sample",
+]
