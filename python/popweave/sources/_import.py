@@ -7,13 +7,15 @@ from pathlib import Path
 import pandas as pd
 
 from popweave._errors import InputError
+from popweave.sources._acs_pums import read_pums
+from popweave.sources._acs_tables import read_acs_table, read_tract_to_puma
 from popweave.sources._draft import Draft
 from popweave.sources._estat import read_estat
 from popweave.sources._levels import drop_repeated_levels
 from popweave.sources._reader import Imported, NewTable, Reader, Source
 
 # Each file goes to the first reader that knows it. Those that look only at its start come first.
-READERS: tuple[Reader, ...] = (read_estat,)
+READERS: tuple[Reader, ...] = (read_pums, read_acs_table, read_tract_to_puma, read_estat)
 _KNOWN = (
     "e-Stat census tables in Japanese, China's census yearbook tables and county workbook, "
     "births from the Human Fertility Database, and American Community Survey files"

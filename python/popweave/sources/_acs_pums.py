@@ -1,0 +1,262 @@
+"""The Public Use Microdata Sample of the American Community Survey, as a study's sample.
+
+Variables and codes are those of the Census Bureau's PUMS data dictionary.
+"""
+
+import math
+import zipfile
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from popweave._errors import InputError
+from popweave.sources._acs_labels import CHILDREN, HOUSEHOLD_TYPES, mentions
+from popweave.sources._reader import Imported, NewTable, Source
+from popweave.study._grid import Grid, find_header, tidy
+from popweave.study._limits import MAX_STREAMED_BYTES
+
+_RACES = {
+    1: "white",
+    2: "black",
+    **dict.fromkeys((3, 4, 5), "american_indian"),
+    6: "asian",
+    7: "pacific_islander",
+    8: "other",
+    9: "two_or_more",
+}
+_HISPANIC = {1: "no", **dict.fromkeys(range(2, 25), "yes")}
+_EMPLOYMENT = {
+    0: "under_16",  # Empty in the files.
+    **dict.fromkeys((1, 2), "employed"),
+    3: "unemployed",
+    **dict.fromkeys((4, 5), "armed_forces"),
+    6: "not_in_labor_force",
+}
+# For each attribute, its variable and the labels of its codes; None keeps the number.
+_ATTRIBUTES: dict[str, dict[str, tuple[str, Mapping[int, str] | None]]] = {
+    "households": {
+        "size": ("np", None),
+        "household_type": ("hht", dict(enumerate(HOUSEHOLD_TYPES, 1))),
+        "children": ("hupac", dict(enumerate(CHILDREN, 1))),
+        "child_count": ("nrc", None),
+        "income": ("hincp", None),
+        "family_workers": ("wif", None),
+        "vehicles": ("veh", None),
+        "tenure": ("ten", {1: "owner", 2: "owner", 3: "renter", 4: "renter"}),
+        "race": ("hhldrrac1p", _RACES),
+        "head_age": ("hhldragep", None),
+    },
+    "persons": {
+        "age": ("agep", None),
+        "sex": ("sex", {1: "male", 2: "female"}),
+        "race": ("rac1p", _RACES),
+        "hispanic": ("hisp", _HISPANIC),
+        "employment": ("esr", _EMPLOYMENT),
+        "personal_income": ("pincp", None),
+    },
+}
+_PUMAS = ("puma", "puma20", "puma10", "puma00")  # A file that spans two censuses has two.
+_GROUP_QUARTERS = {"relshipp": (37, 38), "relp": (16, 17)}
+_VARIABLES = frozenset(
+    {"serialno", "sporder", "wgtp", "pwgtp", "st", "state", "adjinc", "adjust"}
+    | {*_PUMAS, *_GROUP_QUARTERS}
+    | {variable for unit in _ATTRIBUTES.values() for variable, _ in unit.values()}
+)
+_BLANK = {"": math.nan, "NA": math.nan, "N": math.nan}
+
+
+def read_pums(source: Source) -> Imported | None:
+    """A housing or person file, as a CSV or as the zip that holds it."""
+    grids = _streamed(source) or _read_whole(source)
+    if not grids:
+        return None
+    units = {"persons" if "pwgtp" in grid.cells else "households" for grid in grids}
+    if len(units) > 1:
+        raise InputError(f"{source.name} holds housing and person records; import them apart")
+    unit = units.pop()
+    imported = Imported(f"the ACS sample of {unit} (PUMS)")
+    sample = pd.concat([_records(grid, unit, imported) for grid in grids], ignore_index=True)
+    imported.tables.append(NewTable(f"sample_{unit}", sample))
+    imported.notes += [note for grid in grids for note in grid.notes]
+    return imported
+
+
+def _streamed(source: Source) -> list[Grid]:
+    """The few columns that we use, of files as they are served, which may run to gigabytes."""
+    try:
+        with ExitStack() as stack:
+            files: list[tuple[str, int, IO[bytes]]]
+            if source.head.startswith("PK"):
+                archive = stack.enter_context(zipfile.ZipFile(source.path))
+                members = [m for m in archive.infolist() if m.filename.lower().endswith(".csv")]
+                files = [
+                    (
+                        f"{source.name}, {m.filename}",
+                        m.file_size,
+                        stack.enter_context(archive.open(m)),
+                    )
+                    for m in members
+                    if not m.filename.startswith("__MACOSX")
+                ]
+            else:
+                size = source.path.stat().st_size
+                files = [(source.name, size, stack.enter_context(source.path.open("rb")))]
+            if sum(size for _, size, _ in files) > MAX_STREAMED_BYTES:
+                return []
+            return [grid for name, _, file in files if (grid := _stream_columns(name, file))]
+    except Exception:  # The general reader says what is wrong with a file that is not regular.
+        return []
+
+
+def _stream_columns(source: str, file: IO[bytes]) -> Grid | None:
+    import pyarrow.csv
+
+    header = file.readline(1 << 16).decode("utf-8-sig", "replace").lower()
+    names = [name.strip().strip('"') for name in header.split(",")]
+    used = [name for name in names if name in _VARIABLES]
+    if not _is_pums(names) or len(set(used)) < len(used):
+        return None
+    table = pyarrow.csv.read_csv(
+        file,
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+        pyarrow.csv.ParseOptions(ignore_empty_lines=False),
+        pyarrow.csv.ConvertOptions(
+            include_columns=used, column_types=dict.fromkeys(used, pa.string())
+        ),
+    )
+    cells = table.to_pandas().set_axis(pd.RangeIndex(2, len(table) + 2))
+    is_record = cells["serialno"].str.match(r"\d").to_numpy(dtype=np.bool_)
+    return Grid(source, cells) if is_record.all() else None
+
+
+def _read_whole(source: Source) -> list[Grid]:
+    """The records of a file that has been saved again, in whatever way."""
+    if not mentions(source, "serialno"):
+        return []
+    headed = [grid for grid in source.grids if find_header(grid, ["serialno"]) is not None]
+    return [table for grid in headed if _is_pums(list((table := tidy(grid, _VARIABLES)).cells))]
+
+
+def _is_pums(names: list[Any]) -> bool:
+    return "serialno" in names and ("wgtp" in names or "pwgtp" in names)
+
+
+def _records(grid: Grid, unit: str, imported: Imported) -> pd.DataFrame:
+    weight = "pwgtp" if unit == "persons" else "wgtp"
+    if unit == "households":
+        grid = _occupied(grid, imported)
+    if grid.cells.empty:
+        raise InputError(f"{grid.source} has no records of {unit}")
+    records = pd.DataFrame(index=grid.cells.index)
+    if (areas := _areas(grid, imported)) is not None:
+        records["area"] = areas
+    for name, (variable, labels) in _ATTRIBUTES[unit].items():
+        if variable not in grid.cells:
+            imported.left_out.append(f"{name}: the file has no {variable.upper()}.")
+        elif labels is not None:
+            records[name] = _labelled(grid, variable, labels)
+        elif name.endswith("income"):
+            records[name] = _dollars(grid, variable, imported)
+        else:
+            records[name] = _counted(grid, variable)
+    if unit == "persons":
+        _add_household(grid, records, imported)
+    records["weight"] = grid.numbers(weight, whole=True)
+    grid.refuse(records["weight"].to_numpy() < 0, weight, "is negative")
+    numeric = records.select_dtypes("number").columns
+    return records.astype(dict.fromkeys(numeric, "Int64"))
+
+
+def _occupied(grid: Grid, imported: Imported) -> Grid:
+    """Vacant units have no persons, and the records of group quarters have no weight."""
+    if "np" not in grid.cells:
+        raise InputError(
+            f"{grid.source} has no column NP, which tells households from vacant units"
+        )
+    is_vacant = grid.numbers("np", whole=True) == 0
+    is_quarters = grid.numbers("wgtp", whole=True) == 0
+    if (is_vacant | is_quarters).any():
+        imported.left_out.append(
+            f"{is_vacant.sum():,} vacant units and {(is_quarters & ~is_vacant).sum():,} records "
+            "of group quarters, which are not households."
+        )
+    return grid.rows(~is_vacant & ~is_quarters)
+
+
+def _areas(grid: Grid, imported: Imported) -> list[str] | None:
+    """Each record's PUMA as the Census Bureau codes it: two digits of state and five more."""
+    state = next((name for name in ("st", "state") if name in grid.cells), None)
+    puma = next((name for name in _PUMAS if name in grid.cells), None)
+    if state is None or puma is None:
+        imported.notes.append("The records have no state and PUMA, so they serve every area.")
+        return None
+    states, pumas = grid.numbers(state, whole=True), grid.numbers(puma, whole=True)
+    grid.refuse((states < 1) | (states > 99), state, "is not a state's code")
+    grid.refuse(pumas > 99_999, puma, "is not a PUMA's code")
+    if older := int((pumas < 0).sum()):
+        imported.notes.append(
+            f"{older:,} records have only an earlier census's PUMA, so their area is the state."
+        )
+    pairs = zip(states.astype(int).tolist(), pumas.astype(int).tolist(), strict=True)
+    return [f"{s:02}{p:05}" if p >= 0 else f"{s:02}" for s, p in pairs]
+
+
+def _labelled(grid: Grid, variable: str, labels: Mapping[int, str]) -> NDArray[Any]:
+    special = dict.fromkeys(_BLANK, 0.0) if 0 in labels else None
+    codes = pd.Series(grid.numbers(variable, whole=True, special=special)).map(labels)
+    grid.refuse(codes.isna().to_numpy(), variable, "is not a code of the PUMS data dictionary")
+    return codes.to_numpy()
+
+
+def _counted(grid: Grid, variable: str) -> NDArray[np.float64]:
+    if variable == "wif":  # It does not apply to non-family households.
+        return grid.numbers(variable, whole=True, special=_BLANK | {"-1": math.nan})
+    values = grid.numbers(variable, whole=True)
+    grid.refuse(values < 0, variable, "is negative")
+    return values
+
+
+def _dollars(grid: Grid, variable: str, imported: Imported) -> NDArray[np.float64]:
+    """Income in the dollars of the file's last year. Children under 15 have none."""
+    income = grid.numbers(variable, whole=True, special=_BLANK if variable == "pincp" else None)
+    if variable == "pincp" and "agep" in grid.cells:  # Extracts fill in a code for them.
+        income = np.where(grid.numbers("agep") < 15, np.nan, income)
+    column = next((name for name in ("adjinc", "adjust") if name in grid.cells), None)
+    if column is None:
+        imported.notes.append("The file has no ADJINC, so incomes are not adjusted for inflation.")
+        return income
+    factor = grid.numbers(column)
+    factor = np.where(factor > 10, factor / 1e6, factor)  # The files imply six decimals.
+    grid.refuse((factor < 0.5) | (factor > 2), column, "is not a factor of inflation")
+    return np.round(income * factor)
+
+
+def _add_household(grid: Grid, records: pd.DataFrame, imported: Imported) -> None:
+    """Give each person the size, income, children and workers of their household."""
+    household, serials = grid.distinct("serialno")
+    size = np.bincount(household)
+    order = grid.numbers("sporder", whole=True) if "sporder" in grid.cells else None
+    if order is None or (np.bincount(household, order) != size * (size + 1) / 2).any():
+        imported.left_out.append(
+            "the size, income, children and workers of each person's household: SPORDER does not "
+            "show every household to be complete."
+        )
+        return
+    in_quarters = np.array(["GQ" in serial.upper() for serial in serials])[household]
+    for variable, codes in _GROUP_QUARTERS.items():
+        if variable in grid.cells:
+            in_quarters |= np.isin(grid.numbers(variable, whole=True), codes)
+    summed = {"size": np.ones(len(records))}
+    if "personal_income" in records:
+        summed["income"] = records["personal_income"].fillna(0).to_numpy()
+    if "age" in records:
+        summed["child_count"] = (records["age"].to_numpy() < 18) & (order > 1)
+    if "employment" in records:
+        summed["workers"] = records["employment"].isin(["employed", "armed_forces"]).to_numpy()
+    for name, values in summed.items():
+        records[name] = np.where(in_quarters, np.nan, np.bincount(household, values)[household])
