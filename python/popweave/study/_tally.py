@@ -119,15 +119,15 @@ class Tallier:
     def _link_column(self, unit: str, column: str) -> Coded:
         first, second = self._pairs(unit)
         age = self._members.age
-        if column == "area":
+        if column != "gap" and column in self._population.households:
             codes, values = self._column("households", column)
             return codes[self._members.household[first]], values
         if column == "gap":
             gap = age[first] - age[second]
             return _coded_numbers(np.abs(gap) if unit == "siblings" else gap)
         if column not in _LINK_AGES[unit]:
-            known = ", ".join(["area", "gap", *_LINK_AGES[unit]])
-            raise InputError(f"{unit} have no column {column}, only {known}")
+            known = ", ".join(["gap", *_LINK_AGES[unit]])
+            raise InputError(f"{unit} have no column {column}, only {known} and their household's")
         return _coded_numbers(age[(first, second)[_LINK_AGES[unit].index(column)]])
 
 

@@ -124,9 +124,8 @@ def _county(streets: list[str], seed: int) -> Population:
         "options": {"streets": len(streets)},
         "notes": ["Generated from China's household sizes and parametric approximations of ages."],
     }
-    return made_population(
-        households.assign(generations=generations.astype(np.int8)), persons, run=run
-    )
+    households["generations"] = np.maximum(generations, 1).astype(np.int8)
+    return made_population(households, persons, run=run)
 
 
 def _street(rng: np.random.Generator, number: int) -> tuple[Ints, ...]:
