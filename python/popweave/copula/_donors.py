@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from popweave.copula._kinds import Kinds, cells_by_column, in_cells, is_number
-from popweave.copula._margins import Box, Margin, area_text, box_text
+from popweave.copula._margins import Box, Margin, area_text, box_text, reading_order
 from popweave.copula._sample import Sample
 from popweave.copula._totals import Ledger
 from popweave.study._cells import UNKNOWN, Cell, parse_cell
@@ -53,7 +53,7 @@ def independent_parts(
             sources = ", ".join(dict.fromkeys(margin.table.source for margin in naming))
             notes.append(
                 f"{sample.name} has no column {column}, so {column} is drawn independently of "
-                f"the sample's attributes, {'by' if position else 'but for what follows from'} "
+                f"the sample's attributes, {'to meet' if position else 'except as required by'} "
                 f"{sources}."
             )
         parts.append((donors, own))
@@ -74,7 +74,7 @@ def _with_stand_ins(
             for row in np.flatnonzero(margin.values).tolist():
                 asked.setdefault(margin.listed[row], []).append((margin, row))
         filled = []
-        for box, askers in asked.items():
+        for box, askers in sorted(asked.items(), key=lambda item: reading_order(item[0])):
             if kinds.in_box(table.columns, box).any():
                 continue
             nearest, moved = _nearest_records(sample.records, table, box)

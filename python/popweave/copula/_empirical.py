@@ -126,7 +126,7 @@ class EmpiricalCopula:
             costs[spans[m]] = _costs(margin, is_lowest=tree.end[margin.node] == margin.node + 1)
         counts = block.integerize(expected, goals, costs, int(random.integers(2**63)))
         unmet = []
-        for m in np.flatnonzero(is_count):
+        for m in np.flatnonzero(is_count).tolist():
             if ((result := held(m, counts)) != goals[spans[m]]).any():
                 near = np.flatnonzero(is_count & (first < end[m]) & (end > first[m]))
                 rivals = {margins[other].table.source for other in near if other != m}

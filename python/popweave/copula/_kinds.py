@@ -34,13 +34,13 @@ def in_cells(values: "pd.Series", cells: list[str]) -> tuple[NDArray[np.intp], N
         for row, cell in enumerate(cells):
             inside[row, :-1] = parse_cell(cell).holds(numbers)
     else:
-        read = [_as_cell(str(value)) for value in distinct]
+        read = [as_cell(str(value)) for value in distinct]
         for row, cell in enumerate(cells):
             inside[row, :-1] = [_contains(parse_cell(cell), value) for value in read]
     return np.where(codes < 0, len(distinct), codes), inside
 
 
-def _as_cell(text: str) -> Cell:
+def as_cell(text: str) -> Cell:
     try:
         return parse_cell(text)
     except ValueError:

@@ -105,6 +105,10 @@ def box_text(table: Table, box: Box) -> str:
     return ", ".join(cells) or "total"
 
 
+def reading_order(box: Box) -> list[tuple[bool, tuple[tuple[float, float], ...], str]]:
+    return [(parse_cell(cell).is_unknown, parse_cell(cell).bands, cell) for cell in box]
+
+
 def area_text(tree: AreaTree, node: int) -> str:
     return f"area {tree.codes[node]}" if node else "the whole study"
 
@@ -135,7 +139,7 @@ def _spread_unknown(margin: Margin) -> Margin:
     for box, value in sorted(rows, key=lambda row: row[0].count(UNKNOWN)):
         if UNKNOWN not in box or not value:
             continue
-        agreeing = [other for other in known if all(map(_overlap, box, other))]
+        agreeing = [other for other in known if all(map(overlap, box, other))]
         weights = np.array([known[other] for other in agreeing])
         if not weights.any():
             known = {other: n for other, n in known.items() if other not in agreeing} | {box: value}
@@ -146,7 +150,7 @@ def _spread_unknown(margin: Margin) -> Margin:
     return replace(margin, listed=tuple(known), values=np.array(list(known.values())))
 
 
-def _overlap(first: str, second: str) -> bool:
+def overlap(first: str, second: str) -> bool:
     if first == second or UNKNOWN in (first, second):
         return True
     one, other = parse_cell(first), parse_cell(second)

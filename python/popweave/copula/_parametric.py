@@ -39,6 +39,7 @@ def reorder_by_copulas(
             f"Left out, since no unit is a copy of a record: {', '.join(map(str, identifiers))}."
         )
     columns = [column for column in sample.records.columns if column not in identifiers]
+    leaves, totals = leaves[totals > 0], totals[totals > 0]
     homes = [sample.sample_area(leaf) for leaf in leaves]
     tests, chosen = [], {}
     with progress_bar("Testing copulas", len(set(homes)), show=progress) as advance:

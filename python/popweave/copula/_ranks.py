@@ -64,7 +64,8 @@ class PseudoObservations:
         """Mid-ranks over n + 1, as [record, column]."""
         n = len(self.weights)
         middles = [(s[r] + s[r + 1]) / 2 for s, r in zip(self.steps, self.ranks, strict=True)]
-        return (n * np.column_stack(middles) + 0.5) / (n + 1)
+        points: NDArray[np.float64] = (n * np.column_stack(middles) + 0.5) / (n + 1)
+        return points
 
     def with_order_of(self, points: NDArray[np.float64]) -> "PseudoObservations":
         """The same values, and so the same ties, in the order of other points."""

@@ -8,13 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from popweave.copula._kinds import Kinds, is_number
-from popweave.copula._margins import Box, Margin, box_text
+from popweave.copula._margins import Box, Margin, box_text, reading_order
 from popweave.copula._ranks import is_identifier, ranks_of, spearman
 from popweave.copula._sample import Sample
+from popweave.copula._totals import SMALLEST_BASE
 from popweave.population import Population
 from popweave.population._population import FIT_COLUMNS
 from popweave.study._areas import AreaTree
-from popweave.study._cells import parse_cell
 from popweave.study._table import Table
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def recount(
         fit.append((margin.table.name, area, both[0].sum(), np.abs(miss).sum(), miss @ miss))
         sums[margin.table, margin.boxes] = sums.get((margin.table, margin.boxes), 0) + both
     cells = [
-        (table.name, box_text(table, box), target, result, _reading_order(box))
+        (table.name, box_text(table, box), target, result, reading_order(box))
         for (table, boxes), both in sums.items()
         for box, target, result in zip(boxes, *both, strict=True)
         if target or result
@@ -59,8 +59,17 @@ def recount(
     return pd.DataFrame(fit, columns=FIT_COLUMNS), by_cell
 
 
-def _reading_order(box: Box) -> list[tuple[bool, tuple[tuple[float, float], ...], str]]:
-    return [(parse_cell(cell).is_unknown, parse_cell(cell).bands, cell) for cell in box]
+def missed_shares(fit: pd.DataFrame, margins: list[Margin], tolerance: float) -> list[str]:
+    """A note on each table of shares that is far from met. No run stops for shares."""
+    is_share = np.array([not margin.is_count for margin in margins], dtype=np.bool_)
+    allowed = tolerance * fit["target"].clip(lower=SMALLEST_BASE)
+    missed = fit[is_share & (fit["absolute_error"] / 2 > allowed)]
+    return [
+        f"The shares of {table} are missed in {len(rows):,} of its areas, most in "
+        f"{rows.nlargest(1, 'absolute_error')['area'].item() or 'the whole study'}: they gave way to "
+        "the counts, or the sample lacks the combinations that they need."
+        for table, rows in missed.groupby("table")
+    ]
 
 
 def dependence(sample: Sample, units: pd.DataFrame) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from popweave.copula._empirical import EmpiricalCopula
 from popweave.copula._families import FAMILIES
 from popweave.copula._margins import Margin, table_margins
 from popweave.copula._parametric import reorder_by_copulas
-from popweave.copula._record import dependence, recount, sample_page
+from popweave.copula._record import dependence, missed_shares, recount, sample_page
 from popweave.copula._sample import Sample, study_sample
 from popweave.copula._totals import Ledger, enter_unmet, reconcile
 from popweave.population import Population
@@ -72,18 +72,20 @@ def synthesize_from_sample(
     }
     units = pd.DataFrame(columns, index=pd.RangeIndex(draw.totals.sum()), copy=False)
     tables = {}
-    if method != "empirical":
+    if method != "empirical" and len(units):
         families = tuple(FAMILIES) if method == "archimedean" else (method,)
         units, tables["copulas"] = reorder_by_copulas(
             units, sample, draw.leaves, draw.totals, families, seed, threads, progress, draw.notes
         )
     fit, tables["fit_cells"] = recount(units, draw.leaves, draw.totals, draw.margins, tree)
+    draw.notes.extend(missed_shares(fit, draw.margins, tolerance))
     tables["dependence"] = dependence(sample, units)
     tables["adjustments"] = draw.adjustments
     tables["areas"] = tree.frame().take(draw.leaves - 1)[["area", "name"]].reset_index(drop=True)
     tables["areas"][unit] = draw.totals
     positions = np.repeat(np.arange(len(draw.leaves), dtype=np.int32), draw.totals)
-    units.insert(0, "area", pd.Categorical.from_codes(positions, pd.Index(tables["areas"]["area"])))
+    homes = pd.Categorical.from_codes(positions, pd.Index(tables["areas"]["area"]))
+    units.insert(0, "area", pd.Series(homes))
     units.insert(0, f"{unit.removesuffix('s')}_id", np.arange(len(units)))
     run = {
         "command": "synthesize",

@@ -15,7 +15,7 @@ from popweave.study._areas import AreaTree
 
 # A smaller area gets the allowance of one this large: published counts are off by a few units
 # however small the area.
-_SMALLEST_BASE = 1000
+SMALLEST_BASE = 1000
 _LARGEST_AREA = 2**31 - 1
 
 
@@ -32,7 +32,7 @@ class Ledger:
         return int(self.totals[node : self.tree.end[node]].sum())
 
     def allow(self, difference: float, total: float, complaint: str) -> None:
-        if difference > self.tolerance * max(total, _SMALLEST_BASE):
+        if difference > self.tolerance * max(total, SMALLEST_BASE):
             raise InputError(
                 f"{complaint}. The difference of {difference:,.0f} is beyond the tolerance of "
                 f"{self.tolerance:g}; mend the input or raise the tolerance"

@@ -32,4 +32,5 @@ class Joe(Family):
         if self.theta == 1:
             return np.ones(count)
         chance = random.beta(1 / self.theta, 1 - 1 / self.theta, count).clip(min=1e-300)
-        return np.floor(random.standard_exponential(count) / -np.log1p(-chance)) + 1
+        failures: Floats = np.floor(random.standard_exponential(count) / -np.log1p(-chance))
+        return failures + 1
