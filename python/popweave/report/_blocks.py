@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_ROWS = 200
+_DECIMAL = re.compile(r"(-?[\d,]+\.\d+%?)?")  # A caller may format its own figures.
 _UNGROUPED = ("year", "seed")  # Numbers that name something take no thousands separator.
 
 
@@ -83,7 +85,23 @@ def share_text(share: float) -> str:
     return f"{share:.{min(max(1, -1 - math.floor(math.log10(margin))), 7)}%}"
 
 
-def column_text(name: str, values: "pd.Series[Any]") -> list[str]:
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    cells: list[str]
+    numeric: bool
+
+
+def shown_columns(frame: pd.DataFrame) -> list[Column]:
+    columns = []
+    for name, values in frame.items():
+        cells = _column_text(str(name), values)
+        numeric = pd.api.types.is_numeric_dtype(values) or all(map(_DECIMAL.fullmatch, cells))
+        columns.append(Column(str(name).replace("_", " "), cells, numeric))
+    return columns
+
+
+def _column_text(name: str, values: "pd.Series[Any]") -> list[str]:
     """A column's cells as text, with one number of decimals where the sizes allow it."""
     if pd.api.types.is_float_dtype(values):
         numbers = values.to_numpy(dtype=float, na_value=math.nan).tolist()
@@ -124,13 +142,9 @@ def _block_html(block: Block, level: int) -> Markup:
     if isinstance(block, Section):
         return section_html(block, level=level + 1)
     if isinstance(block, pd.DataFrame):
-        shown = block.head(MAX_ROWS)
-        head = [
-            (str(name).replace("_", " "), pd.api.types.is_numeric_dtype(values))
-            for name, values in shown.items()
-        ]
-        rows = zip(*(column_text(str(name), values) for name, values in shown.items()), strict=True)
-        return Markup(html.table(head, list(rows), len(block)))
+        columns = shown_columns(block.head(MAX_ROWS))
+        rows = list(zip(*(column.cells for column in columns), strict=True))
+        return Markup(html.table(columns, rows, len(block)))
     return Markup(html.sentences(block) if isinstance(block, list) else html.paragraph(block))
 
 

@@ -1,0 +1,129 @@
+"""Two risks that the ARD does not see: unique households, and cells that give away their row."""
+
+from itertools import permutations
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from popweave._errors import InputError
+from popweave.evaluation._counts import Cells, Counts, Source, as_population, group_rows
+from popweave.evaluation._matching import Classified, twins
+from popweave.study._cells import band_text
+from popweave.study._tally import value_text
+
+WHOLE = "whole population"
+# Japan's rule for frequency tables that leave an on-site facility.
+DOMINANCE = 0.9
+CHECKED_TABLES = (
+    ("area", "family_type"),
+    ("area", "size"),
+    ("area", "sex"),
+    ("area", "age/10"),
+    ("family_type", "age/10"),
+)
+
+
+def unique_households(
+    reference: Classified, synthetic: Classified, *, by_area: bool, overall: bool
+) -> pd.DataFrame:
+    """The reference's households that have no twin in it, and how many the synthetic side has.
+
+    With ``by_area`` a household need only be unique in its area, and must be reproduced there;
+    areas are grouped by their households, in powers of ten.
+    """
+    rows = {}
+    if by_area:
+        keys, counts, reproduced = twins(reference, synthetic, by_area=True)
+        sizes = reference.by_area
+        digits = np.searchsorted(10 ** np.arange(2, 12), sizes, side="right") + 2
+        for band in np.unique(digits[sizes > 0]).tolist():
+            inside = (digits == band) & (sizes > 0)
+            unique = (counts == 1) & inside[keys >> 32]
+            label = f"{10 ** (band - 1) if band > 2 else 1:,} to {10**band - 1:,}"
+            found = np.count_nonzero(reproduced[unique])
+            rows[label] = (inside.sum(), sizes[inside].sum(), unique.sum(), found)
+    if overall:
+        _, counts, reproduced = twins(reference, synthetic, by_area=False)
+        found = np.count_nonzero(reproduced[counts == 1])
+        rows[WHOLE] = (
+            np.count_nonzero(reference.by_area),
+            counts.sum(),
+            (counts == 1).sum(),
+            found,
+        )
+    columns = ["areas", "households", "unique", "reproduced"]
+    return pd.DataFrame(rows.values(), pd.Index(rows, name="area_size"), columns)
+
+
+def dominant_cells(
+    population: Source,
+    row: str,
+    column: str,
+    *,
+    threshold: float = DOMINANCE,
+    reference: Source | None = None,
+) -> pd.DataFrame:
+    """The cells of a two-way table that hold over ``threshold`` of their row or their column.
+
+    The table counts persons if ``row`` or ``column`` is theirs, and households otherwise.
+    ``age/10`` counts in bands of ten. In a table of one row only that row is checked, and likewise
+    in a table of one column.
+
+    Returns:
+        For each such cell its ``table``, the row or column that it dominates (``among``), the
+        ``cell``, its ``count`` and its ``share``, and the ``reference_share`` if there is one.
+    """
+    if not isinstance(threshold, Real) or not 0 < threshold < 1:
+        raise InputError(f"threshold must be between 0 and 1, not {threshold!r}")
+    if not isinstance(row, str) or not isinstance(column, str):
+        raise InputError(f"row and column must be names of columns, not {row!r} and {column!r}")
+    ours = Counts(as_population(population, "population"), "population")
+    theirs = (
+        None if reference is None else Counts(as_population(reference, "reference"), "reference")
+    )
+    return dominant_table(dominant_in(ours, theirs, (row, column), threshold), theirs is not None)
+
+
+DominantCell = tuple[str, str, str, int, float, float]
+
+
+def dominant_table(cells: list[DominantCell], with_reference: bool) -> pd.DataFrame:
+    """The largest cells first."""
+    figures = {"count": np.int64, "share": float, "reference_share": float}
+    cells = sorted(cells, key=lambda cell: (-cell[3], cell[:3]))
+    table = pd.DataFrame(cells, columns=["table", "among", "cell", *figures]).astype(figures)
+    return table if with_reference else table.drop(columns="reference_share")
+
+
+def dominant_in(
+    ours: Counts, theirs: Counts | None, words: tuple[str, str], threshold: float = DOMINANCE
+) -> list[DominantCell]:
+    widths = dict(map(ours.column_and_width, words))
+    unit = ours.unit_of(list(widths))
+    table = ours.table(unit, words)
+    title = f"{unit} by {' and '.join(widths)}"
+    found: list[DominantCell] = []
+    for among, other in permutations(widths):
+        if not group_rows([table.columns[other]], len(table.figure)).any():
+            continue
+        shares = _shares(table, among).figure
+        dominant = np.flatnonzero(shares > threshold)
+        beside = np.full(len(shares), np.nan)
+        if theirs is not None and len(dominant):
+            beside = _shares(theirs.table(unit, words), among).figures_at(table)
+        for at in dominant:
+            line, cell = (_cell_name(c, table.columns[c][at], widths[c]) for c in (among, other))
+            found.append((title, line, cell, table.figure[at], shares[at], beside[at]))
+    return found
+
+
+def _shares(table: Cells, among: str) -> Cells:
+    line = group_rows([table.columns[among]], len(table.figure))
+    return Cells(table.columns, table.figure / np.bincount(line, table.figure)[line])
+
+
+def _cell_name(column: str, value: float, width: int) -> str:
+    if width == 1 or pd.isna(value):
+        return f"{column} {value_text(value)}"
+    return f"{column} {band_text(value, value + width - 1)}"

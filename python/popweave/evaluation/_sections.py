@@ -1,0 +1,164 @@
+"""An evaluation told in words and small tables, for the report and for the terminal."""
+
+import pandas as pd
+
+from popweave.evaluation._disclosure import CHECKED_TABLES, DOMINANCE
+from popweave.evaluation._evaluation import Evaluation
+from popweave.evaluation._matching import OUTCOMES
+from popweave.report import _charts
+from popweave.report._blocks import Block, Section, share_text
+
+_LISTED_CELLS = 10
+
+
+def report_sections(evaluation: Evaluation, *, narrow: bool = False) -> list[Section]:
+    """With ``narrow``, wide tables are condensed to fit a terminal."""
+    useful = [
+        Section("Household matching", _matching(evaluation)),
+        Section("Matching by family type", _family_types(evaluation.match_by_family_type, narrow)),
+        Section("Yardstick", _yardstick(evaluation)),
+        Section("Fit to tables of the reference", _reference_fit(evaluation.reference_fit)),
+        Section("Fit to the given tables", _table_fit(evaluation.table_fit)),
+    ]
+    safe = [
+        Section("Stratified ARD", _ard(evaluation.ard)),
+        Section("Unique households", _unique(evaluation.unique_households)),
+        Section("Dominant cells", _dominant(evaluation)),
+    ]
+    notes = list(evaluation.notes)
+    if evaluation.replicates > 1:
+        notes.insert(
+            0, f"The evaluation's figures are means of {evaluation.replicates} replicates."
+        )
+    sections = [
+        Section("Usefulness", [*([notes] if notes else []), *(s for s in useful if s.blocks)]),
+        Section("Disclosure risk", [section for section in safe if section.blocks]),
+    ]
+    return [section for section in sections if section.blocks]
+
+
+def _matching(evaluation: Evaluation) -> list[Block]:
+    match, subject = evaluation.match, evaluation._subject
+    if match.empty:
+        return []
+    place = " in the same area" if evaluation._within_areas else ""
+    text = (
+        f"{share_text(evaluation.exact_share)} of the synthetic households match one of the "
+        f"reference{place} exactly. Households with the same family type and the same roles and "
+        "sexes are paired off by rising d, the sum of their members' differences in age (Harada, "
+        "Matsumoto and Murata, 2024). Those left without a partner are not comparable."
+    )
+    percent = (100 * match[["share"]]).set_axis([*OUTCOMES[:-1], "n.c."])
+    return [
+        text,
+        _charts.bars("Synthetic households by d, in percent", percent),
+        _charts.pyramid(
+            "Persons by age and sex",
+            subject.tables["pyramid"],
+            outline=subject.reference_pyramid,
+            outline_name="reference",
+        ),
+        match.round({"households": 0}),
+    ]
+
+
+def _family_types(by_type: pd.DataFrame, narrow: bool) -> list[Block]:
+    if by_type.empty:
+        return []
+    counts = by_type[list(OUTCOMES)]
+    table = by_type[["family_type", "synthetic", "reference"]].round()
+    if narrow:
+        near = counts[list(OUTCOMES[1:10])].sum(axis=1)
+        counts = pd.DataFrame({"0": counts["0"], "1-9": near, "10+": counts["10+"]}).assign(
+            **{"n.c.": counts[OUTCOMES[-1]]}
+        )
+        table = table.drop(columns="reference")
+    percent = 100 * counts.div(by_type["synthetic"].where(by_type["synthetic"] > 0), axis=0)
+    shown = _with_decimals(percent, 1)
+    return ["Percent of each type's synthetic households, by d.", pd.concat([table, shown], axis=1)]
+
+
+def _with_decimals(table: pd.DataFrame, decimals: int) -> pd.DataFrame:
+    return table.map(lambda value: "" if pd.isna(value) else f"{value:.{decimals}f}")
+
+
+def _yardstick(evaluation: Evaluation) -> list[Block]:
+    if evaluation.yardstick.empty:
+        return []
+    text = (
+        "Small households match by chance, so read the share for two or more members. What "
+        "replicates share with each other, the tables alone account for."
+    )
+    if evaluation.replicates == 1:
+        text += " Evaluate two replicates or more to see that share."
+    return [text, evaluation.yardstick]
+
+
+def _reference_fit(fit: pd.DataFrame) -> list[Block]:
+    if fit.empty:
+        return []
+    text = (
+        "The papers' tables leave these open, so they test the method unless the study had them. "
+        "They are counted over all areas together; /5 means bands of five years."
+    )
+    return [text, _errors(fit)]
+
+
+def _table_fit(fit: pd.DataFrame) -> list[Block]:
+    if fit.empty:
+        return []
+    text = "A table counts as used if the population's run records the same content as an input."
+    return [text, _errors(fit).assign(used=fit["used"].map({True: "yes", False: "no"}))]
+
+
+def _errors(fit: pd.DataFrame) -> pd.DataFrame:
+    return fit.round({"target": 0, "absolute_error": 0}).rename(columns={"share": "error_share"})
+
+
+def _ard(ard: pd.DataFrame) -> list[Block]:
+    if ard.empty:
+        return []
+    blocks: list[Block] = [
+        "The absolute relative difference between the largest value in a stratum and the "
+        "reference's, by the number of keys that form the strata. A higher ARD hides extremes "
+        "better. A stratum is left out if one side lacks it or the reference's maximum is 0."
+    ]
+    for keys in dict.fromkeys(ard["keys"]):
+        rows = ard[[own == keys for own in ard["keys"]]]
+        measures = rows.groupby("measure", sort=False)
+        table = rows.pivot(index="measure", columns="order", values="ard").loc[
+            rows["measure"].unique()
+        ]
+        table = table.assign(average=table.mean(axis=1)).rename(columns=str)
+        table = _with_decimals(table, 3)
+        table["strata"] = measures["strata"].sum().round()
+        table["left_out"] = (measures["missing"].sum() + measures["zero"].sum()).round()
+        blocks += [f"By {', '.join(keys) or 'no key'}:", table.reset_index()]
+    return blocks
+
+
+def _unique(unique: pd.DataFrame) -> list[Block]:
+    if unique.empty:
+        return []
+    text = (
+        "Households of the reference that have no twin in their area, and how many of them the "
+        "synthetic population has in that area, by the area's number of households."
+    )
+    return [text, unique.drop(columns="households").round({"reproduced": 0})]
+
+
+def _dominant(evaluation: Evaluation) -> list[Block]:
+    cells = evaluation.dominant_cells
+    if not len(cells.columns):
+        return []
+    cells = cells[cells["replicate"] == 1].drop(columns="replicate")
+    checked = ", ".join(" by ".join(words) for words in CHECKED_TABLES)
+    text = (
+        f"A cell with over {DOMINANCE:.0%} of its row or column tells a trait of nearly everyone "
+        f"there. The {'first replicate' if evaluation.replicates > 1 else 'population'} has "
+        f"{len(cells) or 'none':{',' if len(cells) else ''}} in the tables {checked}."
+    )
+    if len(cells) > _LISTED_CELLS:
+        text += f" These are the {_LISTED_CELLS} largest; the JSON has them all."
+    listed = cells.head(_LISTED_CELLS).rename(columns={"table": "unit"})
+    return [text, listed.assign(unit=listed["unit"].str.split().str[0])] if len(cells) else [text]

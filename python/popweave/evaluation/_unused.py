@@ -1,0 +1,52 @@
+"""Fit to tables that the synthesis did not use."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from popweave.evaluation._counts import Cells, Counts
+from popweave.population._population import Population
+from popweave.study._study import Study
+
+# Joint distributions that the papers' tables leave open.
+_OPEN_TABLES = (
+    ("couples", "husband_age/5", "wife_age/5"),
+    ("fathers", "parent_age/5", "child_age/5"),
+    ("mothers", "parent_age/5", "child_age/5"),
+    ("siblings", "gap"),
+    ("persons", "size", "age/5"),
+    ("persons", "role", "age/5"),
+    ("households", "size", "members_0-14", "members_65+"),
+)
+
+OpenTables = Mapping[str, Cells]
+
+
+def open_tables(counts: Counts) -> OpenTables:
+    return {
+        f"{unit} by {', '.join(words)}": counts.table(unit, words) for unit, *words in _OPEN_TABLES
+    }
+
+
+def fit_to_counts(ours: OpenTables, theirs: OpenTables) -> pd.DataFrame:
+    rows = {}
+    for name, target in theirs.items():
+        shared = int(np.minimum(target.figure, ours[name].figures_at(target)).sum())
+        total = target.figure.sum()
+        rows[name] = (total, total + ours[name].figure.sum() - 2 * shared)
+    return pd.DataFrame(rows.values(), pd.Index(rows, name="table"), ["target", "absolute_error"])
+
+
+def fit_to_study(population: Population, study: Study) -> pd.DataFrame:
+    """Each table's fit, and whether the population's run ``used`` that very table."""
+    from popweave.study._recount import recount  # It needs SciPy, which is slow to import.
+
+    asked = (population.run.get("options") or {}).get("areas")
+    known = asked and all(code in study._areas.index for code in asked)
+    fit = recount(study, population, areas=asked if known else None).fit
+    sums = fit.groupby("table", sort=False)[["target", "absolute_error"]].sum().astype(float)
+    inputs = population.run.get("inputs")
+    digests = list(inputs.values()) if isinstance(inputs, Mapping) else []
+    hashes = study._hashes()
+    return sums.assign(used=[hashes.get(name) in digests for name in sums.index])
