@@ -179,6 +179,13 @@ def test_the_standard_page_does_not_import_matplotlib():
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
+def test_a_narrow_band_fills_its_chart():
+    middle = pd.Series([550_000, 550_100, 550_300], index=[2020, 2021, 2022])
+    drawing = _charts.band("Persons", middle, middle - 50, middle + 50).drawing
+    labels = re.findall(r">([^<]+)</text>", drawing)
+    assert labels == ["2020", "2021", "2022", *(f"{n / 10:g}k" for n in range(5499, 5505))]
+
+
 def test_cells_are_drawn_by_label_and_then_by_number():
     cells = ["10-14, male", "10-14, female", "5-9, male", "5-9, female", "..-3, male", "65+, male"]
     assert _charts._reading_order(cells) == [4, 2, 0, 5, 3, 1]

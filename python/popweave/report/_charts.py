@@ -65,16 +65,27 @@ class _Canvas:
     def label(self, anchor: str, x: float, y: float, text: str) -> None:
         self.labels.append((anchor, round(x), round(y), text))
 
-    def value_axis(self, values: ArrayLike, x: _Scale, top: float, bottom: float) -> _Scale:
-        """Draw the grid lines of a vertical axis that covers 0 and the values."""
-        known = np.append(np.asarray(values, dtype=float), 0)
+    def value_axis(
+        self, values: ArrayLike, x: _Scale, top: float, bottom: float, *, from_zero: bool = True
+    ) -> _Scale:
+        """Draw the grid lines of a vertical axis that covers the values."""
+        known = np.asarray(values, dtype=float)
         known = known[np.isfinite(known)]
+        if from_zero or not len(known):
+            known = np.append(known, 0)
         ticks = _ticks(known.min(), known.max())
         y = _Scale(ticks[0], ticks[-1], bottom, top)
         for tick in ticks:
             self.line("grid", [x.start, x.end], y([tick, tick]))
             self.label("end", x.start - 6, y(tick) + 4, _short(tick))
         return y
+
+    def number_axis(self, along: Floats, start: float, end: float, y: float) -> _Scale:
+        x = _Scale(min(along, default=0), max(along, default=1), start, end)
+        for tick in _ticks(x.low, x.high, 7):
+            if x.low <= tick <= x.high and (tick % 1 == 0 or (along % 1).any()):
+                self.label("middle", x(tick), y + 18, f"{tick:.10g}")
+        return x
 
     def category_axis(self, names: Sequence[str], x: _Scale, y: float) -> None:
         """Name as many of the categories as there is room for."""
@@ -112,8 +123,8 @@ def _ticks(low: float, high: float, most: int = 4) -> list[float]:
 def _short(value: float) -> str:
     for size, suffix in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
         if abs(value) >= size:
-            return f"{value / size:.4g}{suffix}"
-    return f"{value:.4g}"
+            return f"{value / size:.7g}{suffix}"
+    return f"{value:.7g}"
 
 
 def pyramid(
@@ -150,16 +161,31 @@ def lines(title: str, series: pd.DataFrame, *, note: str = "") -> Chart:
     """One line for each column, over the numbers of the index."""
     canvas = _Canvas(480, 260)
     along = series.index.to_numpy(dtype=float)
-    x = _Scale(min(along, default=0), max(along, default=1), 48, 460)
+    x = canvas.number_axis(along, 48, 460, 236)
     y = canvas.value_axis(series.to_numpy(dtype=float), x, 10, 236)
-    for tick in _ticks(x.low, x.high, 7):
-        if x.low <= tick <= x.high and (tick % 1 == 0 or (along % 1).any()):
-            canvas.label("middle", x(tick), 254, f"{tick:.10g}")
     for index, (_, values) in enumerate(series.items()):
         canvas.line(f"stroke s{index % 8}", x(along), y(values))
         if len(along) == 1:
             canvas.dots(f"s{index % 8}", x(along), y(values))
     return Chart(title, canvas.svg(title), _legend(series.columns), note)
+
+
+def band(
+    title: str,
+    middle: "pd.Series[Any]",
+    low: "pd.Series[Any]",
+    high: "pd.Series[Any]",
+    *,
+    note: str = "",
+) -> Chart:
+    """A line within a band, over the numbers of their index. The axis need not start at 0."""
+    canvas = _Canvas(480, 260)
+    along = middle.index.to_numpy(dtype=float)
+    x = canvas.number_axis(along, 64, 460, 236)
+    y = canvas.value_axis([middle, low, high], x, 10, 236, from_zero=False)
+    canvas.line("fill s0 pale", x(np.r_[along, along[::-1]]), y(np.r_[low, high.iloc[::-1]]))
+    canvas.line("stroke s0", x(along), y(middle))
+    return Chart(title, canvas.svg(title), (), note)
 
 
 def bars(title: str, series: pd.DataFrame, *, note: str = "") -> Chart:
