@@ -1,0 +1,49 @@
+"""The two tables as CSV."""
+
+import codecs
+from collections.abc import Iterable
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from popweave.exports._source import Source, as_text
+
+# A spreadsheet takes text that starts so for a formula, even in quotes. A plain number is none.
+_FORMULA = r"^\s*[=+\-@＝＋－＠]|^[\t\r]"
+_NUMBER = r"^[+-]?\d+(\.\d+)?$"
+
+
+def write_csv(source: Source, folder: Path) -> None:
+    for unit in source.rows:
+        write_table(folder / f"{unit}.csv", source.pieces(unit))
+    if source.areas is not None:
+        areas = pa.Table.from_pandas(source.areas, preserve_index=False)
+        # Without the mark, spreadsheets misread names that are not ASCII.
+        write_table(folder / "areas.csv", [areas], mark=codecs.BOM_UTF8)
+
+
+def write_table(path: Path, pieces: Iterable[pa.Table], mark: bytes = b"") -> None:
+    with path.open("wb") as file:
+        file.write(mark)
+        for number, piece in enumerate(pieces):
+            columns = [_cells(piece[name], name) for name in piece.column_names]
+            names = _inert(pa.array(piece.column_names)).to_pylist()
+            options = csv.WriteOptions(include_header=number == 0, batch_size=1 << 14)
+            csv.write_csv(pa.table(columns, names=names), file, options)
+
+
+def _cells(column: pa.ChunkedArray, name: str) -> pa.Array | pa.ChunkedArray:
+    kind = column.type
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind):
+        return column
+    return as_text(column, name, _inert)
+
+
+def _inert(text: pa.Array) -> pa.Array:
+    """Put an apostrophe before whatever a spreadsheet would run."""
+    runs = pc.and_not(
+        pc.match_substring_regex(text, _FORMULA), pc.match_substring_regex(text, _NUMBER)
+    )
+    return pc.if_else(runs, pc.binary_join_element_wise("'", text, ""), text)
