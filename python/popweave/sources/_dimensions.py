@@ -6,6 +6,7 @@ a superset and two labels on one figure (general households, of one person) inte
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 from popweave._vocabulary import FAMILY_TYPES, MAX_AGE
 from popweave.study._cells import UNKNOWN, band_text
@@ -13,7 +14,7 @@ from popweave.study._cells import UNKNOWN, band_text
 _HIGHEST = 130  # No table tells larger ages or sizes apart.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Dimension:
     """``atoms`` holds the study's value for each of the finest categories that are published.
 
@@ -59,6 +60,7 @@ def _ages(column: str, first: int = 0) -> Dimension:
     return Dimension(column, (*ages, UNKNOWN), first)
 
 
+@cache
 def counted(column: str, first: int) -> Dimension:
     return Dimension(column, tuple(range(first, _HIGHEST + 1)), first)
 

@@ -12,14 +12,16 @@ import pandas as pd
 import tomli_w
 
 from popweave._errors import InputError
-from popweave._staging import staged_folder
+from popweave._staging import RUN_FILE, staged_folder
 from popweave.sources._reader import Imported, NewTable
 from popweave.study import Study, read_study
-from popweave.study._files import read_bytes
-from popweave.study._table import UNITS, Table, parse_table
+from popweave.study._area_codes import AREA_COLUMNS
+from popweave.study._cells import UNKNOWN
+from popweave.study._files import read_bytes, read_table
+from popweave.study._folder import kind_of
+from popweave.study._options import SETTINGS_FILE
+from popweave.study._table import MEASURES
 from popweave.study._text import decode
-
-_SETTINGS = "study.toml"
 
 
 class Draft:
@@ -27,15 +29,18 @@ class Draft:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file; name a folder to import into")
         self.folder, self.replace = folder, replace
-        self.toml, self.settings = _read_settings(folder / _SETTINGS)
+        files = [file.name for file in folder.glob("*") if file.is_file()]
+        if RUN_FILE in files:
+            raise InputError(f"{folder} is a population; name a study's folder to import into")
+        self.toml_name = next((n for n in files if n.lower() == SETTINGS_FILE), SETTINGS_FILE)
+        self.toml, self.settings = _read_settings(folder / self.toml_name)
         self.year: int | None = self.settings.get("year")
         self.options: dict[str, dict[str, Any]] = dict(self.settings.get("tables", {}))
         self.tables: dict[str, pd.DataFrame] = {}
         self.parents: dict[str, str] = {}
         self.names: dict[str, str] = {}
         self.changed: set[str] = set()
-        names = [file.name.lower() for file in folder.glob("*") if file.is_file()]
-        if any(name.startswith((*UNITS, "areas", "sample_")) for name in names):
+        if any(map(kind_of, files)):
             study = read_study(folder)
             self.tables = dict(study.tables)
             if any("area" in frame for frame in self.tables.values()):
@@ -48,7 +53,7 @@ class Draft:
         if year and self.year and year != self.year:
             raise InputError(
                 f"{source} describes {year} but the study describes {self.year}; import it into "
-                f"another folder, or change the year in {_SETTINGS}"
+                f"another folder, or change the year in {SETTINGS_FILE}"
             )
         self.year = self.year or year
 
@@ -105,30 +110,28 @@ class Draft:
 
     def _merge(self, name: str, table: NewTable, source: str) -> bool:
         """False if the table of that name is another table, which has areas and other cells."""
-        old = parse_table(name, f"{name}.csv", self.tables[name], self.options.get(name, {}))
-        new = parse_table(name, source, table.frame, table.options)
-        by_area = "area" in self.tables[name] and "area" in table.frame
-        if by_area and not _same_shape(old, new):
-            return False
-        shared = old.frame["area"].isin(new.frame["area"]).to_numpy()
-        again = new.frame[new.frame["area"].isin(old.frame["area"])]
-        if not _same_shape(old, new) or (not by_area and not shared.all()):
-            differences = ["other columns or cells"]
+        old, new = _as_text(self.tables[name]), _as_text(table.frame)
+        options = self.options.get(name, {})
+        by_area = "area" in old and "area" in new
+        if not _same_shape(old, options, new, table.options):
+            if by_area:
+                return False
+            self._require_replace(name, source, "other columns, cells or options")
         else:
-            rows = pd.concat([old.frame[shared], again]).query("value != 0")
-            areas = rows.drop_duplicates(keep=False)["area"].iloc[:1]
-            differences = [f"other figures{f' for area {a}' if a else ''}" for a in areas]
-        if differences:
-            self._require_replace(name, source, differences[0])
-        elif len(again) == len(new.frame):
-            return True
-        frame = table.frame
-        if by_area:
-            kept = old.frame[~shared].rename(columns={"value": frame.columns[-1]})
-            frame = pd.concat([kept[frame.columns].astype(frame.dtypes), frame])
-            frame = frame.sort_values("area", kind="stable", ignore_index=True)
-        weight = {k: v for k, v in self.options.get(name, {}).items() if k == "weight"}
-        self._put(name, frame, table.options | weight)
+            old = old[new.columns]
+            kept = old[~old["area"].isin(new["area"])] if by_area else old[:0]
+            again = new[new["area"].isin(old["area"])] if by_area else new
+            rows = pd.concat([old.drop(kept.index), again])
+            differing = rows[rows.iloc[:, -1] != 0].drop_duplicates(keep=False)
+            if len(differing):
+                place = f" for area {differing['area'].iloc[0]}" if by_area else ""
+                self._require_replace(name, source, f"other figures{place}")
+            elif len(again) == len(new):
+                return True
+            if by_area:
+                new = pd.concat([kept, new]).sort_values("area", kind="stable", ignore_index=True)
+        weight = {key: value for key, value in options.items() if key == "weight"}
+        self._put(name, new, table.options | weight)
         return True
 
     def _require_replace(self, name: str, source: str, difference: str) -> None:
@@ -160,8 +163,9 @@ class Draft:
             areas = pd.DataFrame({"area": codes})
             areas["parent"] = [self.parents[code] for code in codes]
             areas["name"] = [self.names[code] for code in codes]
-            if "areas" in self.tables:  # The user's further columns stay.
-                own = self.tables["areas"].drop(columns=["parent", "name"], errors="ignore")
+            if self._file("areas").exists():  # The user's further columns stay.
+                own = read_table(self._file("areas"), AREA_COLUMNS).cells
+                own = own.drop(columns=["parent", "name"], errors="ignore").drop_duplicates("area")
                 areas = areas.merge(own, on="area", how="left")
             self._put("areas", areas, {})
         Study(self.tables, year=self.year, options=self.options)
@@ -171,7 +175,7 @@ class Draft:
             for name in sorted(self.changed, key=lambda name: name != "areas")
         }
         if (toml := self._toml()) != self.toml:
-            files[_SETTINGS] = toml
+            files[self.toml_name] = toml
         if self.folder.exists():
             _replace_files(self.folder, files)
         else:
@@ -208,16 +212,29 @@ def _read_settings(path: Path) -> tuple[str, dict[str, Any]]:
     return text, settings
 
 
-def _same_shape(old: Table, new: Table) -> bool:
+def _as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """A table with its cells as text and its count or share last, whole where it can be."""
+    measure = next(name for name in MEASURES if name in frame)
+    values = frame[measure]
+    text = frame.drop(columns=measure).astype(str).reset_index(drop=True)
+    text[measure] = (values.astype("int64") if (values % 1 == 0).all() else values).to_numpy()
+    return text
+
+
+def _same_shape(
+    old: pd.DataFrame, old_options: dict[str, Any], new: pd.DataFrame, new_options: dict[str, Any]
+) -> bool:
     """Whether their rows can stand in one table. Areas may differ in which cells they list."""
-    return all(
-        getattr(old, part) == getattr(new, part)
-        for part in ("columns", "is_count", "given", "partial")
-    ) and all(
-        (a := set(old.frame[column]) - {"unknown"}) <= (b := set(new.frame[column]) - {"unknown"})
-        or b <= a
-        for column in old.columns
-    )
+    if set(old) != set(new) or any(
+        (old_options.get(key) or None) != (new_options.get(key) or None)
+        for key in ("given", "partial")
+    ):
+        return False
+    for column in set(old) - {"area", *MEASURES}:
+        one, other = (set(frame[column].unique()) - {UNKNOWN} for frame in (old, new))
+        if not (one <= other or other <= one):
+            return False
+    return True
 
 
 def _same_sample(old: pd.DataFrame, new: pd.DataFrame) -> bool:

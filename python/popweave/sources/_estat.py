@@ -14,7 +14,7 @@ from popweave.sources._reader import Imported, Source
 KIND = "an e-Stat table"
 _MARKS_OF_ESTAT = re.compile("国勢調査|統計名:|表章|地域コード|地域識別コード|時間軸")
 _IN_TITLE = re.compile(r"国勢調査|:$|^第[\d-]+表|^Table\d|^\(?注\d*\)|^\d\)|^【.*】.|。$")
-_NOT_LABELS = re.compile(r"コード|階層|単位|注釈|^(unit|annotation)$|_code$")
+_NOT_LABELS = re.compile(r"コード|階層|注釈|^annotation$|_code$")
 _TITLED_MEASURE = re.compile(rf"別({'|'.join(MEASURES)})(?=$|[-−―|(])")
 
 
@@ -43,6 +43,8 @@ def _is_known(label: str) -> bool:
 
 def read_pivot(pivot: Pivot, year: int | None, into: Imported) -> None:
     """Add the tables of one pivot, from a sheet or from the API."""
+    if re.search("単位.{0,3}[千万]|[(【][千万](人|世帯)", pivot.title):
+        raise InputError(f"{pivot.source}: its figures are in thousands, not single persons")
     earlier = len(into.tables)
     sides = (pivot.rows, pivot.columns)
     rows, columns = (

@@ -68,7 +68,7 @@ YEAR = re.compile(r"(?<!\d)((?:19|20)\d\d)年|(昭和|平成|令和)(\d+|元)年
 _ERAS = {"昭和": 1925, "平成": 1988, "令和": 2018}
 # Codes and outline numbers before a label, and units and footnote marks after it.
 _BEFORE = re.compile(r"^([\dA-Z_-]+_|\(再掲\)|\(別掲\)|うち|\(\d+\)|[A-Z]+(?=[^\x00-\x7f]))+")
-_AFTER = re.compile(r"(【.*】|\[.*\]|\((人|世帯|組|[a-z])\)|\(注\d*\)|※)+$")
+_AFTER = re.compile(r"([【\[(](人|世帯|組|[a-z])[】\])]|\(注\d*\)|※)+$")
 _AGE = re.compile(r"(.*?)(\d+)歳?(?:[~-](\d+))?歳(以上|未満|以下)?")
 _SIZE = re.compile(r"(?:世帯人員が?)?(\d+)(?:[~-](\d+))?人(以上)?(?:の?世帯)?")
 _WHOSE_AGE = {"夫": HUSBAND_AGE, "妻": WIFE_AGE, "世帯主": HEAD_AGE, "": AGE}
@@ -85,7 +85,11 @@ def interpret(label: str, topic: str) -> Meaning:
     while label.count(")") > label.count("(") and re.search(r"\d\)$", label):
         label = label[:-2]
     text = _AFTER.sub("", _BEFORE.sub("", label))
-    if text.isascii() or text in ("人", "世帯", "組", "全域") or YEAR.fullmatch(text):
+    if (
+        (text.isascii() and text != "%")
+        or text in ("人", "世帯", "組", "全域")
+        or YEAR.fullmatch(text)
+    ):
         return TOTAL  # A code, a translation or a unit.
     if measure := MEASURES.get(re.sub(rf"({YEAR.pattern})$|総数$", "", text)):
         return measure

@@ -1,6 +1,7 @@
 """Adding official files to a study folder."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from os import PathLike, fspath
 from pathlib import Path
 
@@ -9,13 +10,26 @@ import pandas as pd
 from popweave._errors import InputError
 from popweave.sources._acs_pums import read_pums
 from popweave.sources._acs_tables import read_acs_table, read_tract_to_puma
+from popweave.sources._births import read_births
+from popweave.sources._china_counties import read_china_counties
 from popweave.sources._draft import Draft
 from popweave.sources._estat import read_estat
+from popweave.sources._estat_api import fetch, is_request
+from popweave.sources._estat_replies import Reply, read_pages, request_of, saved_reply
 from popweave.sources._levels import drop_repeated_levels
 from popweave.sources._reader import Imported, NewTable, Reader, Source
+from popweave.sources._yearbook import read_yearbook
 
 # Each file goes to the first reader that knows it. Those that look only at its start come first.
-READERS: tuple[Reader, ...] = (read_pums, read_acs_table, read_tract_to_puma, read_estat)
+READERS: tuple[Reader, ...] = (
+    read_pums,
+    read_acs_table,
+    read_tract_to_puma,
+    read_births,
+    read_china_counties,
+    read_estat,
+    read_yearbook,
+)
 _KNOWN = (
     "e-Stat census tables in Japanese, China's census yearbook tables and county workbook, "
     "births from the Human Fertility Database, and American Community Survey files"
@@ -30,7 +44,8 @@ def import_files(
     """Add official files, known by their content, to a study folder: all of them or none.
 
     Args:
-        files: the files as they were downloaded.
+        files: the files as they were downloaded. The text ``estat:ID`` stands for a table to
+            fetch from the e-Stat API, with the key in the environment variable ``ESTAT_APP_ID``.
         into: the study's folder, which is made if need be. Its other files are left alone.
         replace: let the files' figures take the place of different ones that the study has.
 
@@ -43,12 +58,13 @@ def import_files(
         raise InputError("name at least one file to import")
     draft = Draft(Path(into), replace=replace)
     read = []
-    for path in dict.fromkeys(map(fspath, given)):
-        source = Source(Path(path), draft.year, draft.names)
-        imported = _read(source)
-        draft.set_year(imported.year, source.name)
-        draft.add_areas(imported, source.name)
-        read.append((source.name, imported))
+    for name, imported in _read_all(list(dict.fromkeys(fspath(file) for file in given)), draft):
+        draft.set_year(imported.year, name)
+        draft.add_areas(imported, name)
+        read.append((name, imported))
+    for _, imported in read:
+        if imported.for_year:
+            imported.for_year(draft.year)
     names = [[_add(draft, table, *file) for table in file[1].tables] for file in read]
     draft.drop_unused_areas({code for _, imported in read for code in imported.optional_areas})
     draft.write()
@@ -65,10 +81,27 @@ def import_files(
     return pd.DataFrame(log, columns=["file", "action", "detail"])
 
 
+def _read_all(given: list[str], draft: Draft) -> Iterator[tuple[str, Imported]]:
+    """Read each file in turn, so that it may use the areas and the year of those before it."""
+    requests = [text for text in given if is_request(text) and not Path(text).exists()]
+    paths = [Path(text) for text in given if text not in requests]
+    for path in paths:
+        if not path.is_file():
+            problem = "is a folder; name its files" if path.is_dir() else "does not exist"
+            raise InputError(f"{path} {problem}")
+    saved: dict[str, tuple[str, list[Reply]]] = {}
+    # The file that ties tracts to PUMAs needs the tracts of the others.
+    for path in sorted(paths, key=lambda path: "PUMA5CE" in Source(path).head):
+        source = Source(path, draft.year, draft.names)
+        if (reply := saved_reply(source)) is not None:
+            saved.setdefault(request_of(reply), (source.name, []))[1].append(reply)
+        else:
+            yield source.name, _read(source)
+    for name, pages in chain(saved.values(), map(fetch, requests)):
+        yield name, read_pages(name, pages, draft.year)
+
+
 def _read(source: Source) -> Imported:
-    if not source.path.is_file():
-        problem = "is a folder; name its files" if source.path.is_dir() else "does not exist"
-        raise InputError(f"{source.path} {problem}")
     for reader in READERS:
         if (imported := reader(source)) is not None:
             return imported

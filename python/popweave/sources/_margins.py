@@ -54,7 +54,7 @@ def finest_tables(cube: Cube, into: Imported) -> None:
     for areas in groups.values():
         there = np.flatnonzero(present[areas[0]])
         boxes = [cube.boxes[n] for n in there]
-        values = cube.values[np.ix_(areas, there)]
+        values = cube.values[areas][:, there]
         group = Cube(cube.source, cube.unit, cube.areas[areas], boxes, values)
         for name, partial, frame in _tables(group, into):
             found.setdefault((name, partial), []).append(frame)

@@ -82,7 +82,7 @@ def find_pivot(
         return None
     width = int(np.flatnonzero((cells[start:] != "").any(axis=0))[-1]) + 1
     body = cells[start:, :width]
-    numeric = np.frompyfunc(is_figure, 1, 1)(body).astype(bool)
+    numeric = np.vectorize(is_figure, otypes=[bool])(body)
     worded = (body != "") & ~numeric
     with_figures = numeric.any(axis=1)
     labelled = [
@@ -138,7 +138,7 @@ def _first_figures(header: Texts, first: int, labelled: list[int]) -> int:
         coded = re.search(r"コード|階層|年次|^/|代码|\d{4}年_?地域$|_code$", name)
         if column not in labelled and not coded:
             return column
-    return header.shape[1]
+    return int(header.shape[1])
 
 
 def _is_title(row: Texts, in_title: Callable[[str], bool]) -> bool:
