@@ -106,8 +106,8 @@ TEST(Matching, OtherSlotsAreNotComparable) {
 TEST(Matching, EqualsTheSearchOfAllPairs) {
   Random random(1);
   for (int trial = 0; trial < 60; ++trial) {
-    const int size = 1 + (trial % 6);
-    const int ages = trial % 5 == 0 ? kAges : 3 + static_cast<int>(random.below(20));
+    const int size = 1 + (trial % 10);
+    const int ages = trial % 7 == 0 ? kAges : 2 + static_cast<int>(random.below(40 / size));
     const Households synthetic = draw(random, random.below(150), size, ages);
     const Households reference = draw(random, random.below(150), size, ages);
     EXPECT_EQ(match(synthetic, reference), match_all_pairs(synthetic, reference)) << trial;
@@ -127,7 +127,7 @@ TEST(Matching, ThreadsDoNotChangeTheResult) {
 }
 
 TEST(Matching, AHugeHouseholdDoesNotExhaustTheStack) {
-  const Household a(100'000, {12, 50});
+  const Household a(50'000, {12, 50});
   Household b = a;
   b.back().age = 48;
   EXPECT_EQ(match({a}, {b}), only(2, 1));

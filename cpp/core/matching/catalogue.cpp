@@ -71,15 +71,47 @@ struct Pile {
 };
 using Piles = std::unordered_map<Signature, Pile, SignatureHash>;
 
+// Finds a household's pile. A small household's class fits in one word, and looking that up among
+// the recent ones takes a fraction of the time that building and hashing its signature does.
+class PileFinder {
+ public:
+  explicit PileFinder(Piles& piles) : piles_(&piles) {}
+
+  Pile& find(std::uint32_t group, std::span<const std::uint16_t> codes) {
+    if (codes.size() > kSlotsInAWord) return by_signature(group, codes);
+    std::uint64_t slots = 0;
+    for (const std::uint16_t code : codes) slots = (slots << 4U) + slot_of(code) + 1;
+    const std::uint64_t word = (slots << 32U) | group;
+    Recent& recent = recent_[mix(word) % recent_.size()];
+    if (recent.word != word) recent = {word, &by_signature(group, codes)};
+    return *recent.pile;
+  }
+
+ private:
+  static constexpr std::size_t kSlotsInAWord = 8;
+  struct Recent {
+    std::uint64_t word = 0;  // No household has this one, since each has a member.
+    Pile* pile = nullptr;
+  };
+
+  Pile& by_signature(std::uint32_t group, std::span<const std::uint16_t> codes) {
+    Signature signature{.group = group};
+    for (const std::uint16_t code : codes) ++signature.members[slot_of(code)];
+    return (*piles_)[signature];
+  }
+
+  Piles* piles_;
+  std::array<Recent, 1024> recent_{};
+};
+
 Piles pile_up(std::span<const std::uint32_t> group, Members& members, std::size_t begin,
               std::size_t end) {
   Piles piles;
+  PileFinder finder(piles);
   for (std::size_t household = begin; household < end; ++household) {
     const auto codes = members.of(household);
     if (!std::ranges::is_sorted(codes)) std::ranges::sort(codes);
-    Signature signature{.group = group[household]};
-    for (const std::uint16_t code : codes) ++signature.members[slot_of(code)];
-    Pile& pile = piles[signature];
+    Pile& pile = finder.find(group[household], codes);
     pile.households.push_back(household);
     for (const std::uint16_t code : codes) pile.ages.push_back(age_of(code));
   }
