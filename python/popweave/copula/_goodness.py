@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -55,17 +56,18 @@ def cramer_von_mises(observed: PseudoObservations, copula: Copula) -> float:
     return float(len(gaps) * (observed.weights * gaps**2).sum())
 
 
+def bootstrap_statistic(observed: PseudoObservations, copula: Copula, seed: int) -> float:
+    """A draw gets the data's ties and weights, or its statistic would be on another scale."""
+    drawn = observed.with_order_of(copula.sample(len(observed.weights), seed=seed))
+    return cramer_von_mises(drawn, fitted(drawn, copula.family))
+
+
 def _test(
     observed: PseudoObservations, family: str, bootstraps: int, seed: int, pool: ThreadPoolExecutor
 ) -> tuple[str, float, float, float]:
     copula = fitted(observed, family)
     statistic = cramer_von_mises(observed, copula)
-
-    def bootstrap(draw_seed: int) -> float:
-        # Draws get the data's ties and weights, or their statistics would be on another scale.
-        drawn = observed.with_order_of(copula.sample(len(observed.weights), seed=draw_seed))
-        return cramer_von_mises(drawn, fitted(drawn, family))
-
+    bootstrap = partial(bootstrap_statistic, observed, copula)
     seeds = stream(seed, family).integers(MAX_SEED, size=bootstraps).tolist()
     # Tied data can give the very same statistic, up to rounding.
     as_large = np.array(list(pool.map(bootstrap, seeds))) >= statistic * (1 - 1e-9) - 1e-12

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 
 def is_identifier(column: str) -> bool:
-    return column.endswith("_id")
+    return column.rpartition("_")[2] in ("id", "serial", "serialno")
 
 
 def ranks_of(values: "pd.Series") -> NDArray[np.int32]:

@@ -1,21 +1,19 @@
 """What a run from a sample says of itself: its fit, the dependence that it kept, its report."""
 
+from collections.abc import Mapping
 from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from popweave.copula._kinds import Kinds, is_number
-from popweave.copula._margins import Box, Margin, box_text, reading_order
+from popweave.copula._kinds import is_number
+from popweave.copula._margins import reading_order
 from popweave.copula._ranks import is_identifier, ranks_of, spearman
 from popweave.copula._sample import Sample
 from popweave.copula._totals import SMALLEST_BASE
 from popweave.population import Population
-from popweave.population._population import FIT_COLUMNS
-from popweave.study._areas import AreaTree
-from popweave.study._table import Table
+from popweave.study import Study
 
 if TYPE_CHECKING:
     from popweave.report._page import Section
@@ -24,50 +22,27 @@ _CORRELATED_COLUMNS = 8
 _CORRELATED_UNITS = 100_000  # Enough for two decimals.
 
 
-def recount(
-    units: pd.DataFrame,
-    leaves: NDArray[np.intp],
-    totals: NDArray[np.int64],
-    margins: list[Margin],
-    tree: AreaTree,
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The fit by table and area, and by table and cell, counted from the finished units."""
-    kinds = Kinds(units, margins)
-    starts = np.append(0, np.cumsum(totals))
-    fit = []
-    sums: dict[tuple[Table, tuple[Box, ...]], NDArray[np.float64]] = {}
-    for margin in margins:
-        first, end = starts[np.searchsorted(leaves, [margin.node, tree.end[margin.node]])]
-        rows = kinds.rows(margin)[kinds.of_row[first:end]]
-        held = np.bincount(rows, minlength=len(margin.boxes)).astype(np.float64)
-        both = np.array([margin.targets(held), held])
-        if margin.ends_free or (margin.table.is_count and not margin.is_complete):
-            both[:, -1] = 0
-        miss = both[1] - both[0]
-        area = tree.codes[margin.node]
-        fit.append((margin.table.name, area, both[0].sum(), np.abs(miss).sum(), miss @ miss))
-        sums[margin.table, margin.boxes] = sums.get((margin.table, margin.boxes), 0) + both
-    cells = [
-        (table.name, box_text(table, box), target, result, reading_order(box))
-        for (table, boxes), both in sums.items()
-        for box, target, result in zip(boxes, *both, strict=True)
-        if target or result
-    ]
-    cells.sort(key=lambda cell: (cell[0], cell[-1]))
-    by_cell = pd.DataFrame([c[:-1] for c in cells], columns=["table", "cell", "target", "result"])
-    by_cell = by_cell.groupby(["table", "cell"], sort=False, as_index=False).sum()
-    return pd.DataFrame(fit, columns=FIT_COLUMNS), by_cell
+def cell_sums(cells: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Each table's targets and results, summed over the areas."""
+    rows = []
+    for name, frame in cells.items():
+        columns = list(frame.columns.drop(["area", "target", "result"]))
+        groups = frame.assign(_all="total").groupby(columns or ["_all"], observed=True)
+        sums = groups[["target", "result"]].sum().reset_index().to_numpy().tolist()
+        sums.sort(key=lambda row: reading_order(row[:-2]))
+        rows += [(name, ", ".join(box), target, result) for *box, target, result in sums]
+    return pd.DataFrame(rows, columns=["table", "cell", "target", "result"])
 
 
-def missed_shares(fit: pd.DataFrame, margins: list[Margin], tolerance: float) -> list[str]:
+def missed_shares(study: Study, fit: pd.DataFrame, tolerance: float) -> list[str]:
     """A note on each table of shares that is far from met. No run stops for shares."""
-    is_share = np.array([not margin.is_count for margin in margins], dtype=np.bool_)
+    is_share = fit["table"].isin([table.name for table in study._tables if not table.is_count])
     allowed = tolerance * fit["target"].clip(lower=SMALLEST_BASE)
     missed = fit[is_share & (fit["absolute_error"] / 2 > allowed)]
     return [
         f"The shares of {table} are missed in {len(rows):,} of its areas, most in "
-        f"{rows.nlargest(1, 'absolute_error')['area'].item() or 'the whole study'}: they gave way to "
-        "the counts, or the sample lacks the combinations that they need."
+        f"{rows.nlargest(1, 'absolute_error')['area'].item() or 'the whole study'}: they gave way "
+        "to the counts, or the sample lacks the combinations that they need."
         for table, rows in missed.groupby("table")
     ]
 

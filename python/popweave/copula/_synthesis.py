@@ -14,14 +14,15 @@ from popweave._running import checked_seed, progress_bar, thread_count
 from popweave.copula._donors import independent_parts
 from popweave.copula._empirical import EmpiricalCopula
 from popweave.copula._families import FAMILIES
-from popweave.copula._margins import Margin, table_margins
+from popweave.copula._margins import table_margins
 from popweave.copula._parametric import reorder_by_copulas
-from popweave.copula._record import dependence, missed_shares, recount, sample_page
+from popweave.copula._record import cell_sums, dependence, missed_shares, sample_page
 from popweave.copula._sample import Sample, study_sample
 from popweave.copula._totals import Ledger, enter_unmet, reconcile
 from popweave.population import Population
 from popweave.population._population import made_population
 from popweave.study import Study
+from popweave.study._recount import recount
 
 METHODS = ("empirical", "archimedean", *FAMILIES)
 
@@ -31,7 +32,6 @@ class _Draw:
     sample: Sample
     leaves: NDArray[np.intp]
     totals: NDArray[np.int64]
-    margins: list[Margin]
     parts: list[tuple[Sample, NDArray[np.intp]]]  # Donors, and the one that each unit copies.
     adjustments: pd.DataFrame
     notes: list[str]
@@ -77,8 +77,6 @@ def synthesize_from_sample(
         units, tables["copulas"] = reorder_by_copulas(
             units, sample, draw.leaves, draw.totals, families, seed, threads, progress, draw.notes
         )
-    fit, tables["fit_cells"] = recount(units, draw.leaves, draw.totals, draw.margins, tree)
-    draw.notes.extend(missed_shares(fit, draw.margins, tolerance))
     tables["dependence"] = dependence(sample, units)
     tables["adjustments"] = draw.adjustments
     tables["areas"] = tree.frame().take(draw.leaves - 1)[["area", "name"]].reset_index(drop=True)
@@ -87,6 +85,9 @@ def synthesize_from_sample(
     homes = pd.Categorical.from_codes(positions, pd.Index(tables["areas"]["area"]))
     units.insert(0, "area", pd.Series(homes))
     units.insert(0, f"{unit.removesuffix('s')}_id", np.arange(len(units)))
+    households, persons = (units, None) if unit == "households" else (None, units)
+    counted = recount(study, made_population(households, persons, run={}), areas=codes)
+    tables["fit_cells"] = cell_sums(counted.cells)
     run = {
         "command": "synthesize",
         "seed": seed,
@@ -94,10 +95,11 @@ def synthesize_from_sample(
         "options": {"method": method, "areas": codes, "tolerance": float(tolerance)},
         "inputs": study._hashes(),
         unit: len(units),
-        "notes": draw.notes,
+        "notes": [*study.notes, *draw.notes, *missed_shares(study, counted.fit, tolerance)],
     }
-    households, persons = (units, None) if unit == "households" else (None, units)
-    return made_population(households, persons, run=run, fit=fit, tables=tables, report=sample_page)
+    return made_population(
+        households, persons, run=run, fit=counted.fit, tables=tables, report=sample_page
+    )
 
 
 def _draw(
@@ -126,4 +128,4 @@ def _draw(
             for margin, held, rivals in result.unmet:
                 enter_unmet(margin, held, rivals, sample, ledger)
             drawn.append((donors, result.donors))
-    return _Draw(sample, leaves, totals, margins, drawn, ledger.frame(), notes)
+    return _Draw(sample, leaves, totals, drawn, ledger.frame(), notes)
