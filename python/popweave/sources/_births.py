@@ -11,7 +11,7 @@ import pandas as pd
 
 from popweave._errors import InputError
 from popweave._vocabulary import MAX_AGE
-from popweave.sources._reader import Imported, NewTable, Source
+from popweave.sources._reader import Imported, NewTable, Source, top_text
 from popweave.study._bands import band_readings
 from popweave.study._cells import band_text
 from popweave.study._files import read_bytes
@@ -26,7 +26,7 @@ _GAPS = {"mothers": (15, 50), "fathers": (15, 70)}
 
 def read_births(source: Source) -> Imported | None:
     for grid in [_aligned(source)] if _ALIGNED_HEADER.search(source.head) else source.grids:
-        top = find_header(grid, ["year", "age"])
+        top = find_header(grid, ["year", "age"]) if "births" in top_text(grid) else None
         if top is None:
             continue
         header = {fold(cell) for cell in grid.cells.iloc[top]}
@@ -47,7 +47,9 @@ def _aligned(source: Source) -> Grid:
     lines = decode(read_bytes(source.path), source.name)[0].splitlines()
     top = next(n for n, line in enumerate(lines) if _ALIGNED_HEADER.match(line))
     rows = [[line] for line in lines[:top]] + [line.strip('"').split() for line in lines[top:]]
-    return Grid(source.name, pd.DataFrame(rows, index=range(1, len(rows) + 1)).fillna(""))
+    width = max(map(len, rows))
+    padded = [row + [""] * (width - len(row)) for row in rows]
+    return Grid(source.name, pd.DataFrame(padded, index=range(1, len(rows) + 1)))
 
 
 def _births(grid: Grid, measure: str, unit: str) -> pd.DataFrame:

@@ -13,8 +13,8 @@ import pandas as pd
 from popweave._errors import InputError
 from popweave.sources._china_areas import NATION, add_areas, made_code, province_code
 from popweave.sources._crosstab import listed
-from popweave.sources._reader import Imported, NewTable, Source
-from popweave.study._grid import Grid, find_header, tidy
+from popweave.sources._reader import Imported, NewTable, Source, top_text
+from popweave.study._grid import Grid, tidy
 
 _CODE, _PROVINCE, _PREFECTURE, _NAME = _PLACE = ("区划代码", "省", "市", "区县")
 _PERSONS, _MALE, _FEMALE = "人口数_合计", "人口数_男", "人口数_女"
@@ -32,8 +32,7 @@ _FAMILY = "single|other"
 
 
 def read_china_counties(source: Source) -> Imported | None:
-    grids = [grid for grid in source.grids if find_header(grid, [_CODE]) is not None]
-    grids = [grid for grid in grids if find_header(grid, [_PERSONS]) is not None]
+    grids = [grid for grid in source.grids if _CODE in (top := top_text(grid)) and _PERSONS in top]
     if not grids:
         return None
     if len(grids) > 1:

@@ -14,6 +14,7 @@ from popweave.sources._dimensions import Dimension
 from popweave.sources._margins import Box, Cube, finest_tables
 from popweave.sources._pivot import Line, Pivot, counts
 from popweave.sources._reader import Imported
+from popweave.study._columns import COLUMNS
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def read_crosstab(
     row_ids, rows = _distinct(_side(pivot.rows, height, vocabulary))
     column_ids, columns = _distinct(_side(pivot.columns, width, vocabulary))
     pairs = [row & column for row in rows for column in columns]
-    ids, meanings = _distinct(pair if pair.unit else titled & pair for pair in pairs)
+    ids, meanings = _distinct(_of_a_study(p if p.unit else titled & p) for p in pairs)
     cell = ids.reshape(len(rows), len(columns))[np.ix_(row_ids, column_ids)]
 
     by_column = any(areas[1])
@@ -111,6 +112,16 @@ def read_crosstab(
         boxes = [meanings[n].box for n in chosen]
         cube = Cube(pivot.source, unit, np.asarray(codes), boxes, matrix[:, chosen])
         finest_tables(cube, into)
+
+
+def _of_a_study(item: Meaning) -> Meaning:
+    """Mark a figure as foreign if its unit cannot have its columns, as persons by head's age."""
+    for dimension, category in item.box if item.unit and not item.foreign else ():
+        column = dimension.column
+        allowed = column in COLUMNS[str(item.unit)] or column.startswith("members_")
+        if not allowed and category != dimension.everything:
+            return Meaning(foreign=f"{item.unit} by {column}")
+    return item
 
 
 def listed(names: list[str], most: int = 6) -> str:

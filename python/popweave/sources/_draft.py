@@ -176,11 +176,15 @@ class Draft:
         }
         if (toml := self._toml()) != self.toml:
             files[self.toml_name] = toml
-        if self.folder.exists():
-            _replace_files(self.folder, files)
-        else:
-            with staged_folder(self.folder) as staging:
-                _replace_files(staging, files)
+        try:
+            if self.folder.exists():
+                _replace_files(self.folder, files)
+            else:
+                with staged_folder(self.folder) as staging:
+                    _replace_files(staging, files)
+        except OSError as error:
+            cause = error.strerror or error
+            raise InputError(f"{self.folder} cannot be written: {cause}") from None
 
     def _toml(self) -> str:
         """The settings, by adding to the user's text where that will do, which keeps comments."""

@@ -122,7 +122,7 @@ def _category(text: str, named: Dimension | None, topic: str) -> tuple[Dimension
         return sex, sex.of("male" if text[0] == "男" else "female")
     if match := re.fullmatch(r"(.*?)「?不詳」?", text):
         dimension = _classified(match[1]) if match[1] else named
-        if dimension is AGE and named in _WHOSE_AGE.values():
+        if dimension is AGE and "年齢" in topic:
             dimension = named
         return dimension, dimension.of(UNKNOWN) if dimension else 0
     if match := _AGE.fullmatch(text):

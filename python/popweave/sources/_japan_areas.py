@@ -42,7 +42,7 @@ def lineage(code: str) -> list[str]:
 def take_areas(source: str, lines: list[Line], length: int, into: Imported) -> Areas:
     """Remove the lines about areas from one side of a table, and give each position's code."""
     names = [line for line in lines if _names_areas(line)]
-    if not names:
+    if not (names := names or _split_headings(lines)):
         return [""] * length
     about = [line for line in lines if line in names or _ABOUT_AREAS.search(line.name)]
     lines[:] = [line for line in lines if line not in about]
@@ -83,6 +83,17 @@ def _names_areas(line: Line) -> bool:
     ) and ("全域" not in labels)
 
 
+def _split_headings(lines: list[Line]) -> list[Line]:
+    """Take the names of areas out of a line where each heads a list of categories."""
+    for line in lines:
+        headings = {n for n in set(line.labels) if is_area(n) or n.endswith("人口集中地区")}
+        if headings and "全域" not in line.labels:
+            names = [label if label in headings else "" for label in line.labels]
+            line.labels = ["総数" if label in headings else label for label in line.labels]
+            return [Line("地域名", names)]
+    return []
+
+
 def _area(source: str, kind: str, label: str, code: str = "") -> tuple[str, str, str | None]:
     """The code and name of an area, and the reason to leave it out if there is one."""
     name = re.sub(r"^[\dA-Z]+_", "", label)
@@ -103,9 +114,10 @@ def _area(source: str, kind: str, label: str, code: str = "") -> tuple[str, str,
     if kind == "c" or code in ("00001", "00002") or re.search(r"(郡|振興局|支庁)$", name):
         return code, name, _ACROSS
     if not re.fullmatch(r"(0[1-9]|[1-3]\d|4[0-7])\d{3}", code):
+        if not code:
+            raise InputError(f"{source}: area {name} has no code; download the table with codes")
         raise InputError(
-            f"{source}: area {name} has "
-            + (f"the code {code!r}, not one" if code else "no code; download it with the codes")
-            + " of a prefecture or municipality"
+            f"{source}: area {name} has the code {code!r}, which is not that of a prefecture or "
+            "municipality"
         )
     return code, name, None

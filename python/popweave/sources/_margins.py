@@ -245,7 +245,8 @@ def _name(unit: str, parts: dict[Dimension, list[int]]) -> str:
             usual = int(np.median([len(dimension.values(cell)) for cell in cells]))
             word += str(usual) if usual in (1, 5, 10) else "_groups"
         words.append(word)
-    return "_".join([unit, "by", *words]) if words else f"{unit}_total"
+    name = re.sub(r"(?<=\d)_members", "", "_".join(words))
+    return f"{unit}_by_{name}" if name else f"{unit}_total"
 
 
 def _frame(cube: Cube, parts: dict[Dimension, list[int]], values: Values) -> pd.DataFrame:

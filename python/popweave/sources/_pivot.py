@@ -103,7 +103,7 @@ def find_pivot(
     if not header:
         return None
     # A heading may stand alone between the header and the first figures.
-    below = max(n for n in range(top, start) if n in header or sum(cells[n, :first] != "") > 2) + 1
+    below = max(n for n in range(top, start) if n in header or _names_columns(cells[n], known)) + 1
     lines = [n for n in range(below, len(cells)) if any(cells[n])]
     return Pivot(
         sheet.source,
@@ -129,6 +129,11 @@ def _holds_figures(row: Texts, known: Callable[[str], bool]) -> bool:
     return any(is_figure(cell) for cell in filled[max(label, words[-1] - 1) :]) and (
         is_figure(filled[-1]) or 2 * len(words) < len(filled)
     )
+
+
+def _names_columns(row: Texts, known: Callable[[str], bool]) -> bool:
+    words = [cell for cell in row if cell and not is_figure(cell)]
+    return not all(map(known, words))
 
 
 def _first_figures(header: Texts, first: int, labelled: list[int]) -> int:

@@ -11,6 +11,7 @@ import pandas as pd
 from popweave.sources._pivot import Sheet, compact_sheet
 from popweave.study._files import read_grids
 from popweave.study._grid import Grid
+from popweave.study._text import fold
 
 
 @dataclass
@@ -40,6 +41,11 @@ class Source:
     def sheets(self) -> list[Sheet]:
         """The grids without spaces, for Japanese and Chinese labels."""
         return [compact_sheet(grid) for grid in self.grids]
+
+
+def top_text(grid: Grid) -> str:
+    """The first rows as one text in lower case, to tell cheaply what a grid is not."""
+    return fold(" ".join(grid.cells.iloc[:40].to_numpy().ravel()))
 
 
 @dataclass
