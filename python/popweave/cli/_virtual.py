@@ -8,6 +8,7 @@ import typer
 from popweave._errors import InputError
 from popweave._staging import require_replaceable
 from popweave.cli._app import Seed, Threads, app
+from popweave.study._folder import _foreign_file
 
 StudyFolder = Annotated[Path, typer.Argument(help="The study folder to write.")]
 Truth = Annotated[
@@ -56,7 +57,7 @@ def virtual_country(
     """
     from popweave import virtual
 
-    _require_apart(study, truth)
+    _require_writable(study, truth)
     tables = virtual.virtual_country(
         persons, seed=seed, truth=truth, threads=threads, progress=True
     )
@@ -80,13 +81,14 @@ def virtual_street(
     """
     from popweave import virtual
 
-    _require_apart(study, truth)
+    _require_writable(study, truth)
     virtual.virtual_street(streets, seed=seed, by_street=by_street, truth=truth).save(study)
     print(f"{study}: the tables of a generated county; street01 has 13,981 persons")
 
 
-def _require_apart(study: Path, truth: Path | None) -> None:
+def _require_writable(study: Path, truth: Path | None) -> None:
     """Refuse, before any work, folders that cannot both be written."""
+    require_replaceable(study, _foreign_file)
     if truth is not None:
         one, other = study.resolve(), truth.resolve()
         if one.is_relative_to(other) or other.is_relative_to(one):

@@ -83,6 +83,8 @@ def parse_layout(name: str, words: str | Sequence[str]) -> Layout:
     unit = next((unit for unit in UNITS if str(name).startswith(unit)), None)
     if unit is None:
         raise InputError(f"table {name}: a table's name starts with one of {', '.join(UNITS)}")
+    if not isinstance(words, Sequence):
+        raise InputError(f'table {name}: give its columns as text, such as "sex age/5"')
     columns: dict[str, int | tuple[Cell, ...] | None] = {}
     for word in words.split() if isinstance(words, str) else words:
         match = _WORD.fullmatch(str(word))

@@ -113,7 +113,7 @@ def draw_households(rng: np.random.Generator, model: Model, kinds: Ints) -> Draw
     pending, futile = np.arange(len(size)), 0
     while len(pending):
         valid = _Attempt(rng, model, drawn, pending, start[pending]).draw_members()
-        futile = 0 if valid.any() else futile + max(len(pending), 50)
+        futile = 0 if valid.any() else futile + max(len(pending), 100)
         pending = pending[~valid]
         if futile > _PATIENCE:
             raise InputError(

@@ -1,6 +1,7 @@
 """The built-in distributions, raked to a study's tables."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -47,12 +48,7 @@ def model_from_tables(study: Study, area: str) -> tuple[Model, list[str]]:
     tables leave open, such as the ages within a band.
     """
     built_in = tokyo_like()
-    rng = np.random.default_rng(0)
-    drawn = draw_households(rng, built_in, draw_kinds(rng, built_in.households, _PILOT_HOUSEHOLDS))
-    pilot = Tallier(made_population(*drawn.frames([""]), run={}))
-    grids = {"households": _household_grid(built_in), "persons": _person_grid(pilot)}
-    grids |= {unit: _link_grid(pilot, unit) for unit in _LINKS}
-
+    grids = _grids()
     study._areas.leaves_under([area])  # Refuses an area that the study lacks.
     notes = ["Only the papers' nine family types are generated: no other or collective households."]
     used: dict[str, list[_Margin]] = {unit: [] for unit in grids}
@@ -134,6 +130,17 @@ def _rake(weights: Weights, margins: list[_Margin]) -> Weights:
         for margin in margins:
             weights = margin.scale(weights)
     return weights
+
+
+@cache
+def _grids() -> dict[str, pd.DataFrame]:
+    """For each unit, every combination of its columns, with a ``count`` by the built-in model."""
+    model = tokyo_like()
+    rng = np.random.default_rng(0)
+    drawn = draw_households(rng, model, draw_kinds(rng, model.households, _PILOT_HOUSEHOLDS))
+    pilot = Tallier(made_population(*drawn.frames([""]), run={}))
+    grids = {"households": _household_grid(model), "persons": _person_grid(pilot)}
+    return grids | {unit: _link_grid(pilot, unit) for unit in _LINKS}
 
 
 def _household_grid(model: Model) -> pd.DataFrame:
