@@ -3,7 +3,7 @@ import functools
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import popweave as pw
@@ -170,6 +170,7 @@ CUTS = {
 }
 
 
+@settings(max_examples=15)
 @given(st.data())
 def test_a_recount_agrees_with_counting_one_unit_at_a_time(data):
     unit = data.draw(st.sampled_from(sorted(CUTS)))

@@ -1,0 +1,114 @@
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import popweave as pw
+from popweave.population._population import made_population
+from popweave.study._recount import recount
+
+# Users keep such folders for years. Never write these again: add a folder for a new format.
+FORMAT_1 = Path(__file__).parent / "format1"
+
+
+@pytest.fixture
+def population():
+    city = pw.virtual_city(40)
+    fit = {"table": ["persons", "couples"], "area": ["01", ""], "target": [0.1 + 0.2, 3.0]}
+    return made_population(
+        city.households.assign(income=range(40)),
+        city.persons,
+        run={"seed": 2**63 - 1, "notes": ["鳥取"]},
+        fit=pd.DataFrame(fit).assign(absolute_error=1.0, squared_error=1.0),
+        tables={"areas": pd.DataFrame({"area": ["01", "NA"], "name": ["鳥取", ""], "persons": 1})},
+        report=lambda _: "<p>報告</p>",
+    )
+
+
+def test_a_population_comes_back_as_it_was_saved(population, tmp_path):
+    population.save(tmp_path / "first")
+    pickle.loads(pickle.dumps(pw.load(tmp_path / "first"))).save(tmp_path / "second")
+    loaded = pw.load(tmp_path / "second")
+    for name in ("households", "persons", "fit"):
+        pd.testing.assert_frame_equal(getattr(loaded, name), getattr(population, name))
+    pd.testing.assert_frame_equal(loaded.tables["areas"], population.tables["areas"])
+    assert loaded.run == population.run
+    assert (tmp_path / "second" / "report.html").read_text(encoding="utf-8") == "<p>報告</p>"
+
+
+def test_two_tables_written_by_pandas_are_a_population(population, tmp_path):
+    labels = dict.fromkeys(["area", "family_type"], str)
+    population.households.astype(labels).to_parquet(tmp_path / "households.parquet")
+    population.persons.astype({"sex": str, "age": float}).to_parquet(tmp_path / "persons.parquet")
+    loaded = pw.load(tmp_path)
+    pd.testing.assert_frame_equal(loaded.households, population.households)
+    pd.testing.assert_frame_equal(loaded.persons, population.persons, check_dtype=False)
+
+
+def test_a_lone_table_is_saved_alone(tmp_path):
+    homes = pd.DataFrame({"area": ["01"], "vehicles": [2]})
+    pw.Population(homes).save(tmp_path / "out")
+    loaded = pw.load(tmp_path / "out")
+    pd.testing.assert_frame_equal(loaded.households, homes)
+    assert not (tmp_path / "out" / "persons.parquet").exists()
+    assert repr(loaded) == "<Population: 1 households, 1 area>"
+
+
+@pytest.mark.parametrize(
+    ("file", "content", "cause"),
+    [
+        ("run.json", "{", "run.json is damaged"),
+        ("run.json", "[1]", "run.json is damaged"),
+        ("run.json", json.dumps({"format_version": 99}), "format version 99 .* upgrade"),
+        ("persons.parquet", "PAR1", "persons.parquet is not a readable Parquet"),
+        ("fit.csv", "", "fit.csv is damaged"),
+    ],
+)
+def test_a_damaged_file_is_named(tmp_path, file, content, cause):
+    folder = shutil.copytree(FORMAT_1 / "population", tmp_path / "copy")
+    (folder / file).write_text(content)
+    with pytest.raises(pw.InputError, match=cause):
+        pw.load(folder)
+
+
+def test_a_wrong_folder_is_explained(population, tmp_path):
+    with pytest.raises(pw.InputError, match="no such folder"):
+        pw.load(tmp_path / "absent")
+    population.save(tmp_path / "1")
+    with pytest.raises(pw.InputError, match="name one of the folders in it"):
+        pw.load(tmp_path)
+
+
+def test_a_population_of_format_1_still_opens():
+    population = pw.load(FORMAT_1 / "population")
+    assert population.households.to_numpy().tolist() == [
+        [0, "011", "couple_children", 3],
+        [1, "012", "single", 1],
+    ]
+    assert population.persons.to_numpy().tolist() == [
+        [0, 0, "husband", "male", 41],
+        [1, 0, "wife", "female", 39],
+        [2, 0, "child", "female", 7],
+        [3, 1, "single", "male", 100],
+    ]
+    assert population.fit.to_numpy().tolist() == [["persons_age", "01", 4, 0, 0]]
+    assert population.tables["areas"]["area"].tolist() == ["011", "012"]
+    assert (population.run["format_version"], population.run["seed"]) == (1, 7)
+
+
+def test_a_study_of_format_1_still_means_the_same():
+    study = pw.read_study(FORMAT_1 / "study")
+    assert study.year == 2020
+    assert study.options["couples"]["weight"] == 2
+    fit = recount(study, pw.load(FORMAT_1 / "population")).fit
+    assert fit.drop(columns="squared_error").to_numpy().tolist() == [
+        ["couples", "", 1, 0],
+        ["households", "011", 1, 0],
+        ["households", "012", 1, 0],
+        ["households_old", "01", 1, 0],
+        ["mothers", "", 1, 0],
+        ["persons_age", "01", 4, 0],
+    ]

@@ -1,0 +1,112 @@
+"""A population appears whole or not at all, and no earlier one is lost."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import popweave as pw
+from popweave._staging import staged_folder
+
+posix = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and resource limits")
+
+# Saves over a copy of the earlier population again and again, each time in a child that is killed
+# one step later, until a child gets through.
+KILLED_AT_EACH_STEP = """
+import itertools, os, shutil, signal, sys
+import popweave as pw
+
+city = pw.virtual_city(20)
+for step in itertools.count():
+    shutil.copytree("earlier", f"{step}/out")
+    if not (child := os.fork()):
+        steps = itertools.count()
+
+        def kill(event, arguments):
+            changes = event in ("os.mkdir", "os.rename", "os.remove", "os.rmdir")
+            writes = event == "open" and "w" in str(arguments[1])
+            if (changes or writes) and next(steps) == step:
+                os.kill(os.getpid(), signal.SIGKILL)
+
+        sys.addaudithook(kill)
+        city.save(f"{step}/out")
+        os._exit(0)
+    if (status := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])) != -signal.SIGKILL:
+        print(step)
+        sys.exit(status)
+"""
+
+
+def names(folder):
+    return sorted(entry.name for entry in folder.iterdir())
+
+
+@pytest.fixture
+def earlier(tmp_path):
+    pw.virtual_city(10).save(tmp_path / "earlier")
+    return tmp_path / "earlier"
+
+
+def test_an_earlier_population_is_replaced(earlier):
+    pw.virtual_city(20).save(earlier)
+    assert len(pw.load(earlier).households) == 20
+    assert names(earlier.parent) == ["earlier"]
+
+
+@pytest.mark.parametrize("file", ["notes.txt", "plots/pyramid.png"])
+def test_a_users_file_is_never_replaced(earlier, file):
+    (earlier / file).parent.mkdir(exist_ok=True)
+    (earlier / file).write_text("mine")
+    with pytest.raises(pw.InputError, match="would destroy"):
+        pw.virtual_city(20).save(earlier)
+    with pytest.raises(pw.InputError, match="is a file"):
+        pw.virtual_city(20).save(earlier / file)
+    assert (earlier / file).read_text() == "mine"
+    assert len(pw.load(earlier).households) == 10
+
+
+def test_a_file_that_arrives_during_the_run_is_kept(earlier):
+    with pytest.raises(pw.InputError, match=r"notes\.txt"), staged_folder(earlier):
+        (earlier / "notes.txt").write_text("mine")
+    assert (earlier / "notes.txt").read_text() == "mine"
+
+
+def test_ctrl_c_leaves_the_earlier_population(earlier):
+    with pytest.raises(KeyboardInterrupt), staged_folder(earlier) as staging:
+        shutil.copy(earlier / "persons.parquet", staging)
+        raise KeyboardInterrupt
+    assert names(earlier.parent) == ["earlier"]
+    assert len(pw.load(earlier).households) == 10
+
+
+@posix
+def test_a_full_disk_leaves_the_earlier_population(earlier):
+    # A limit on a file's size makes a write fail midway, as a full disk does.
+    line = 'ulimit -f 20; exec "$0" -B -m popweave virtual-city "$1" --households 20000'
+    arguments = ["sh", "-c", line, sys.executable, earlier]
+    done = subprocess.run(arguments, capture_output=True, text=True, check=False)
+    assert done.returncode == 2
+    assert "File too large" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert names(earlier.parent) == ["earlier"]
+    assert len(pw.load(earlier).households) == 10
+
+
+@posix
+def test_a_kill_at_any_step_leaves_a_whole_population(earlier, tmp_path):
+    line = [sys.executable, "-B", "-c", KILLED_AT_EACH_STEP]
+    done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, check=True)
+    sizes = []
+    for step in range(int(done.stdout) + 1):
+        out = tmp_path / str(step) / "out"
+        if not out.exists():  # Between two renames. The next attempt, even a failed one, mends it.
+            with pytest.raises(KeyboardInterrupt), staged_folder(out):
+                raise KeyboardInterrupt
+        sizes.append(len(pw.load(out).households))
+        pw.load(earlier).save(out)
+        assert names(out.parent) == ["out"]
+    assert sizes == sorted(sizes)
+    assert sizes.count(10) >= 4
+    assert sizes.count(20) >= 2
