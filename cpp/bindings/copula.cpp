@@ -9,8 +9,8 @@ namespace popweave::bindings {
 namespace {
 
 // Sums of costs stay exact in a double, and residuals far from overflow.
-constexpr std::int64_t kLargestCost = std::int64_t{1} << 40;
-constexpr std::int64_t kLargestGoal = std::int64_t{1} << 53;
+constexpr std::int64_t kLargestCost = 1ULL << 40U;
+constexpr std::int64_t kLargestGoal = 1ULL << 53U;
 constexpr double kLargestMass = 1e100;
 
 template <class T>

@@ -26,7 +26,8 @@ class Gumbel(Family):
         series = log_polynomial(
             alpha * np.log(t), order, alpha, lambda n, k: (n - alpha * k, np.full(n, alpha))
         )
-        return series - np.power(t, alpha) - order * np.log(t)
+        derivative: Floats = series - t**alpha - order * np.log(t)
+        return derivative
 
     def frailty(self, count: int, random: np.random.Generator) -> Floats:
         """A positive stable variable, by Kanter's formula."""
