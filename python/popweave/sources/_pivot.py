@@ -113,7 +113,7 @@ def find_pivot(
             Line(_last(cells[top:below, n]), list(cells[lines, n]))
             for n in sorted({*range(first), *labelled})
         ],
-        columns=[Line(_last(cells[n, :first]), list(cells[n, kept])) for n in header],
+        columns=[Line(_row_name(cells[n, :first]), list(cells[n, kept])) for n in header],
         figures=cells[np.ix_(lines, kept)],
         place=lambda row, column: f"row {lines[row] + 1}, column {kept[column] + 1}",
         delimiter=sheet.delimiter,
@@ -160,6 +160,12 @@ def _legend(cells: Texts) -> dict[str, str]:
         for row in entries
         if len(row) == 2 and is_figure(row[0]) and not row[0][-1].isdecimal()
     }
+
+
+def _row_name(stub: Texts) -> str:
+    """What a header row classifies. Several words beside it name the label columns instead."""
+    words = [str(cell) for cell in stub if cell and not is_figure(cell)]
+    return words[-1] if len(words) == 1 or (words and words[-1].startswith("/")) else ""
 
 
 def _last(cells: Texts) -> str:
