@@ -91,7 +91,7 @@ def test_different_family_types_are_noted_and_not_comparable(cities, tmp_path):
     assert evaluation.match.set_index("d").loc["not comparable", "share"] == 1
     notes = " ".join(evaluation.notes)
     assert "only the synthetic population has collective." in notes
-    assert "has 1 households and the reference 2,000" in notes
+    assert "1 in the synthetic population and 2,000 in the reference" in notes
     evaluation.save_json(tmp_path / "out.json")
     assert json.loads((tmp_path / "out.json").read_text())["ard"]["father_gap"]["average"] is None
     evaluation.save_report(tmp_path / "out.html")

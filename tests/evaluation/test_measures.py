@@ -135,12 +135,13 @@ def test_a_bad_ard_is_refused(measure, keys, message):
 
 def test_unique_households_are_counted_by_the_size_of_their_area():
     reference = singles("village", 20, 21, 22, 22) + singles("town", 20, 30, *[40] * 98)
+    reference += singles("not synthesized", 40)
     synthetic = singles("village", 20, 30, 22) + singles("town", 21, 40)
     found = pw.evaluate(slow.population(synthetic), slow.population(reference)).unique_households
     assert found.to_numpy().tolist() == [
         ["1 to 99", 1, 4, 2, 1, 0.5],
         ["100 to 999", 1, 100, 2, 0, 0],
-        ["whole population", 2, 104, 2, 2, 1],
+        ["whole population", 3, 105, 2, 2, 1],
     ]
 
 

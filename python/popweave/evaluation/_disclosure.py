@@ -30,12 +30,13 @@ def unique_households(
     """The reference's households that have no twin in it, and how many the synthetic side has.
 
     With ``by_area`` a household need only be unique in its area, and must be reproduced there;
-    areas are grouped by their households, in powers of ten.
+    the areas that both sides have are grouped by their households, in powers of ten.
     """
     rows = {}
     if by_area:
         keys, counts, reproduced = twins(reference, synthetic, by_area=True)
-        sizes = reference.by_area
+        areas = np.arange(len(reference.by_area))
+        sizes = reference.by_area * np.isin(areas, np.flatnonzero(synthetic.by_area))
         digits = np.searchsorted(10 ** np.arange(2, 12), sizes, side="right") + 2
         for band in np.unique(digits[sizes > 0]).tolist():
             inside = (digits == band) & (sizes > 0)

@@ -165,7 +165,9 @@ class _Measuring:
         elif self.reference is not None:
             self.truth = self._side(self.reference)
             self.ard = _ard.PAPER_KEYS | self.ard
-        if self.reference is not None:
+        if self.reference is None:
+            self.notes.append("Without a reference there is no matching against one, and no ARD.")
+        else:
             self.maxima = {m: _ard.maxima(self.reference, m, keys) for m, keys in self.ard.items()}
 
     def _side(self, counts: Counts) -> _Side:
@@ -211,15 +213,20 @@ class _Measuring:
                     )
         if ours.areas != theirs.areas and not self.classifier.within_areas:
             self.notes.append("Households are matched whatever their area.")
-        if len(ours.households.kind) != len(theirs.households.kind):
+
+    def _note_sizes(self) -> None:
+        sizes = [int(outcomes.sum()) for outcomes in self.found["match"]]
+        if self.truth and set(sizes) != {theirs := len(self.truth.households.kind)}:
+            ours = " to ".join(f"{size:,}" for size in sorted({min(sizes), max(sizes)}))
             self.notes.append(
-                f"The synthetic population has {len(ours.households.kind):,} households and the "
-                f"reference {len(theirs.households.kind):,}. Counts are compared as they stand."
+                f"The numbers of households differ: {ours} in the synthetic population and "
+                f"{theirs:,} in the reference. Counts are compared as they stand."
             )
 
     def result(self) -> Evaluation:
         if self.subject is None:
             raise InputError("synthetic has no replicates")
+        self._note_sizes()
         found = self.found
         match, by_family_type = _match_tables(found["match"], self.truth)
         return Evaluation(

@@ -22,15 +22,16 @@ class Subject:
     fit: pd.DataFrame
     tables: dict[str, pd.DataFrame]
     has_members: bool
-    reference_pyramid: pd.DataFrame | None
 
     @classmethod
     def of(cls, counts: Counts, reference: Counts | None) -> "Subject":
         population = counts.population
         sizes = {"households": len(population.households), "persons": len(population.persons)}
-        ours, theirs = _pyramid(counts), _pyramid(reference)
-        tables = population.tables | ({} if ours is None else {"pyramid": ours})
-        return cls(population.run | sizes, population.fit, tables, ours is not None, theirs)
+        pyramids = {"pyramid": _pyramid(counts), "reference_pyramid": _pyramid(reference)}
+        tables = population.tables | {
+            k: frame for k, frame in pyramids.items() if frame is not None
+        }
+        return cls(population.run | sizes, population.fit, tables, has_members(population))
 
 
 def _pyramid(counts: Counts | None) -> pd.DataFrame | None:

@@ -2,13 +2,14 @@
 
 import pandas as pd
 
-from popweave.evaluation._disclosure import CHECKED_TABLES, DOMINANCE
+from popweave.evaluation._disclosure import CHECKED_TABLES, DOMINANCE, WHOLE
 from popweave.evaluation._evaluation import Evaluation
 from popweave.evaluation._matching import OUTCOMES
 from popweave.report import _charts
 from popweave.report._blocks import Block, Section, share_text
 
 _LISTED_CELLS = 10
+_DISTANCES = [*OUTCOMES[:-1], "n.c."]
 
 
 def report_sections(evaluation: Evaluation, *, narrow: bool = False) -> list[Section]:
@@ -38,7 +39,7 @@ def report_sections(evaluation: Evaluation, *, narrow: bool = False) -> list[Sec
 
 
 def _matching(evaluation: Evaluation) -> list[Block]:
-    match, subject = evaluation.match, evaluation._subject
+    match = evaluation.match
     if match.empty:
         return []
     place = " in the same area" if evaluation._within_areas else ""
@@ -46,33 +47,21 @@ def _matching(evaluation: Evaluation) -> list[Block]:
         f"{share_text(evaluation.exact_share)} of the synthetic households match one of the "
         f"reference{place} exactly. Households with the same family type and the same roles and "
         "sexes are paired off by rising d, the sum of their members' differences in age (Harada, "
-        "Matsumoto and Murata, 2024). Those left without a partner are not comparable."
+        "Matsumoto and Murata, 2024). Those left without a partner are not comparable (n.c.)."
     )
-    percent = (100 * match[["share"]]).set_axis([*OUTCOMES[:-1], "n.c."])
-    return [
-        text,
-        _charts.bars("Synthetic households by d, in percent", percent),
-        _charts.pyramid(
-            "Persons by age and sex",
-            subject.tables["pyramid"],
-            outline=subject.reference_pyramid,
-            outline_name="reference",
-        ),
-        match.round({"households": 0}),
-    ]
+    percent = (100 * match[["share"]]).set_axis(_DISTANCES)
+    chart = _charts.bars("Synthetic households by d, in percent", percent)
+    return [text, chart, match.round({"households": 0})]
 
 
 def _family_types(by_type: pd.DataFrame, narrow: bool) -> list[Block]:
     if by_type.empty:
         return []
-    counts = by_type[list(OUTCOMES)]
+    counts = by_type[list(OUTCOMES)].set_axis(_DISTANCES, axis=1)
     table = by_type[["family_type", "synthetic", "reference"]].round()
     if narrow:
-        near = counts[list(OUTCOMES[1:10])].sum(axis=1)
-        counts = pd.DataFrame({"0": counts["0"], "1-9": near, "10+": counts["10+"]}).assign(
-            **{"n.c.": counts[OUTCOMES[-1]]}
-        )
-        table = table.drop(columns="reference")
+        counts.insert(1, "1-9", counts[_DISTANCES[1:10]].sum(axis=1))
+        counts = counts.drop(columns=_DISTANCES[1:10])
     percent = 100 * counts.div(by_type["synthetic"].where(by_type["synthetic"] > 0), axis=0)
     shown = _with_decimals(percent, 1)
     return ["Percent of each type's synthetic households, by d.", pd.concat([table, shown], axis=1)]
@@ -144,6 +133,8 @@ def _unique(unique: pd.DataFrame) -> list[Block]:
         "Households of the reference that have no twin in their area, and how many of them the "
         "synthetic population has in that area, by the area's number of households."
     )
+    if WHOLE in unique["area_size"].to_numpy():
+        text += " For the whole population, areas play no part."
     return [text, unique.drop(columns="households").round({"reproduced": 0})]
 
 
@@ -152,11 +143,12 @@ def _dominant(evaluation: Evaluation) -> list[Block]:
     if not len(cells.columns):
         return []
     cells = cells[cells["replicate"] == 1].drop(columns="replicate")
+    found = f"{len(cells):,}" if len(cells) else "none"
     checked = ", ".join(" by ".join(words) for words in CHECKED_TABLES)
     text = (
         f"A cell with over {DOMINANCE:.0%} of its row or column tells a trait of nearly everyone "
         f"there. The {'first replicate' if evaluation.replicates > 1 else 'population'} has "
-        f"{len(cells) or 'none':{',' if len(cells) else ''}} in the tables {checked}."
+        f"{found} in the tables {checked}."
     )
     if len(cells) > _LISTED_CELLS:
         text += f" These are the {_LISTED_CELLS} largest; the JSON has them all."

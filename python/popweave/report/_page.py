@@ -34,13 +34,13 @@ def render_page(
 ) -> str:
     """One offline HTML page, whose size does not grow with the population or its areas.
 
-    It draws whichever of the ``tables`` named ``pyramid``, ``areas``, ``fit_cells`` and
-    ``adjustments`` are there, and puts ``sections`` after its own account of the fit.
+    It draws whichever of the ``tables`` named ``pyramid``, ``reference_pyramid``, ``areas``,
+    ``fit_cells`` and ``adjustments`` are there, and puts ``sections`` after the fit.
     """
     areas = tables.get("areas")
     names = {} if areas is None else dict(zip(areas["area"], areas["name"], strict=True))
     parts = [
-        Section("Population", _population(tables.get("pyramid"), areas)),
+        Section("Population", _population(tables)),
         Section("Fit to the tables", _fit(fit, tables.get("fit_cells"), names)),
         *sections,
         Section("Adjustments", _adjustments(tables.get("adjustments"), names)),
@@ -75,10 +75,12 @@ def _headlines(
     return figures
 
 
-def _population(pyramid: pd.DataFrame | None, areas: pd.DataFrame | None) -> list[Block]:
+def _population(tables: Mapping[str, pd.DataFrame]) -> list[Block]:
     blocks: list[Block] = []
+    pyramid, outline, areas = map(tables.get, ("pyramid", "reference_pyramid", "areas"))
     if pyramid is not None and len(pyramid):
-        blocks.append(_charts.pyramid("Persons by age and sex", pyramid))
+        title = "Persons by age and sex"
+        blocks.append(_charts.pyramid(title, pyramid, outline=outline, outline_name="reference"))
     if areas is not None and len(areas) > 1:
         units = [unit for unit in ("persons", "households") if unit in areas]
         largest = _named(areas.sort_values(units, ascending=False, kind="stable"), {})
