@@ -12,7 +12,7 @@ from popweave._errors import InputError
 from popweave.sources._acs_labels import label_cells, label_steps, mentions
 from popweave.sources._reader import Imported, NewTable, Source
 from popweave.study._grid import Grid, find_header, tidy
-from popweave.study._text import fold, quoted
+from popweave.study._text import fold, plain, quoted
 
 # Each table's name in the study, and its attributes.
 TABLES = {
@@ -98,7 +98,7 @@ def _add_tables(grid: Grid, imported: Imported) -> pd.DataFrame:
         frame = frame.groupby(["area", *attributes], sort=False, as_index=False).sum()
         imported.tables.append(NewTable(name, frame))
     imported.notes += grid.notes
-    names = grid.cells["name"].to_numpy() if "name" in grid.cells else ""
+    names = grid.cells["name"].map(plain).to_numpy() if "name" in grid.cells else ""
     return pd.DataFrame({"area": codes, "parent": "", "name": names})
 
 

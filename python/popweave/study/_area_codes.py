@@ -144,7 +144,7 @@ def read_areas(grid: Grid) -> AreaTree:
     grid.refuse(areas["area"].duplicated().to_numpy(), "area", "is listed twice")
     if "name" in grid.cells:
         rows, names = grid.distinct("name")
-        areas["name"] = np.array(names, dtype=object)[rows]
+        areas["name"] = np.array(list(map(plain, names)), dtype=object)[rows]
     if "parent" in grid.cells:
         rows, parents = AreaCodes(codes, "the column area").read(grid, "parent")
         grid.refuse(rows == TOTAL, "parent", "is not in the column area")

@@ -102,6 +102,8 @@ def date_readings(text: str) -> list[Band]:
     elif match := _NUMERIC_DATE.fullmatch(text):
         one, two, three = map(int, match.groups())
         year, one, two = (one, two, three) if one > 31 else (three, one, two)
+        if min(one, two) > 12:
+            return []
         pairs = [(one, two)]
         if 1 in (one, two):
             pairs.append((one * two, year % 100))

@@ -128,7 +128,7 @@ def read_cells(grid: Grid, column: str, domain: Domain) -> tuple[NDArray[np.intp
     doubtful: dict[int, list[Band]] = {}
     position = 0
     try:
-        for position, text in enumerate(_with_plain_numbers(texts, domain, grid.delimiter)):
+        for position, text in enumerate(_with_plain_numbers(texts, domain, grid)):
             if readings := _doubtful_readings(text, domain):
                 doubtful[position] = readings
             else:
@@ -178,7 +178,7 @@ def _encoded(
     return np.array(recoded, dtype=np.intp)[codes], cells
 
 
-def _with_plain_numbers(texts: list[str], domain: Domain, delimiter: str) -> list[str]:
+def _with_plain_numbers(texts: list[str], domain: Domain, grid: Grid) -> list[str]:
     """The texts, with the numbers of their bands read by the column's one decimal mark."""
     found: list[tuple[int, str]] = []
     for position, text in enumerate(texts):
@@ -193,8 +193,9 @@ def _with_plain_numbers(texts: list[str], domain: Domain, delimiter: str) -> lis
     try:
         values = parse_numbers(
             [number for _, number in found],
-            whole=domain.is_whole and may_be_grouped and delimiter != ",",
-            delimiter=delimiter,
+            whole=domain.is_whole and may_be_grouped and grid.delimiter != ",",
+            delimiter=grid.delimiter,
+            beside=grid.figures(),
         )
     except NumberError as error:
         raise NumberError(found[error.position][0], str(error)) from None

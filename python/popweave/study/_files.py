@@ -129,7 +129,7 @@ def _text_grid(data: bytes, source: str, sheet: str = "") -> Grid:
 def _regular_rows(text: str, delimiter: str) -> int:
     """The longest run of rows that a delimiter splits into equally many cells."""
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    widths = [len(row) for row in islice(reader, 200) if row]
+    widths = [len(row) for row in islice(reader, 200) if "".join(row).strip()]
     return max((len(list(run)) for width, run in groupby(widths) if width > 1), default=0)
 
 

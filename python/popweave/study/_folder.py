@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 import tomli_w
 
 from popweave._errors import InputError
@@ -120,13 +121,27 @@ def write_folder(
                 if suffix == "parquet":
                     frame.to_parquet(file, index=False)
                 else:
-                    frame.to_csv(file, index=False, lineterminator="\n")
+                    _write_csv(frame, file)
             if settings:
                 (staging / SETTINGS_FILE).write_bytes(tomli_w.dumps(settings).encode())
             digests = {file.name: _digest(file) for file in sorted(staging.iterdir())}
             (staging / _SAVED).write_text(json.dumps(digests, indent=1), encoding="utf-8")
     except OSError as error:
         raise InputError(f"{folder} cannot be written: {error.strerror or error}") from None
+
+
+def _write_csv(frame: pd.DataFrame, file: Path) -> None:
+    """Arrow writes many times as fast as pandas, but quotes either all text or none."""
+    import pyarrow.csv
+
+    rows = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
+    try:
+        with file.open("wb") as stream:
+            frame.iloc[:0].to_csv(stream, index=False, lineterminator="\n")
+            pyarrow.csv.write_csv(rows, stream, options)
+    except pa.ArrowInvalid:
+        frame.to_csv(file, index=False, lineterminator="\n")
 
 
 def _digest(file: Path) -> str:

@@ -1,7 +1,7 @@
 """Cells that remember where they stand in their file, and the tidy table among them."""
 
 import re
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -52,7 +52,10 @@ class Grid:
         self.notes.append(f"{self.source}: {sentence}.")
 
     def rows(self, kept: NDArray[np.bool_]) -> "Grid":
-        return self if kept.all() else replace(self, cells=self.cells[kept])
+        first, count = int(kept.argmax()) if len(kept) else 0, int(kept.sum())
+        is_run = kept[first : first + count].all()  # A slice copies nothing.
+        cells = self.cells.iloc[first : first + count] if is_run else self.cells[kept]
+        return replace(self, cells=cells)
 
     def distinct(self, column: Hashable) -> tuple[NDArray[np.intp], list[str]]:
         """Each row's position among the column's distinct texts, and those texts."""
@@ -61,6 +64,12 @@ class Grid:
         except (TypeError, NotImplementedError):
             raise InputError(f"{self.source}: {column} holds other than text and numbers") from None
         return codes, [cell_text(value) for value in values.tolist()]
+
+    def figures(self) -> Iterator[str]:
+        """The texts that may show the file's decimal mark. A code such as 1.2 does not."""
+        for column in self.cells:
+            if column not in ("area", "parent") and self.cells[column].dtype.kind not in "iuf":
+                yield from self.distinct(column)[1]
 
     def numbers(
         self, column: Hashable, *, whole: bool = False, special: Mapping[str, float] | None = None
@@ -72,7 +81,9 @@ class Grid:
                 return values
         codes, texts = self.distinct(column)
         try:
-            read = parse_numbers(texts, whole=whole, delimiter=self.delimiter, special=special)
+            read = parse_numbers(
+                texts, whole=whole, delimiter=self.delimiter, special=special, beside=self.figures()
+            )
         except NumberError as error:
             raise self.error(int((codes == error.position).argmax()), column, str(error)) from None
         return read[codes]
@@ -118,12 +129,7 @@ def tidy(grid: Grid, expected: Collection[str], *, any_names: bool = False) -> G
             f"{', '.join(expected)}"
         )
     header = [fold_name(cell) for cell in grid.cells.iloc[top]]
-    if top and (filled[top - 1] == filled[top]).all():
-        above = grid.cells.iloc[top - 1].tolist()
-        if any(map(is_number, above)) and not next(filter(None, above)).endswith((":", "：")):
-            row = grid.cells.index[top - 1]
-            raise InputError(f"{grid.source}, row {row}: data stands above the header")
-
+    _check_titles(grid, filled, top, expected)
     kept = np.count_nonzero(filled, axis=1) > 0
     kept[: top + 1] = False
     end = _footnotes_start(grid, filled, np.flatnonzero(kept))
@@ -132,6 +138,25 @@ def tidy(grid: Grid, expected: Collection[str], *, any_names: bool = False) -> G
         kept[end:] = False
     kept &= ~_repeats(grid.cells, top)
     return _named(grid.rows(kept), header, filled[kept])
+
+
+def _check_titles(
+    grid: Grid, filled: NDArray[np.bool_], top: int, expected: Collection[str]
+) -> None:
+    """What stands above the header must not be data, nor another table."""
+    has_numbers = False
+    for position in range(top):
+        texts = [fold_name(cell) for cell in grid.cells.iloc[position] if cell]
+        has_number = any(map(is_number, texts)) and not texts[0].endswith(":")
+        is_data = has_number and position == top - 1 and (filled[position] == filled[top]).all()
+        if is_data or len(set(texts) & set(expected)) > 1:
+            raise InputError(
+                f"{grid.source}, row {grid.cells.index[position]}: data stands above the header "
+                f"of row {grid.cells.index[top]}; keep one table, with its header first"
+            )
+        has_numbers |= has_number
+    if has_numbers:
+        grid.note(f"the rows above row {grid.cells.index[top]} were taken for titles")
 
 
 def _repeats(cells: pd.DataFrame, position: int) -> NDArray[np.bool_]:
@@ -152,15 +177,21 @@ def _footnotes_start(grid: Grid, filled: NDArray[np.bool_], body: NDArray[np.int
         is_lone = len(texts) == 1 and filled.shape[1] > 1
         is_apart = not filled[position - 1].any()
         is_prose = texts[0].count(" ") >= 3 or texts[0].endswith((".", "。")) or ": " in texts[0]
+        is_rule = not any(map(str.isalnum, texts[0]))
         has_number = any(map(is_number, texts))
-        is_like_data = has_number and (filled[position] == filled[body[0]]).all()
+        is_full = (filled[position] == filled[body[0]]).all()
+        is_like_data = len(texts) > 1 and (has_number or is_full)
         if _FOOTNOTE.match(texts[0]) and (not is_like_data or ":" in texts[0]):
             start = position
         elif has_number:
             break
-        elif is_lone and (is_apart or is_prose) and not _is_band(texts[0]):
+        elif (
+            is_lone
+            and (is_apart or is_rule or (is_prose and not is_full))
+            and not _is_band(texts[0])
+        ):
             start = position
-        elif (filled[position] == filled[body[0]]).all():
+        elif is_full:
             break
     return start
 

@@ -1,7 +1,7 @@
 """Numbers as people write them. A column is read as a whole, since it has one decimal mark."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,14 +13,14 @@ def _style(decimal: str, thousands: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{thousands} '])\d{{3}}(?:(?P=mark)\d{{3}})*"
     lakhs = rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
     return re.compile(
-        rf"[-+]?(?:(?:\d+|{grouped}|{lakhs})(?:[{decimal}]\d*)?|[{decimal}]\d+)"
-        r"(?:[eE][-+]?\d{1,3})?(?: ?%)?",
+        rf"[-+]?(?:[$€£¥] ?)?(?:(?:\d+|{grouped}|{lakhs})(?:[{decimal}]\d*)?|[{decimal}]\d+)"
+        r"(?:[eE][-+]?\d{1,3})?(?: ?[%€])?",
         re.ASCII,
     )
 
 
 _STYLES = {".": _style(".", ","), ",": _style(",", ".")}
-_WITHOUT_MARKS = {".": str.maketrans("", "", ", '%"), ",": str.maketrans(",", ".", ". '%")}
+_WITHOUT_MARKS = {".": str.maketrans("", "", ", '%$€£¥"), ",": str.maketrans(",", ".", ". '%$€£¥")}
 _SHORTENED = re.compile(r"\d(?:[.,](\d+))?E\+(\d+)")
 
 
@@ -34,8 +34,7 @@ class NumberError(ValueError):
 
 def is_number(text: str) -> bool:
     """Whether the text is a number with either decimal mark."""
-    text = plain(text)
-    return any(style.fullmatch(text) for style in _STYLES.values())
+    return bool(_marks(plain(text)))
 
 
 def parse_numbers(
@@ -44,6 +43,7 @@ def parse_numbers(
     whole: bool = False,
     delimiter: str = ",",
     special: Mapping[str, float] | None = None,
+    beside: Iterable[str] = (),
 ) -> NDArray[np.float64]:
     """Read the distinct texts of one column.
 
@@ -51,6 +51,7 @@ def parse_numbers(
         whole: the numbers are counts, so a fraction is refused.
         delimiter: the file's, which is evidence where ``1,234`` could be read both ways.
         special: the values of texts that are not numbers, as in ``{"-": 0, "": math.nan}``.
+        beside: the file's other cells, which are looked at only if nothing else tells the mark.
     """
     values = np.empty(len(texts))
     marked: dict[int, str] = {}
@@ -62,7 +63,7 @@ def parse_numbers(
             values[position] = special[key]
         else:
             marked[position] = plain(typed)
-    decimal = _decimal_mark(marked, whole=whole, delimiter=delimiter, has_bare=has_bare)
+    decimal = _decimal_mark(marked, beside, whole=whole, delimiter=delimiter, has_bare=has_bare)
     for position, text in marked.items():
         value = float(text.translate(_WITHOUT_MARKS[decimal]))
         values[position] = value / 100 if text.endswith("%") else value
@@ -77,11 +78,18 @@ def parse_numbers(
     return values
 
 
-def _decimal_mark(texts: dict[int, str], *, whole: bool, delimiter: str, has_bare: bool) -> str:
+def _marks(text: str) -> list[str]:
+    """The decimal marks with which the text is a number."""
+    return [mark for mark, style in _STYLES.items() if style.fullmatch(text)]
+
+
+def _decimal_mark(
+    texts: dict[int, str], beside: Iterable[str], *, whole: bool, delimiter: str, has_bare: bool
+) -> str:
     proof: dict[str, str] = {}
     either: dict[int, str] = {}
     for position, text in texts.items():
-        fits = [mark for mark, style in _STYLES.items() if style.fullmatch(text)]
+        fits = _marks(text)
         if not fits:
             raise NumberError(position, "is not a number" if text else "is empty")
         if len(fits) == 1:
@@ -105,6 +113,9 @@ def _decimal_mark(texts: dict[int, str], *, whole: bool, delimiter: str, has_bar
         return ","
     if not whole and not has_bare and marks == {"," if delimiter == ";" else "."}:
         return marks.pop()
+    proven = {fits[0] for text in beside if len(fits := _marks(plain(text))) == 1}
+    if proven == {","} or (proven == {"."} and delimiter != ";"):  # There, 1.2 may be a code.
+        return proven.pop()
     raise NumberError(
         next(iter(either)),
         "may hold a decimal mark or a thousands separator; save the column without thousands "

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,14 +20,12 @@ from popweave.study._text import fold, fold_name, plain, quoted
 _MISSING = UNKNOWN_WORDS | {"", "na", "n/a", "#n/a", "nan", "null", "."}
 _IDENTIFIER = re.compile(r"(?:.*_)?(?:id|serial|serialno)")
 _BAND = re.compile(r"\d+ ?(?:\+|[-~] ?\d+)|\.\.\d+")
+_DAMAGED = re.compile(r"#.*|-?inf(?:inity)?|\([\d.,]+\)|[\d.,]+-")
 _TOTALS = ("total", "grand total", "合計", "総数", "合计", "总计")
 
 
-def parse_sample(grid: Grid, areas: AreaCodes, tabulated: Collection[str]) -> pd.DataFrame:
-    """A sample with numbers as numbers, and its rows and columns in a canonical order.
-
-    ``tabulated`` are the columns that the study's tables have.
-    """
+def parse_sample(grid: Grid, areas: AreaCodes, tables: Collection[Grid]) -> pd.DataFrame:
+    """A sample with numbers as numbers, and its rows and columns in a canonical order."""
     attributes = sorted(set(grid.cells) - {"area", "weight"}, key=str)
     if not attributes:
         raise InputError(f"{grid.source} has no attribute beside area and weight")
@@ -43,7 +41,7 @@ def parse_sample(grid: Grid, areas: AreaCodes, tabulated: Collection[str]) -> pd
             grid.refuse(rows == BLANK, "area", "is empty")
             columns["area"] = pd.Series(codes, dtype=str).array.take(rows)
     for name in map(str, attributes):
-        columns[name] = _attribute(grid, name, is_tabulated=name in tabulated)
+        columns[name] = _attribute(grid, name, [table for table in tables if name in table.cells])
     if "weight" in grid.cells:
         weights = grid.numbers("weight")
         grid.refuse(weights < 0, "weight", "is negative")
@@ -68,7 +66,8 @@ def _narrowed(values: NDArray[np.float64]) -> NDArray[Any]:
     return values.astype(np.int64) if is_whole.all() else values
 
 
-def _attribute(grid: Grid, name: str, *, is_tabulated: bool) -> Any:
+def _attribute(grid: Grid, name: str, tables: Sequence[Grid]) -> Any:
+    """A column as numbers or else as labels. ``tables`` are those that have the column."""
     given = grid.cells[name]
     if given.dtype.kind in "iuf":
         values = given.to_numpy(dtype=np.float64, na_value=np.nan)
@@ -79,21 +78,42 @@ def _attribute(grid: Grid, name: str, *, is_tabulated: bool) -> Any:
     missing = {text: math.nan for text in texts if fold(text) in _MISSING}
     is_odd = np.array([text not in missing and not is_number(text) for text in texts])
     # Codes that would not survive as numbers stay text, unless a table is to be matched with them.
-    is_code = not is_tabulated and any(re.fullmatch(r"0\d+|\d{16,}", text) for text in texts)
+    is_code = not tables and any(re.fullmatch(r"0\d+|\d{16,}", text) for text in texts)
     if not is_odd.any() and not is_code:
         return _narrowed(grid.numbers(name, special=missing))
 
     grid.refuse(np.array(["\n" in text for text in texts])[rows], name, "runs over several lines")
-    is_band = np.array([bool(_BAND.fullmatch(plain(text))) for text in texts])
-    is_empty = np.array([text in missing for text in texts])
-    if is_band.any():
+    if any(_BAND.fullmatch(plain(text)) for text in texts):
         is_date = np.array([bool(date_readings(text)) for text in texts])
         grid.refuse(is_date[rows], name, "is a date; a spreadsheet may have made it from a band")
-    is_stray = (is_odd & ~is_band)[rows]
-    if not _IDENTIFIER.fullmatch(name) and 10 * is_stray.sum() <= (~is_odd & ~is_empty)[rows].sum():
-        cause = "is not a number, as the rest of the column is; leave a missing value empty"
-        grid.refuse(is_stray, name, cause)
+    is_empty = np.array([text in missing for text in texts])
+    if (
+        not _IDENTIFIER.fullmatch(name)
+        and 0 < is_odd[rows].sum() <= (~is_odd & ~is_empty)[rows].sum()
+    ):
+        _check_strays(grid, name, rows, texts, is_odd, tables)
     return pd.Series(_labels(grid, name, rows, texts)).array.take(rows)
+
+
+def _check_strays(
+    grid: Grid,
+    name: str,
+    rows: NDArray[np.intp],
+    texts: list[str],
+    is_odd: NDArray[np.bool_],
+    tables: Sequence[Grid],
+) -> None:
+    """A few texts among numbers make them all labels, which is rarely what was meant."""
+    cells = {cell for table in tables for cell in table.distinct(name)[1]}
+    listed = {fold_name(part) for cell in cells for part in cell.split("|")}
+    is_stray = is_odd & [
+        fold_name(text) not in listed and not _BAND.fullmatch(plain(text)) for text in texts
+    ]
+    is_wrong = is_stray & [bool(tables or _DAMAGED.fullmatch(fold(text))) for text in texts]
+    cause = "is not a number, as the rest of the column is; leave a missing value empty"
+    grid.refuse(is_wrong[rows], name, cause)
+    if is_stray.any():
+        grid.note(f"{name} was read as labels, since it holds {quoted(texts[is_stray.argmax()])}")
 
 
 def _labels(grid: Grid, name: str, rows: NDArray[np.intp], texts: list[str]) -> Any:

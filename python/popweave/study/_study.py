@@ -71,10 +71,9 @@ class Study:
         else:
             codes = named_areas(tables.values() or grids.values())
             self._areas = area_tree(None, codes.known)
-        tabulated = {str(column) for grid in tables.values() for column in grid.cells}
         # By unit ("households" or "persons"); numbers are numeric, `area` is text.
         self._samples = {
-            name.removeprefix("sample_"): parse_sample(grids[name], codes, tabulated)
+            name.removeprefix("sample_"): parse_sample(grids[name], codes, tables.values())
             for name in SAMPLES
             if name in grids
         }

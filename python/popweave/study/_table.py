@@ -81,8 +81,9 @@ def parse_table(
     _check_values(grid, measure, values, is_total)
     totals = (grid, codes, values, is_total)
 
-    grid, values = grid.rows(~is_total), values[~is_total]
-    codes = {column: rows[~is_total] for column, rows in codes.items()}
+    if is_total.any():
+        grid, values = grid.rows(~is_total), values[~is_total]
+        codes = {column: rows[~is_total] for column, rows in codes.items()}
     area = codes.pop("area", np.zeros(len(values), dtype=np.intp))
     _require_disjoint(grid, area, codes, cells)
     if is_total.any():

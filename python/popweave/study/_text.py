@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from popweave._errors import InputError
 
@@ -14,6 +15,7 @@ _MARKS = (
 )
 _CODE_PAGES = {"cp932": "CP932", "gb18030": "GB18030", "cp1252": "Windows-1252"}
 _WESTERN_SIGNS = "–—‘’“”…€£¥§°±·«»¿¡ºª²³½©®\xa0"
+_LETTERS = {*filter(str.isalpha, map(chr, range(0xC0, 0x100))), *"ŒœŠšŽžŸ"}
 _SAVE_AS_UTF8 = "save the file as UTF-8"
 
 # Not NFKC, which would turn the footnote mark of "120¹" into a digit.
@@ -28,7 +30,9 @@ _NARROW = (
 
 def plain(text: str) -> str:
     """Text with full-width forms and dashes as ASCII, and single spaces between its words."""
-    return " ".join((text if text.isascii() else text.translate(_NARROW)).split())
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_NARROW)
+    return " ".join(text.split())
 
 
 def fold(text: str) -> str:
@@ -104,9 +108,8 @@ def _plausibility(text: str, encoding: str) -> float:
             usual += 0 if stray else sum(_is_everyday(letter, encoding) for letter in word)
         elif len(word) <= 3:
             is_word = in_latin_word or len(word) == 1
-            usual += sum(c in _WESTERN_SIGNS or (c >= "À" and is_word) for c in word) * (
-                is_word or word[0] == word[-1]
-            )
+            if is_word or word[0] == word[-1]:
+                usual += sum(c in _WESTERN_SIGNS or (is_word and c in _LETTERS) for c in word)
         seen += len(word)
         if seen > 5000:
             break
@@ -114,8 +117,8 @@ def _plausibility(text: str, encoding: str) -> float:
 
 
 def _is_everyday(letter: str, encoding: str) -> bool:
-    """Whether it is a sign, kana or first-level kanji (JIS X 0208), or in GB 2312."""
+    """Whether it is a sign, kana or first-level character of JIS X 0208 or GB 2312."""
     code = letter.encode(encoding, "replace")
     if len(code) != 2:
         return False
-    return code[0] <= 0x98 if encoding == "cp932" else min(code) >= 0xA1 and code[0] <= 0xF7
+    return code[0] <= 0x98 if encoding == "cp932" else min(code) >= 0xA1 and code[0] <= 0xD7
