@@ -66,7 +66,7 @@ def test_a_table_is_read_back(tmp_path):
     NEJAD_2021.table.to_csv(tmp_path / "model.csv", index=False)
     pd.testing.assert_frame_equal(read_logit(tmp_path / "model.csv").table, NEJAD_2021.table)
     (tmp_path / "model.csv").write_text("term,coefficient\nconstant,high\n")
-    with pytest.raises(InputError, match=r"model\.csv: coefficient of 'constant' must be a finite"):
+    with pytest.raises(InputError, match=r"model\.csv, row 2: coefficient .high."):
         read_logit(tmp_path / "model.csv")
 
 

@@ -1,9 +1,9 @@
 """The binary logit (Nejad et al., 2021, equation 10 and Table 3)."""
 
-import csv
 import math
 from collections.abc import Iterable, Mapping
 from os import PathLike
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from popweave.copula._margins import overlap
 from popweave.copula._sample import checked_weights
 from popweave.population import Population
 from popweave.study._cells import parse_cell
+from popweave.study._files import read_table
 
 CONSTANT = "constant"
 _NEWTON_STEPS = 50
@@ -135,26 +136,26 @@ def fit_logit(
 
 
 def read_logit(path: str | PathLike[str]) -> Logit:
-    """Read a CSV file of ``term``, ``coefficient`` and, if given, ``std_error``, ``if_missing``."""
-    try:
-        table = pd.read_csv(path, dtype=str, sep=None, engine="python", encoding="utf-8-sig")
-    except (ValueError, csv.Error) as error:
-        raise InputError(f"{path} is not a readable CSV file: {error}") from error
-    table = table.rename(columns=lambda name: name.strip().lower()).dropna(how="all")
-    if not {"term", "coefficient"} <= set(table.columns) or table["term"].isna().any():
-        raise InputError(f"{path}: a logit has a term and a coefficient in every row")
-    table.index = pd.Index(table["term"].str.strip())
-    if table.index.has_duplicates:
-        raise InputError(f"{path}: term {table.index[table.index.duplicated()][0]!r} is repeated")
-    given = {name: dict(table[name].dropna()) for name in table.columns}
-    try:
-        return Logit(
-            dict(table["coefficient"]),
-            std_errors=given.get("std_error"),
-            if_missing=given.get("if_missing"),
-        )
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+    """Read a table of ``term``, ``coefficient`` and, if given, ``std_error`` and ``if_missing``."""
+    grid = read_table(Path(path), ("term", "coefficient"))
+    if not {"term", "coefficient"} <= set(grid.cells.columns) or grid.cells.empty:
+        raise InputError(f"{grid.source}: a logit has rows with a term and a coefficient")
+    rows, texts = grid.distinct("term")
+    terms = pd.Series(texts).take(rows)
+    grid.refuse((terms == "").to_numpy(), "term", "is empty")
+    grid.refuse(terms.duplicated().to_numpy(), "term", "is repeated")
+
+    def optional(column: str) -> dict[str, float]:
+        if column not in grid.cells:
+            return {}
+        numbers = zip(terms, grid.numbers(column, special={"": math.nan}), strict=True)
+        return {term: number for term, number in numbers if not math.isnan(number)}
+
+    return Logit(
+        dict(zip(terms, grid.numbers("coefficient"), strict=True)),
+        std_errors=optional("std_error"),
+        if_missing=optional("if_missing"),
+    )
 
 
 def _is_determined(x: NDArray[np.float64], beta: NDArray[np.float64]) -> bool:
