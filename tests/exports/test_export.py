@@ -136,6 +136,23 @@ def test_a_failure_keeps_the_earlier_export(folder, tmp_path):
     assert sorted(entry.name for entry in tmp_path.iterdir()) == ["city", "out"]
 
 
+def test_csv_notices_a_lost_part(folder, tmp_path):
+    (folder / "households.parquet" / "part-1.parquet").unlink()
+    with pytest.raises(pw.InputError, match=r"sizes sum to \d+, but there are \d+ persons"):
+        pw.export(folder, tmp_path / "out")
+
+
+@pytest.mark.parametrize("format", ["matsim", "contacts"])
+@pytest.mark.parametrize("column", ["household_id", "person_id"])
+def test_an_id_that_returns_in_a_later_piece_is_refused(city, tmp_path, format, column):
+    tables = {"households": city.households, "persons": city.persons}
+    first, last = city.persons[column].iloc[[0, -1]]
+    for name, frame in tables.items():
+        frame.replace({column: {last: first}}).to_parquet(tmp_path / f"{name}.parquet")
+    with pytest.raises(pw.InputError, match=f"{column} {first} is used twice"):
+        pw.export(tmp_path, tmp_path / "out", format=format)
+
+
 def test_only_an_unchanged_export_of_the_same_format_is_replaced(city, tmp_path):
     city.save(tmp_path / "city")
     files = pw.export(city, tmp_path / "out")

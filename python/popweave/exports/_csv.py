@@ -16,6 +16,7 @@ _NUMBER = r"^[+-]?\d+(\.\d+)?$"
 
 
 def write_csv(source: Source, folder: Path) -> None:
+    source.require_all_members()
     for unit in source.rows:
         write_table(folder / f"{unit}.csv", source.pieces(unit))
     if source.areas is not None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from popweave._errors import InputError
 from popweave.population._folder import read_record, read_units
@@ -84,19 +85,33 @@ class Source:
         """
         persons = self.pieces("persons")
         waiting = next(persons)
+        household_ids, person_ids = _SeenIds("household_id"), _SeenIds("person_id")
         for households in self.pieces("households"):
-            try:
-                sizes = households["size"].to_numpy().astype(np.int64, casting="safe")
-            except (KeyError, TypeError):
-                raise Disordered from None
-            wanted = max(0, int(sizes.sum()))
+            wanted = max(0, int(_sizes(households).sum()))
             while len(waiting) < wanted and (more := next(persons, None)) is not None:
                 waiting = pa.concat_tables([waiting, more], promote_options="permissive")
             members, waiting = waiting.slice(0, wanted), waiting.slice(wanted)
             _require_in_step(households, members)
+            household_ids.add(households)
+            person_ids.add(members)
             yield households, members
         if len(waiting) or any(len(more) for more in persons):
             raise Disordered
+        household_ids.require_unique()
+        person_ids.require_unique()
+
+    def require_all_members(self) -> None:
+        """Refuse tables that disagree on the number of persons, as when a part is lost."""
+        if len(self.rows) < len(UNITS):
+            return
+        members = 0
+        for piece in self._sliced("households") if self._frames else self._read("households"):
+            members += int(_sizes(piece).sum())
+        if members != self.rows["persons"]:
+            raise InputError(
+                f"the households' sizes sum to {members:,}, but there are "
+                f"{self.rows['persons']:,} persons; a part of one table may be missing"
+            )
 
     def in_household_order(self) -> "Source":
         """The same population, checked and sorted in memory."""
@@ -106,6 +121,35 @@ class Source:
             tables = check_integrity(self._population.households, self._population.persons)
         order = np.argsort(household_rows(*tables), kind="stable")
         return Source(Population(tables[0], tables[1].iloc[order]))
+
+
+class _SeenIds:
+    """The ids of all pieces, as runs of consecutive ones, of which even a country has few."""
+
+    def __init__(self, column: str) -> None:
+        self._column = column
+        self._runs = [np.empty((2, 0), dtype=np.int64)]
+
+    def add(self, piece: pa.Table) -> None:
+        if len(piece):
+            ids = np.sort(piece[self._column].to_numpy().astype(np.int64))
+            starts = np.flatnonzero(np.diff(ids) != 1) + 1
+            self._runs.append(np.stack([ids[np.r_[0, starts]], ids[np.r_[starts - 1, -1]]]))
+
+    def require_unique(self) -> None:
+        runs = np.concatenate(self._runs, axis=1)
+        runs.sort(axis=1)
+        first, last = runs
+        if len(twice := first[1:][first[1:] <= last[:-1]]):
+            raise InputError(f"the population's {self._column} {twice[0]} is used twice")
+
+
+def _sizes(households: pa.Table) -> NDArray[np.int64]:
+    try:
+        sizes: NDArray[np.int64] = households["size"].to_numpy().astype(np.int64, casting="safe")
+    except (KeyError, TypeError):
+        raise Disordered from None
+    return sizes
 
 
 def _require_in_step(households: pa.Table, persons: pa.Table) -> None:
