@@ -54,7 +54,7 @@ def test_a_lone_table_is_saved_alone(tmp_path):
     loaded = pw.load(tmp_path / "out")
     pd.testing.assert_frame_equal(loaded.households, homes)
     assert not (tmp_path / "out" / "persons.parquet").exists()
-    assert repr(loaded) == "<Population: 1 households, 1 area>"
+    assert repr(loaded) == "<Population: 1 household, 1 area>"
 
 
 @pytest.mark.parametrize(
@@ -62,6 +62,7 @@ def test_a_lone_table_is_saved_alone(tmp_path):
     [
         ("run.json", "{", "run.json is damaged"),
         ("run.json", "[1]", "run.json is damaged"),
+        ("run.json", json.dumps({"text_columns": []}), "run.json is damaged"),
         ("run.json", json.dumps({"format_version": 99}), "format version 99 .* upgrade"),
         ("persons.parquet", "PAR1", "persons.parquet is not a readable Parquet"),
         ("fit.csv", "", "fit.csv is damaged"),
@@ -72,6 +73,13 @@ def test_a_damaged_file_is_named(tmp_path, file, content, cause):
     (folder / file).write_text(content)
     with pytest.raises(pw.InputError, match=cause):
         pw.load(folder)
+
+
+def test_a_lost_table_does_not_pass_for_a_samples_population(population, tmp_path):
+    population.save(tmp_path / "out")
+    (tmp_path / "out" / "persons.parquet").unlink()
+    with pytest.raises(pw.InputError, match=r"persons\.parquet is missing"):
+        pw.load(tmp_path / "out")
 
 
 def test_a_wrong_folder_is_explained(population, tmp_path):

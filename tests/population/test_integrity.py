@@ -43,6 +43,7 @@ def test_rows_may_be_in_any_order_and_the_callers_frames_are_left_alone():
         ({}, {"person_id": [1, 1, 2]}, "persons, row 2: person_id 1 is used twice"),
         ({}, {"household_id": [10, 6, 10]}, "row 2: household_id 6 is not in households"),
         ({}, {"household_id": [10, 10, 10]}, "row 2: household_id 5 has no member"),
+        ({}, {"person_id": [1, 2, 2**63]}, r"row 3: person_id \d+ does not fit 64 bits"),
         ({}, {"age": [40, 101, 38]}, "persons, row 2: age 101 is not 0 to 100"),
         ({}, {"age": [40, 1.5, 38]}, "persons, row 2: age 1.5 is not a whole number"),
         ({}, {"age": [40, "old", 38]}, "persons, row 2: age old is not a whole number"),
@@ -54,7 +55,16 @@ def test_a_broken_rule_is_named_with_its_row(households, persons, message):
         population(households, persons)
 
 
+@pytest.mark.parametrize("codes", [[1101, 1101], [1101.0, 1101.0], [1101, "1101"]])
+def test_areas_become_text(codes):
+    areas = population({"area": codes}).households["area"]
+    assert areas.tolist() == ["1101", "1101"]
+    assert areas.cat.categories.tolist() == ["1101"]
+
+
 def test_tables_and_columns_must_be_there():
+    with pytest.raises(pw.InputError, match="households has two columns named size"):
+        pw.Population(pd.DataFrame([[1, 2]], columns=["size", "size"]))
     with pytest.raises(pw.InputError, match="needs households, persons or both"):
         pw.Population()
     with pytest.raises(pw.InputError, match="must be a DataFrame, not dict"):

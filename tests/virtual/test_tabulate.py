@@ -111,3 +111,11 @@ def test_a_bad_layout_is_named(tables, cause):
 def test_a_geography_must_hold_the_population():
     with pytest.raises(pw.InputError, match="area 02 is not among the lowest"):
         pw.tabulate(VILLAGES, areas=AREAS[AREAS["area"] != "02"])
+
+
+def test_no_link_is_dropped_from_a_household_of_two_couples():
+    couple = [("husband", "male", 50), ("wife", "female", 48)]
+    population = population_of(("01", "couple", couple), ("01", "other", couple * 2))
+    home = population.households["household_id"][1]
+    with pytest.raises(pw.InputError, match=f"household {home} has a husband and a husband"):
+        pw.tabulate(population)

@@ -80,10 +80,15 @@ def read_record(
             f"{path}: format version {run['format_version']} is not one that popweave "
             f"{__version__} knows; upgrade popweave"
         )
-    run.pop("files", None)
+    files, text_columns = run.pop("files", []), run.pop("text_columns", {})
+    if not isinstance(files, list) or not isinstance(text_columns, dict):
+        raise InputError(f"{path} is damaged: files must be a list and text_columns an object")
+    for name in UNIT_FILES:
+        if name in files and not (folder / name).exists():
+            raise InputError(f"{folder / name} is missing, though {RUN_FILE} lists it")
     tables = {
         name: _read_csv(folder / f"{name}.csv", text)
-        for name, text in run.pop("text_columns", {}).items()
+        for name, text in text_columns.items()
         if (folder / f"{name}.csv").exists()
     }
     fit = _read_csv(folder / FIT_FILE, ["table", "area"]) if (folder / FIT_FILE).exists() else None
@@ -93,11 +98,12 @@ def read_record(
 
 def _read_csv(path: Path, text_columns: list[str]) -> pd.DataFrame:
     try:
-        return pd.read_csv(
-            path, converters=dict.fromkeys(text_columns, str), float_precision="round_trip"
+        frame = pd.read_csv(
+            path, dtype=dict.fromkeys(text_columns, str), keep_default_na=False, na_values=[""]
         )
     except ValueError as error:
         raise InputError(f"{path} is damaged: {error}") from error
+    return frame.fillna(dict.fromkeys(text_columns, ""))
 
 
 def read_units(folder: Path) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:

@@ -62,7 +62,11 @@ def _rising(ids: NDArray[np.generic]) -> bool:
 def _given(frame: object, name: str) -> pd.DataFrame | None:
     if frame is not None and not isinstance(frame, pd.DataFrame):
         raise InputError(f"{name} must be a DataFrame, not {type(frame).__name__}")
-    return frame if frame is not None and len(frame.columns) else None
+    if frame is None or not len(frame.columns):
+        return None
+    if len(twice := frame.columns[frame.columns.duplicated()]):
+        raise InputError(f"{name} has two columns named {twice[0]}")
+    return frame
 
 
 def _typed(frame: pd.DataFrame, columns: tuple[str, ...], source: str) -> pd.DataFrame:
@@ -80,16 +84,23 @@ def _typed(frame: pd.DataFrame, columns: tuple[str, ...], source: str) -> pd.Dat
                 _refuse(frame, column, values.isna(), source, f"is none of {', '.join(known)}")
         elif column == "area":
             values = values.astype("category")
-            values = values.cat.rename_categories(str)
+            if not pd.api.types.is_string_dtype(values.cat.categories):
+                values = values.map(_area_code).astype("category")
         elif not (isinstance(values.dtype, np.dtype) and values.dtype.kind == "i"):
             values = pd.to_numeric(values.astype(object), errors="coerce")
             _refuse(frame, column, values % 1 != 0, source, "is not a whole number")
+            _refuse(frame, column, values.abs() >= 2**63, source, "does not fit 64 bits")
             values = values.astype(np.int64)
         frame[column] = values
     key = columns[0]
     if not _rising(frame[key].to_numpy()):
         _refuse(frame, key, frame[key].duplicated(), source, "is used twice")
     return frame
+
+
+def _area_code(value: object) -> str:
+    """A code as text. A column of numbers that once had a gap holds 1101 as 1101.0."""
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
 def _refuse(

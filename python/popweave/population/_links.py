@@ -24,7 +24,7 @@ class Members:
     role: NDArray[np.int8]
     sex: NDArray[np.int8]
     age: NDArray[np.int16]
-    households: int
+    household_ids: NDArray[np.int64]
 
     @classmethod
     def of(cls, population: Population) -> "Members":
@@ -39,7 +39,12 @@ class Members:
             for column, known in (("role", ROLES), ("sex", SEXES))
         )
         age = persons["age"].to_numpy(dtype=np.int16)
-        return cls(household_rows(households, persons), role, sex, age, len(households))
+        ids = households["household_id"].to_numpy()
+        return cls(household_rows(households, persons), role, sex, age, ids)
+
+    @property
+    def households(self) -> int:
+        return len(self.household_ids)
 
     def rows(self, *roles: str, sex: int | None = None) -> Rows:
         wanted = np.array([role in roles for role in ROLES])[self.role]
@@ -48,7 +53,15 @@ class Members:
     def _of_household(self, rows: Rows) -> Rows:
         """For each household, its one person among ``rows``, or -1."""
         found = np.full(self.households, -1, dtype=np.intp)
-        found[self.household[rows]] = rows
+        homes = self.household[rows]
+        found[homes] = rows
+        if np.count_nonzero(found >= 0) < len(rows):
+            home = homes[np.argmax(found[homes] != rows)]
+            roles = " and ".join(f"a {ROLES[role]}" for role in self.role[rows[homes == home][:2]])
+            raise InputError(
+                f"household {self.household_ids[home]} has {roles}, so its head or its links are "
+                "ambiguous; give it the family type other, and its persons the role member"
+            )
         return found
 
     def _join(self, *links: Pairs) -> Pairs:

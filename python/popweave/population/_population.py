@@ -54,12 +54,12 @@ class Population:
 
     def __repr__(self) -> str:
         held = {"households": self.households, "persons": self.persons}
-        parts = [f"{len(frame):,} {name}" for name, frame in held.items() if len(frame.columns)]
+        counts = {name: len(frame) for name, frame in held.items() if len(frame.columns)}
         for frame in held.values():
             if "area" in frame:
-                areas = frame["area"].nunique()
-                parts.append(f"{areas:,} area{'' if areas == 1 else 's'}")
+                counts["areas"] = frame["area"].nunique()
                 break
+        parts = [f"{n:,} {name[:-1] if n == 1 else name}" for name, n in counts.items()]
         if len(self.fit):
             parts.append(f"absolute error {self.fit['absolute_error'].sum():,.0f}")
         return f"<Population: {', '.join(parts)}>"
