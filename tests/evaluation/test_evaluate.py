@@ -1,4 +1,6 @@
+import errno
 import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -70,6 +72,25 @@ def test_held_out_tables_need_no_reference(cities):
     error = ours.sub(theirs, fill_value=0).abs().sum()
     assert fit.loc["households_size"].tolist() == [2000, error, error / 2000, False]
     assert fit.loc["persons_sex", "used"]
+
+
+def test_areas_that_the_given_tables_lack_are_noted(cities):
+    study = pw.tabulate(cities[0], {"households": "area size"})
+    assert not any("do not know" in note for note in pw.evaluate(cities[1], tables=study).notes)
+    wider = edited(cities[1], area=["city", "suburb"] * 1000)
+    assert "do not know the areas suburb," in pw.evaluate(wider, tables=study).notes[-1]
+
+
+def test_a_file_that_cannot_be_written_is_named_and_left_as_it_was(cities, tmp_path, monkeypatch):
+    def full(path, text, encoding):
+        path.write_bytes(b"{")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (file := tmp_path / "out.json").write_text("earlier")
+    monkeypatch.setattr(Path, "write_text", full)
+    with pytest.raises(pw.InputError, match=r"out\.json cannot be written: No space"):
+        pw.evaluate(cities[0]).save_json(file)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
 
 
 def test_different_areas_are_noted_and_cannot_be_matched_within(cities):

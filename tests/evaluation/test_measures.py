@@ -122,6 +122,7 @@ def test_the_ard_takes_the_attributes_of_a_lone_table():
         ("sex", [], "a measure is a number"),
         ("age", ["sex", "sex"], "named twice"),
         ("age", list("abcdefghijk"), "more than the 10"),
+        ("person_age", ["age/10"], "age is the measure"),
         ("age", 3, "a list of keys"),
         ("oldest_age", ["sex"], "use person_age"),
         ("father_gap", ["role"], "fathers have no column role"),
@@ -146,13 +147,13 @@ def test_unique_households_are_counted_by_the_size_of_their_area():
 
 
 def test_a_cell_is_dominant_above_ninety_percent_of_its_row_or_column():
-    town = singles("a", *[25] * 10, 85) + singles("b", *[25] * 9, 45)
+    town = singles("a", *[25] * 10, 85) + singles("b", *[25] * 9, 100)
     reference = singles("a", 25, 85) + singles("b", 25)
     found = dominant_cells(
         slow.population(town), "area", "age/10", reference=slow.population(reference)
     )
     assert sorted(found.drop(columns="table").to_numpy().tolist()) == [
-        ["age 40-49", "area b", 1, 1, 0],
+        ["age 100+", "area b", 1, 1, 0],
         ["age 80-89", "area a", 1, 1, 1],
         ["area a", "age 20-29", 10, 10 / 11, 0.5],
     ]

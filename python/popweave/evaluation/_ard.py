@@ -95,6 +95,8 @@ def maxima(counts: Counts, name: str, keys: Sequence[str]) -> Cells:
     measure = _MEASURES.get(name) or _Measure(counts.unit_of([name, *columns]), name)
     if name == "oldest_age" and counts.unit_of(columns) == "persons":
         raise InputError("oldest_age is a household's; use person_age with the keys of persons")
+    if measure.column in columns:
+        raise InputError(f"ARD of {name}: {measure.column} is the measure, so it cannot be a key")
     try:
         table = counts.table(measure.unit, [*keys, measure.column])
     except InputError as error:
@@ -103,7 +105,7 @@ def maxima(counts: Counts, name: str, keys: Sequence[str]) -> Cells:
         raise InputError(f"ARD of {name}: {error}{hint}") from None
     *_, values = table.columns.values()
     if len(values) and values.dtype.kind not in "if":
-        raise InputError(f"ARD of {name}: {counts.name} has text in it, and a measure is a number")
+        raise InputError(f"ARD of {name}: a measure is a number, and in {counts.name} this is not")
     values = measure.sign * values.astype(float)
     if np.isinf(values).any():
         raise InputError(f"ARD of {name}: {counts.name} has an infinite value in it")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from popweave._errors import InputError
+from popweave._vocabulary import MAX_AGE
 from popweave.evaluation._counts import Cells, Counts, Source, as_population, group_rows
 from popweave.evaluation._matching import Classified, twins
 from popweave.study._cells import band_text
@@ -127,4 +128,6 @@ def _shares(table: Cells, among: str) -> Cells:
 def _cell_name(column: str, value: float, width: int) -> str:
     if width == 1 or pd.isna(value):
         return f"{column} {value_text(value)}"
+    if column.rpartition("_")[2] == "age" and value + width > MAX_AGE:
+        return f"{column} {value_text(value)}+"
     return f"{column} {band_text(value, value + width - 1)}"

@@ -130,6 +130,11 @@ class _Measuring:
             self.found["ard"].append(orders.set_index(["measure", "order"]))
         if self.study is not None:
             self.found["study"].append(_unused.fit_to_study(counts.population, self.study))
+            if strays := _unused.areas_outside(counts.population, self.study):
+                self.notes.append(
+                    f"The given tables do not know the areas {_some(strays)}, which count only "
+                    "toward tables without an area."
+                )
         if side is None:
             return
         reference = self.reference if self.truth else None

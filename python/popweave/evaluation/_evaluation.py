@@ -118,11 +118,11 @@ class Evaluation:
 
     def save_report(self, file: str | PathLike[str]) -> None:
         """Write the page of the first replicate's run, with this evaluation in it."""
-        from popweave.evaluation._sections import report_sections
+        from popweave.evaluation._sections import headlines, report_sections
         from popweave.report._page import render_page
 
-        subject = self._subject
-        page = render_page(subject.run, subject.fit, subject.tables, report_sections(self))
+        subject, sections = self._subject, report_sections(self)
+        page = render_page(subject.run, subject.fit, subject.tables, sections, headlines(self))
         _write_whole(Path(file), page)
 
     def __repr__(self) -> str:
@@ -156,5 +156,7 @@ def _write_whole(file: Path, text: str) -> None:
     try:
         partial.write_text(text, encoding="utf-8")
         partial.replace(file)
+    except OSError as error:
+        raise InputError(f"{file} cannot be written: {error.strerror}") from error
     finally:
         partial.unlink(missing_ok=True)

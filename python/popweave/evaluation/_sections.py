@@ -38,6 +38,13 @@ def report_sections(evaluation: Evaluation, *, narrow: bool = False) -> list[Sec
     return [section for section in sections if section.blocks]
 
 
+def headlines(evaluation: Evaluation) -> list[tuple[str, str]]:
+    """Figures for the top of the page, with their labels."""
+    if evaluation.match.empty:
+        return []
+    return [(share_text(evaluation.exact_share), "of households match exactly")]
+
+
 def _matching(evaluation: Evaluation) -> list[Block]:
     match = evaluation.match
     if match.empty:
@@ -135,7 +142,8 @@ def _unique(unique: pd.DataFrame) -> list[Block]:
     )
     if WHOLE in unique["area_size"].to_numpy():
         text += " For the whole population, areas play no part."
-    return [text, unique.drop(columns="households").round({"reproduced": 0})]
+    counts = dict.fromkeys(("areas", "unique", "reproduced"), 0)
+    return [text, unique.drop(columns="households").round(counts)]
 
 
 def _dominant(evaluation: Evaluation) -> list[Block]:

@@ -50,3 +50,10 @@ def fit_to_study(population: Population, study: Study) -> pd.DataFrame:
     digests = list(inputs.values()) if isinstance(inputs, Mapping) else []
     hashes = study._hashes()
     return sums.assign(used=[hashes.get(name) in digests for name in sums.index])
+
+
+def areas_outside(population: Population, study: Study) -> set[str]:
+    """The population's areas that a study by area does not name."""
+    known = set(study._areas.index) - {""}
+    holders = [units for units in (population.households, population.persons) if "area" in units]
+    return set(map(str, holders[0]["area"].unique())) - known if known and holders else set()

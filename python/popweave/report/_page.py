@@ -31,11 +31,13 @@ def render_page(
     fit: pd.DataFrame | None,
     tables: Mapping[str, pd.DataFrame],
     sections: Iterable[Section] = (),
+    headlines: Iterable[tuple[str, str]] = (),
 ) -> str:
     """One offline HTML page, whose size does not grow with the population or its areas.
 
     It draws whichever of the ``tables`` named ``pyramid``, ``reference_pyramid``, ``areas``,
     ``fit_cells`` and ``adjustments`` are there, and puts ``sections`` after the fit.
+    ``headlines`` are further figures for the top of the page, each with its label.
     """
     areas = tables.get("areas")
     names = {} if areas is None else dict(zip(areas["area"], areas["name"], strict=True))
@@ -53,7 +55,7 @@ def render_page(
     return page.render(
         year=run.get("year"),
         version=run.get("software_version", __version__),
-        headlines=_headlines(run, fit, areas),
+        headlines=[*_headlines(run, fit, areas), *headlines],
         from_sample=any("sample_" in str(name) for name in run.get("inputs") or ()),
         titles=[part.title for part in parts],
         sections=[section_html(part, f"part{index}") for index, part in enumerate(parts, 1)],
