@@ -68,6 +68,8 @@ SAME = {
     "English bands": respelled({"0-4": "Under 5", "5-9": "5 to 9 years", "15+": "over 15"}),
     "dates": respelled({"5-9": "9-May", "10-14": "Oct-14"}),
     "lost zeros": respelled({"01101": 1101}),
+    "codes as floats": respelled({"01101": 1101.0, "31201": 31201.0}),
+    "codes with separators": respelled({"01101": "1.101", "31201": "31 201"}, ";"),
     "guarded zeros": respelled({"01101": '="01101"'}),
 }
 
@@ -157,15 +159,25 @@ def test_a_lost_zero_is_not_guessed(read):
         read(areas="area\n1101\n31201\n", persons=CLEAN)
 
 
+def test_a_samples_areas_are_repaired_or_refused_like_any_others(read):
+    study = read(areas=AREAS, sample_persons="area,age\n1101.0,1\n99,2\n")
+    assert study.tables["sample_persons"]["area"].tolist() == ["01101", "99"]
+    with pytest.raises(pw.InputError, match="row 3: area '#N/A' is not in areas"):
+        read(areas=AREAS, sample_persons="area,age\n01101,1\n#N/A,2\n")
+
+
+def test_parents_that_pandas_wrote_as_floats(read):
+    study = read(areas="area,parent\n10,\n11,10.0\n1.0,\n1.1,1.0\n")
+    assert study.tables["areas"]["parent"].tolist() == ["", "1.0", "", "10"]
+
+
 def test_tables_that_lost_zeros_join_those_that_kept_them(read):
     study = read(persons=CLEAN, households="area,count\n1101,5\n31201,6\n")
     assert study._areas.codes[1:] == ("01101", "31201")
     assert "'1101' was read as '01101'" in study.notes[0]
 
 
-@pytest.mark.parametrize(
-    "form", [CLEAN, SAME["case and spaces"], 'a,b\n\n"x,""y""", z \r\n,\n1,2']
-)
+@pytest.mark.parametrize("form", [CLEAN, SAME["case and spaces"], 'a,b\n\n"x,""y""", z \r\n,\n1,2'])
 def test_the_fast_reader_agrees_with_the_plain_one(form):
     fast = _files._split_regular(form, ",", "file")
     pd.testing.assert_frame_equal(fast, _files._split(form, ",", "file"))

@@ -79,6 +79,8 @@ def test_any_text_is_a_sound_band_or_number_or_is_refused(text):
     [
         (["1,234", "57"], {"whole": True}, [1234, 57]),
         (["1.234", "57"], {"whole": True, "delimiter": ";"}, [1234, 57]),
+        (["1.234", "2.500"], {"whole": True, "delimiter": ";"}, [1234, 2500]),
+        (["1.234", "57"], {"delimiter": ";", "beside": ["a", "2,5"]}, [1234, 57]),
         (["1.234", "1.234.567"], {}, [1234, 1234567]),
         (["1,234", "0,5"], {}, [1.234, 0.5]),
         (["1.234,5", "1 234,5", "1'234"], {}, [1234.5, 1234.5, 1234]),
@@ -133,6 +135,7 @@ def test_encodings_are_told_apart_from_one_word(encoding, texts):
     "data",
     [
         "name\nМосква\n".encode("cp1251"),
+        "name\n서울특별시\n부산광역시\n대구\n".encode("cp949"),
         "name\n鳥取市米子市".encode() + b"\xe9\n",
         b"\x89PNG\0\0\1",
     ],

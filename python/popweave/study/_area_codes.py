@@ -18,6 +18,9 @@ from popweave.study._text import plain, quoted
 AREA_COLUMNS = ("area", "parent", "name")
 _GUARDED = re.compile(r"""="(.*)"|'(\d+)""")  # How people make a spreadsheet keep a code as text.
 _SHORTENED = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d+")
+# A code that was taken for a number, and so gained thousands separators or a decimal.
+_FORMATTED = re.compile(r"(\d+)[.,]0+(?<![.,]000)|[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*")
+_NO_CODE = re.compile(r"nan?|n/a|null|none|-?inf|-|#.*", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?-(?:Jan|Feb|Mar|Apr|May|Ju[nl]|Aug|Sep|Oct|Nov|Dec)")
 
 
@@ -43,7 +46,16 @@ def typed_codes(grid: Grid, column: str) -> tuple[NDArray[np.intp], list[str]]:
 
 def _likeness(code: str) -> str:
     """What is left of a code once a spreadsheet or a typist has had it."""
+    if match := _FORMATTED.fullmatch(code):
+        code = match[1] or code.replace(match[2], "")
     return (code.lstrip("0") or "0") if code.isdigit() else code.lower()
+
+
+def _damage(code: str) -> int:
+    """Of codes that are alike, the least damaged is the one that was meant."""
+    if _FORMATTED.fullmatch(code):
+        return 2
+    return int(code.isdigit() and code == _likeness(code))
 
 
 class AreaCodes:
@@ -74,11 +86,13 @@ class AreaCodes:
             if not code or code in self.known:
                 continue
             alike = self._alike.get(_likeness(code), [])
-            if len(alike) == 1 and not (code.isdigit() and code[0] == "0" and code != "0"):
+            if len(alike) == 1 and (
+                _damage(code) > _damage(alike[0]) or not _likeness(code).isdigit()
+            ):
                 repaired[code] = alike[0]
             elif code.lower() in TOTAL_WORDS:
                 special[code] = TOTAL
-            elif alike or not allow_others:
+            elif alike or not allow_others or _NO_CODE.fullmatch(code):
                 raise grid.error(int((rows == position).argmax()), column, self._absent(alike))
         if repaired:
             self._require_certain(grid, column, rows, codes, repaired)
@@ -93,7 +107,8 @@ class AreaCodes:
     def _absent(self, alike: list[str]) -> str:
         if len(alike) > 1:
             return f"may be {' or '.join(alike[:4])}"
-        hint = f", which has {quoted(alike[0])}: a spreadsheet may have cut zeros" if alike else ""
+        cause = "a spreadsheet may have taken that code for a number"
+        hint = f", which has {quoted(alike[0])}: {cause}" if alike else ""
         return f"is not in {self.source or 'the tables'}{hint}"
 
     def _require_certain(
@@ -105,7 +120,7 @@ class AreaCodes:
         repaired: dict[str, str],
     ) -> None:
         """In a column that has lost zeros, even a known code may be the rest of another."""
-        if not any(code.isdigit() for code in repaired):
+        if not any(meant.startswith("0") for meant in repaired.values()):
             return
         for position, code in enumerate(codes):
             if code.isdigit() and len(alike := self._alike.get(code, [])) > 1:
@@ -123,8 +138,8 @@ def named_areas(grids: Iterable[Grid]) -> AreaCodes:
         return AreaCodes(named)
     for alike in AreaCodes(named)._alike.values():
         if len(alike) == 2 and not any(table.issuperset(alike) for table in tables):
-            damaged = alike[1] if not alike[0].isdigit() else _likeness(alike[0])
-            named.discard(damaged)
+            if _damage(alike[0]) != _damage(alike[1]) or not _likeness(alike[0]).isdigit():
+                named.discard(max(reversed(alike), key=_damage))
     return AreaCodes(named)
 
 

@@ -109,7 +109,7 @@ def _decimal_mark(
     all_round = all(text.endswith("000") for text in either.values())
     if whole and marks == {","} and (delimiter == "\t" or has_bare or not all_round):
         return "."
-    if whole and marks == {"."} and has_bare:
+    if whole and marks == {"."} and (has_bare or (delimiter == ";" and not all_round)):
         return ","
     if not whole and not has_bare and marks == {"," if delimiter == ";" else "."}:
         return marks.pop()

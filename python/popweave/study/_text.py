@@ -84,6 +84,8 @@ def _is_damaged_utf8(data: bytes) -> bool:
 
 def _in_code_page(data: bytes) -> tuple[str, str] | None:
     """The text in the one code page where it reads as writing. Most bytes decode in several."""
+    if _is_korean(data):
+        return None
     readings = []
     for encoding, name in _CODE_PAGES.items():
         try:
@@ -94,6 +96,13 @@ def _in_code_page(data: bytes) -> tuple[str, str] | None:
     readings.sort(key=lambda reading: -reading[0])
     best, second, *_ = [score for score, _, _ in readings] + [0.0, 0.0]
     return readings[0][1:] if best >= 0.6 and best - second >= 0.25 else None
+
+
+def _is_korean(data: bytes) -> bool:
+    """Hangul reads as everyday Chinese, but Chinese seldom keeps to the bytes of Hangul."""
+    letters = {c for c in data[: 1 << 20].decode("cp949", "replace") if c.isalpha()}
+    hangul = {c for c in letters if "가" <= c <= "힣" and min(c.encode("cp949")) > 0xA0}
+    return len(hangul) >= 10 and all(c.isascii() for c in letters - hangul)
 
 
 def _plausibility(text: str, encoding: str) -> float:
