@@ -188,6 +188,18 @@ def test_the_fast_reader_leaves_irregular_text_alone(form):
     assert _files._split_regular(form, ",", "file") is None
 
 
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+@pytest.mark.parametrize(
+    ("head", "tail"),
+    [("", ""), ('"A long\ntitle"\n\n', "\nNote: a,b,c,d"), ("a,b,c\n", "\n" * 300)],
+)
+def test_titles_and_footnotes_do_not_slow_a_large_file(head, tail, end):
+    form = (head + "".join(f'{n},"x,{n}"\n' for n in range(500)) + tail).replace("\n", end)
+    fast, plain = _files._split_large(form, ",", "file"), _files._split(form, ",", "file")
+    pd.testing.assert_frame_equal(fast[: len(plain)], plain)
+    assert (fast[len(plain) :] == "").all(axis=None)
+
+
 def test_limits_on_files(folder, read, monkeypatch):
     path = folder({})
     with (path / "persons.csv").open("wb") as sparse:

@@ -11,8 +11,8 @@ import pandas as pd
 import pyarrow as pa
 
 from popweave._errors import InputError
-from popweave.study._grid import Grid, find_header, tidy
-from popweave.study._limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_FILE_CELLS
+from popweave.study._grid import MARGIN_ROWS, Grid, find_header, tidy
+from popweave.study._limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_FILE_CELLS, MAX_SHEET_CELLS
 from popweave.study._text import decode
 from popweave.study._workbooks import check_extent, open_archive, read_sheets
 
@@ -117,7 +117,7 @@ def _text_grid(data: bytes, source: str, sheet: str = "") -> Grid:
     else:
         delimiter = max("\t;,", key=lambda mark: _regular_rows(text[: 1 << 16], mark))
         delimiter = delimiter if _regular_rows(text[: 1 << 16], delimiter) else ","
-    cells = _split_regular(text, delimiter, source) if len(text) > _LARGE_TEXT else None
+    cells = _split_large(text, delimiter, source) if len(text) > _LARGE_TEXT else None
     if cells is None:
         cells = _split(text, delimiter, source)
     grid = Grid(source, cells, sheet, delimiter)
@@ -142,7 +142,12 @@ def _split(text: str, delimiter: str, source: str) -> pd.DataFrame:
         for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True):
             rows.append(row)
             width = max(width, len(row))
-            _check_size(source, len(rows), width)
+            if width > MAX_COLUMNS or len(rows) * width > MAX_SHEET_CELLS:
+                raise InputError(
+                    f"{source} reaches row {len(rows):,} and column {width:,}; the limits are "
+                    f"{MAX_COLUMNS:,} columns and, for rows of unequal length or of several "
+                    f"lines, {MAX_SHEET_CELLS:,} cells"
+                )
     except csv.Error:
         raise InputError(
             f"{source}, row {len(rows) + 1}: a cell is far too long, or a quote is never closed"
@@ -154,12 +159,34 @@ def _split(text: str, delimiter: str, source: str) -> pd.DataFrame:
     return _frame([list(map(str.strip, column)) for column in zip_longest(*rows, fillvalue="")])
 
 
+def _split_large(text: str, delimiter: str, source: str) -> pd.DataFrame | None:
+    """As ``_split``, if the text is regular between its titles and its footnotes."""
+    start, end = 0, len(text)
+    for _ in range(MARGIN_ROWS):
+        start, end = text.find("\n", start) + 1, max(text.rfind("\n", 0, end), 0)
+    head, tail = text[:start], text[end + 1 :]
+    if not 0 < start < end or head.endswith(("\n\n", "\n\r\n", "\r\r\n")):
+        return None
+    body = _split_regular(text[start : end + 1], delimiter, source)
+    if body is None:
+        return None
+    try:
+        parts = [_split(head, delimiter, source), body, _split(tail, delimiter, source)]
+    except InputError:  # A quote may run across a cut, and the row's number would be wrong.
+        return None
+    columns = range(max(part.shape[1] for part in parts))
+    _check_size(source, sum(map(len, parts)), len(columns))
+    parts = [part.reindex(columns=columns, fill_value="") for part in parts if len(part)]
+    cells = pd.concat(parts).astype(str)
+    return cells.set_axis(pd.RangeIndex(1, len(cells) + 1))
+
+
 def _split_regular(text: str, delimiter: str, source: str) -> pd.DataFrame | None:
     """As ``_split`` and many times as fast, if every row is one line and all are equally wide."""
     import pyarrow.compute
     import pyarrow.csv
 
-    first = text[: 1 << 16].splitlines()[0]
+    first = text[: 1 << 16].lstrip("\r\n").partition("\n")[0].partition("\r")[0]
     names = [str(n) for n, _ in enumerate(next(csv.reader([first], delimiter=delimiter)))]
     if len(names) < 2 or f'{delimiter} "' in text or not delimiter.isascii():
         return None
