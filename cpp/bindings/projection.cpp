@@ -116,13 +116,23 @@ void bind_households(py::module_& module) {
              });
   module.def("scatter_links", [](const Rows& links, const Rows& place, const Rows& target_place,
                                  const py::array& out, int threads) {
-    require(links.size() == place.size() && links.size() < INT32_MAX, "one place a link");
+    require(links.size() == place.size() && std::max(links.size(), target_place.size()) < INT32_MAX,
+            "one place a link");
     const auto to = in_place<Row>(out);
     released([&] { scatter_links(view(links), view(place), view(target_place), to, threads); });
   });
   module.def("classify", [](const py::dict& columns, const Rows& starts, int threads) {
     const Agents agents = agents_of(columns);
     return to_numpy(released([&] { return classify_all(agents, view(starts), threads); }));
+  });
+  module.def("count_households", [](const py::dict& columns, const Rows& starts,
+                                    const Array<std::uint8_t>& types, std::size_t areas) {
+    const Agents agents = agents_of(columns);
+    auto counts =
+        released([&] { return count_households(agents, view(starts), view(types), areas); });
+    return py::make_tuple(to_numpy(std::move(counts.by_type)),
+                          to_numpy(std::move(counts.households)),
+                          to_numpy(std::move(counts.persons)));
   });
   module.def("dependants", [](const py::dict& columns, const Rows& parents, int threads) {
     const Agents agents = agents_of(columns);

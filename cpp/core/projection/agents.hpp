@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -49,10 +50,12 @@ struct Agents {
   }
 };
 
-// A person's draw in [0, 1) for the event and year that `stream` names.
+// A person's 53 random bits for the event and year that `stream` names, and the same in [0, 1).
+constexpr std::uint64_t keyed_bits(std::uint64_t key, std::uint64_t stream) {
+  return mix(stream + (key * kGoldenGamma)) >> 11U;
+}
 constexpr double keyed_uniform(std::uint64_t key, std::uint64_t stream) {
-  const auto bits = static_cast<std::int64_t>(mix(stream + (key * kGoldenGamma)) >> 11U);
-  return static_cast<double>(bits) * 0x1.0p-53;
+  return static_cast<double>(keyed_bits(key, stream)) * 0x1.0p-53;
 }
 
 inline constexpr std::size_t kBlock = 1U << 15U;
@@ -66,14 +69,31 @@ void for_blocks(std::size_t count, int threads, const Task& task) {
   });
 }
 
-// The living for whom wanted(row) holds, in order.
-template <class Wanted>
-std::vector<Row> select(const Agents& agents, int threads, const Wanted& wanted) {
+// Which persons pass a test is too random to branch on, so a pass sieves a short run of rows at a
+// time into a list, and looks closer only at those.
+inline constexpr Row kRun = 1024;
+using Run = std::array<Row, kRun>;
+
+// Lists the rows of [first, last) that pass, and returns the list.
+template <class Test>
+std::span<const Row> sieve(Row first, Row last, Run& passed, const Test& test) {
+  std::size_t count = 0;
+  for (Row row = first; row < last; ++row) {
+    passed[count] = row;
+    count += test(row) ? 1 : 0;
+  }
+  return {passed.data(), count};
+}
+
+// Calls find(first, last, rows) on every run of persons, and joins what it adds to `rows`.
+template <class Find>
+std::vector<Row> select(const Agents& agents, int threads, const Find& find) {
   std::vector<std::vector<Row>> found(blocks_of(agents.key.size()));
   for_blocks(agents.key.size(), threads, [&](Row first, Row last) {
     std::vector<Row> rows;
-    for (Row row = first; row < last; ++row) {
-      if (wanted(row) && agents.alive(row)) rows.push_back(row);
+    for (Row at = first, end = 0; at < last; at = end) {
+      end = at + std::min(kRun, last - at);
+      find(at, end, rows);
     }
     found[first / kBlock] = std::move(rows);
   });

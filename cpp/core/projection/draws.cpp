@@ -1,5 +1,7 @@
 #include "core/projection/draws.hpp"
 
+#include <cmath>
+#include <iterator>
 #include <stdexcept>
 
 namespace popweave::projection {
@@ -8,7 +10,7 @@ Cells::Cells(std::array<std::size_t, 5> shape, std::span<const std::int32_t> zon
     : zone_of_area_(zone_of_area) {
   const std::array<std::size_t, 5> full{shape[0], kStatuses, kParities, kSexes, kAges};
   for (std::size_t axis = shape.size(); axis-- > 0;) {
-    if (shape[axis] == 0 || shape[axis] > INT32_MAX ||
+    if (shape[axis] == 0 || shape[axis] > INT32_MAX / size_ ||
         (shape[axis] != 1 && shape[axis] != full[axis])) {
       throw std::invalid_argument("a table is by zone, marital status, parity, sex and age");
     }
@@ -22,19 +24,65 @@ Cells::Cells(std::array<std::size_t, 5> shape, std::span<const std::int32_t> zon
   }
 }
 
+void Cells::locate(const Agents& agents, Row first, Row last, Run& cells) const {
+  // Within a zone a cell fits 16 bits, in which the compiler does eight persons at once.
+  const auto by_status = static_cast<std::uint16_t>(stride_[1]);
+  const auto by_parity = static_cast<std::uint16_t>(stride_[2]);
+  const auto by_sex = static_cast<std::uint16_t>(stride_[3]);
+  const auto age_bits = static_cast<std::uint8_t>(stride_[4] * (kAges - 1));
+  const std::uint8_t* status = &agents.status[first];
+  const std::uint8_t* parity = &agents.parity[first];
+  const std::uint8_t* sex = &agents.sex[first];
+  const std::uint8_t* age = &agents.age[first];
+  for (Row i = 0; i < last - first; ++i) {
+    cells[i] =
+        static_cast<std::uint16_t>((by_status * (status[i] % kStatuses)) +
+                                   (by_parity * std::min<std::uint8_t>(parity[i], kParities - 1)) +
+                                   (by_sex * (sex[i] % kSexes)) + (age[i] & age_bits));
+  }
+  if (stride_[0] == 0) return;
+  for (Row row = first; row < last; ++row) {
+    if (!agents.alive(row)) continue;
+    const auto area = static_cast<std::uint32_t>(agents.area[agents.household[row]]);
+    if (area < zone_of_area_.size()) {
+      cells[row - first] += static_cast<Row>(stride_[0] * zone_of_area_[area]);
+    }
+  }
+}
+
 std::vector<Row> draw(const Agents& agents, const Cells& cells, std::span<const double> probability,
                       std::uint64_t stream, int threads) {
   if (probability.size() != cells.size()) throw std::invalid_argument("one probability a cell");
-  return select(agents, threads, [=](Row row) {
-    return keyed_uniform(agents.key[row], stream) < probability[cells.of(agents, row)];
+  // keyed_bits < limit says the same as keyed_uniform < probability.
+  std::vector<std::uint64_t> limits(probability.size());
+  std::ranges::transform(probability, limits.begin(), [](double chance) {
+    return static_cast<std::uint64_t>(chance > 0 ? std::ceil(std::min(chance, 1.0) * 0x1.0p53) : 0);
+  });
+  const std::uint64_t* limit = limits.data();
+  const std::uint64_t* key = agents.key.data();
+  return select(agents, threads, [&, limit, key](Row first, Row last, std::vector<Row>& rows) {
+    Run cell;
+    Run exposed;
+    Run drawn;
+    cells.locate(agents, first, last, cell);
+    std::size_t count = 0;
+    for (const Row i : sieve(0, last - first, exposed, [&](Row i) { return limit[cell[i]] > 0; })) {
+      drawn[count] = first + i;
+      count += keyed_bits(key[first + i], stream) < limit[cell[i]] ? 1 : 0;
+    }
+    std::copy_if(drawn.begin(), drawn.begin() + count, std::back_inserter(rows),
+                 [&](Row row) { return agents.alive(row); });
   });
 }
 
 std::vector<std::int64_t> count(const Agents& agents, const Cells& cells) {
   std::vector<std::int64_t> counts(cells.size());
-  const Cells local = cells;  // A copy, which the stores below cannot alias.
-  for (Row row = 0; row < agents.persons(); ++row) {
-    counts[local.of(agents, row)] += agents.alive(row) ? 1 : 0;
+  const Agents local = agents;  // A copy, which the stores below cannot alias.
+  Run cell;
+  for (Row first = 0, last = 0; first < local.persons(); first = last) {
+    last = first + std::min(kRun, local.persons() - first);
+    cells.locate(local, first, last, cell);
+    for (Row row = first; row < last; ++row) counts[cell[row - first]] += local.alive(row) ? 1 : 0;
   }
   return counts;
 }

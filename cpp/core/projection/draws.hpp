@@ -15,17 +15,8 @@ class Cells {
 
   [[nodiscard]] std::size_t size() const { return size_; }
 
-  [[nodiscard]] std::size_t of(const Agents& agents, Row row) const {
-    std::size_t cell = (stride_[1] * (agents.status[row] % kStatuses)) +
-                       (stride_[2] * std::min<int>(agents.parity[row], kParities - 1)) +
-                       (stride_[3] * (agents.sex[row] % kSexes)) +
-                       (stride_[4] * agents.age_of(row));
-    if (stride_[0] != 0 && agents.alive(row)) {
-      const auto area = static_cast<std::uint32_t>(agents.area[agents.household[row]]);
-      if (area < zone_of_area_.size()) cell += stride_[0] * zone_of_area_[area];
-    }
-    return cell;
-  }
+  // The cell of each person in a run of rows.
+  void locate(const Agents& agents, Row first, Row last, Run& cells) const;
 
  private:
   std::array<std::size_t, 5> stride_{};

@@ -1,6 +1,5 @@
 #include "core/projection/households.hpp"
 
-#include <array>
 #include <functional>
 #include <stdexcept>
 
@@ -79,13 +78,15 @@ std::vector<Row> plan_regrouping(const Agents& agents, std::span<const std::int3
 
 void scatter_links(std::span<const Row> links, std::span<const Row> place,
                    std::span<const Row> target_place, std::span<Row> out, int threads) {
+  if (target_place.empty()) return scatter(links, place, out, threads);
   for_blocks(links.size(), threads, [=](Row first, Row last) {
+    const Row* target = target_place.data();
+    const auto targets = static_cast<std::uint32_t>(target_place.size());
     for (Row row = first; row < last; ++row) {
-      // Whether there is a link is too random to branch on, so choose between two addresses.
-      const auto link = static_cast<std::uint32_t>(links[row]);
-      const std::array<const Row*, 2> source{
-          &links[row], target_place.data() + std::min<std::size_t>(link, target_place.size())};
-      const Row moved = *source[link < target_place.size() ? 1 : 0];
+      // Whether there is a link is too random to branch on.
+      const Row link = links[row];
+      const Row linked = -static_cast<Row>(static_cast<std::uint32_t>(link) < targets);
+      const Row moved = (target[link & linked] & linked) | (link & ~linked);
       if (static_cast<std::uint32_t>(place[row]) < out.size()) out[place[row]] = moved;
     }
   });
@@ -147,21 +148,54 @@ std::vector<Row> dependants(const Agents& agents, std::span<const Row> parents, 
     return agents.is_row(parent) && chosen[parent] &&
            agents.household[parent] == agents.household[child];
   };
-  return select(agents, threads, [&](Row row) {
-    return agents.alive(row) && home_of_chosen[agents.household[row]] &&
-           agents.age[row] < kAdultAge && agents.status[row] == kNeverMarried &&
-           (follows(row, agents.mother[row]) || follows(row, agents.father[row]));
+  const std::uint8_t* age = agents.age.data();
+  return select(agents, threads, [&, age](Row first, Row last, std::vector<Row>& rows) {
+    Run minors;
+    for (const Row row : sieve(first, last, minors, [=](Row at) { return age[at] < kAdultAge; })) {
+      if (agents.alive(row) && home_of_chosen[agents.household[row]] &&
+          agents.status[row] == kNeverMarried &&
+          (follows(row, agents.mother[row]) || follows(row, agents.father[row]))) {
+        rows.push_back(row);
+      }
+    }
   });
 }
 
 std::vector<Row> unattended(const Agents& agents, int threads) {
-  std::vector<std::uint8_t> attended(agents.collective.begin(), agents.collective.end());
-  const Agents local = agents;
-  for (Row row = 0; row < local.persons(); ++row) {
-    if (local.alive(row)) attended[local.household[row]] |= local.age[row] >= kHouseholderAge;
+  // The entry past the households takes the marks of the young and the dead.
+  const auto nowhere = static_cast<std::uint32_t>(agents.collective.size());
+  std::vector<std::uint8_t> attended(nowhere + 1);
+  std::ranges::copy(agents.collective, attended.begin());
+  std::uint8_t* mark = attended.data();
+  const std::uint8_t* age = agents.age.data();
+  const Row* household = agents.household.data();
+  for (Row row = 0, persons = agents.persons(); row < persons; ++row) {
+    const std::uint32_t young = age[row] < kHouseholderAge ? 1 : 0;
+    mark[std::min(static_cast<std::uint32_t>(household[row]) | -young, nowhere)] = 1;
   }
-  return select(agents, threads,
-                [&](Row row) { return agents.alive(row) && attended[agents.household[row]] == 0; });
+  return select(agents, threads, [&, age](Row first, Row last, std::vector<Row>& rows) {
+    Run young;
+    for (const Row row :
+         sieve(first, last, young, [=](Row at) { return age[at] < kHouseholderAge; })) {
+      if (agents.alive(row) && attended[agents.household[row]] == 0) rows.push_back(row);
+    }
+  });
+}
+
+Headcount count_households(const Agents& agents, std::span<const Row> starts,
+                           std::span<const std::uint8_t> types, std::size_t areas) {
+  require_grouped(agents, starts);
+  if (types.size() != agents.area.size()) throw std::invalid_argument("one type a household");
+  Headcount counts{std::vector<std::int64_t>(kCollective + 1), std::vector<std::int64_t>(areas),
+                   std::vector<std::int64_t>(areas)};
+  for (const std::uint8_t type : types) ++counts.by_type[std::min<int>(type, kCollective)];
+  for (std::size_t first = 0, last = 0; first < types.size(); first = last) {
+    const std::int32_t area = agents.area[first];
+    while (last < types.size() && agents.area[last] == area) ++last;
+    counts.households.at(area) += static_cast<std::int64_t>(last - first);
+    counts.persons[area] += starts[last] - starts[first];
+  }
+  return counts;
 }
 
 }  // namespace popweave::projection

@@ -29,8 +29,12 @@ std::vector<Row> plan_regrouping(const Agents& agents, std::span<const std::int3
 template <class T>
 void scatter(std::span<const T> values, std::span<const Row> place, std::span<T> out, int threads) {
   for_blocks(values.size(), threads, [=](Row first, Row last) {
+    // Copies, which the stores of bytes cannot alias.
+    const auto from = values;
+    const auto where = place;
+    const auto to = out;
     for (Row row = first; row < last; ++row) {
-      if (static_cast<std::uint32_t>(place[row]) < out.size()) out[place[row]] = values[row];
+      if (static_cast<std::uint32_t>(where[row]) < to.size()) to[where[row]] = from[row];
     }
   });
 }
@@ -48,6 +52,13 @@ FamilyType classify(const Agents& agents, Row first, Row last);
 // The type of every household. Sets every role.
 std::vector<std::uint8_t> classify_all(const Agents& agents, std::span<const Row> starts,
                                        int threads);
+
+struct Headcount {
+  std::vector<std::int64_t> by_type;
+  std::vector<std::int64_t> households, persons;  // By area.
+};
+Headcount count_households(const Agents& agents, std::span<const Row> starts,
+                           std::span<const std::uint8_t> types, std::size_t areas);
 
 // The never-married minors who live with a parent who is among `parents`.
 std::vector<Row> dependants(const Agents& agents, std::span<const Row> parents, int threads);

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from popweave._core import projection as core
 from popweave._vocabulary import FAMILY_TYPES, MAX_AGE, SEXES
-from popweave.projection._axes import AGES, BATCH, HOUSEHOLD_TYPE_OF, HOUSEHOLD_TYPES
+from popweave.projection._axes import AGES, HOUSEHOLD_TYPE_OF, HOUSEHOLD_TYPES
 from popweave.projection._state import State
 
 VITAL_EVENTS = ("births", "deaths", "marriages", "divorces")
@@ -49,15 +49,10 @@ def take_census(state: State) -> Census:
     types = core.classify(state._columns(), state._starts, state._threads)
     ages = state._count((1, 1, 1, len(SEXES), AGES)).reshape(len(SEXES), AGES)
     by_age = np.add.reduceat(ages, np.arange(MAX_AGE + 1), axis=1)
-    by_type = np.zeros(len(FAMILY_TYPES), dtype=np.int64)
-    by_area = np.zeros((2, len(state.areas)), dtype=np.int64)
-    for first in range(0, len(types), BATCH):
-        by_type += np.bincount(types[first : first + BATCH], minlength=len(by_type))
-        area = state._households["area"][first : first + BATCH].astype(np.intp)
-        sizes = np.diff(state._starts[first : first + BATCH + 1])
-        by_area[0] += np.bincount(area, minlength=len(state.areas))
-        by_area[1] += np.bincount(area, sizes, len(state.areas)).astype(np.int64)
-    return Census(state.year, Counter(state._tally), by_age, by_type, by_area)
+    by_type, *by_area = core.count_households(
+        state._columns(), state._starts, types, len(state.areas)
+    )
+    return Census(state.year, Counter(state._tally), by_age, by_type, np.array(by_area))
 
 
 def path_tables(
