@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -120,7 +121,7 @@ class Rates:
 
     def __init__(self, given: dict[str, Tidy], areas: Sequence[str]) -> None:
         lineages = _lineages(areas, given.get("areas"))
-        defaults = {n: t for n, t in read_tables(default_rates()).items() if n not in given}
+        defaults = {n: t for n, t in _built_in().items() if n not in given}
         self.defaults = list(defaults)
         self.tables = {
             name: RateTable(name, tidy, lineages)
@@ -157,6 +158,11 @@ class Rates:
             raise InputError(f"the rates have no table of probabilities named {name!r}")
         schedule = self.tables[name].schedule(year)
         return schedule.with_values(schedule.values * self.multiplier(name, year))
+
+
+@cache
+def _built_in() -> dict[str, Tidy]:
+    return read_tables(default_rates())
 
 
 def read_rates(rates: Tables | None, *, own_events: bool) -> dict[str, Tidy]:

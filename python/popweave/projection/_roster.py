@@ -128,7 +128,9 @@ class Roster:
         values = np.full(len(serial), fill)
         if name in self.person_attributes:
             column = self.person_attributes[name]
-            kind = np.dtype(getattr(column.dtype, "numpy_dtype", object))
+            kind = column.dtype
+            if not isinstance(kind, np.dtype):
+                kind = np.dtype(getattr(kind, "numpy_dtype", object))
             if kind.kind in "biuf":
                 values = values.astype(np.result_type(kind, fill))
                 known = serial < len(column)
@@ -268,6 +270,6 @@ def _attributes(source: _Source, known: Sequence[str]) -> pd.DataFrame:
     """The further columns, in types that can be empty for newcomers."""
     frame = source.whole([column for column in source.columns if column not in known])
     for name in frame:
-        whole_floats_stay = pd.api.types.is_float_dtype(frame[name])
-        frame[name] = frame[name].convert_dtypes(convert_integer=not whole_floats_stay)
+        if not pd.api.types.is_float_dtype(frame[name]):
+            frame[name] = frame[name].convert_dtypes()
     return frame

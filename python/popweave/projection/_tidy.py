@@ -118,22 +118,27 @@ class Tidy:
     def grid(self, axes: Sequence[str], block: NDArray[np.intp] | None = None) -> NDArray[np.int32]:
         """The row that covers each cell of each block, or -1. An absent axis has length 1."""
         block = np.zeros(len(self), dtype=np.intp) if block is None else block
-        whole = np.zeros(len(self), dtype=np.intp), np.ones((1, 1), dtype=np.bool_)
-        codes, masks = zip(*(self.masks(a) if a in self else whole for a in axes), strict=True)
-        shape = [mask.shape[1] for mask in masks]
-        grid = np.full((block.max() + 1, math.prod(shape)), -1, dtype=np.int32)
-        box = np.ravel_multi_index(codes, [len(mask) for mask in masks])
-        order = np.argsort(box, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(box[order])) + 1):
-            inside = np.ix_(*(mask[code[rows[0]]] for code, mask in zip(codes, masks, strict=True)))
-            at = np.ix_(block[rows], np.ravel_multi_index(inside, shape).ravel())
-            before = grid[at].max(axis=1)
-            grid[at] = rows[:, None]
-            other = np.where(before >= 0, before, grid[at][:, 0])
-            if (clash := other != rows).any():
-                one, two = sorted(self.frame.index[[rows[clash][0], other[clash][0]]])
-                raise InputError(f"{self.source}: rows {one} and {two} cover the same cell")
-        return grid.reshape(-1, *shape)
+        shape = [int(block.max()) + 1]
+        # Axis by axis, each row is repeated for every value that its cell holds.
+        row, cell = np.arange(len(self)), block
+        for axis in axes:
+            if axis not in self:
+                shape.append(1)
+                continue
+            codes, masks = self.masks(axis)
+            widths, values = masks.sum(axis=1), np.nonzero(masks)[1]
+            repeats = widths[codes[row]]
+            shift = np.repeat(np.cumsum(widths)[codes[row]] - np.cumsum(repeats), repeats)
+            cell = np.repeat(cell * masks.shape[1], repeats) + values[np.arange(len(shift)) + shift]
+            row = np.repeat(row, repeats)
+            shape.append(masks.shape[1])
+        grid = np.full(math.prod(shape), -1, dtype=np.int32)
+        grid[cell] = row
+        if (clash := grid[cell] != row).any():
+            at = clash.argmax()
+            one, two = sorted(self.frame.index[[row[at], grid[cell[at]]]])
+            raise InputError(f"{self.source}: rows {one} and {two} cover the same cell")
+        return grid.reshape(shape)
 
     def cell_text(self, **codes: object) -> str:
         """``sex female, `` and so on, for those of the columns that the table has."""
