@@ -1,0 +1,178 @@
+"""What holds in every year, whatever the rates, and how often events happen."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import popweave as pw
+from popweave.projection import default_rates
+from projection.families import (
+    EVENT_RATES,
+    check_year,
+    in_areas,
+    only,
+    people,
+    population,
+    project,
+    table,
+)
+
+MIGRATION = pd.DataFrame({"age": ["0-14", "15-39", "40+"], "count": [6, 15, -12]})
+
+
+@pytest.fixture(scope="module")
+def city():
+    return in_areas(pw.virtual_city(40_000, seed=1), 7)
+
+
+def near(count, probabilities):
+    """Whether a count is within four standard errors of the sum of its chances."""
+    chance = np.asarray(probabilities)
+    return abs(count - chance.sum()) <= 4 * np.sqrt((chance * (1 - chance)).sum())
+
+
+@settings(max_examples=8)
+@given(
+    seed=st.integers(0, 2**32),
+    chances=st.fixed_dictionaries({}, optional=dict.fromkeys(EVENT_RATES, st.floats(0.05, 0.4))),
+    migrants=st.sampled_from([1, -1, 0]),
+)
+def test_every_year_keeps_the_books(seed, chances, migrants):
+    rates = {name: table(chance) for name, chance in chances.items()}
+    if migrants:
+        rates["migration"] = MIGRATION.assign(count=migrants * MIGRATION["count"])
+    now = project(in_areas(pw.virtual_city(200, seed=seed), 3), 0, seed=seed)
+    for _ in range(5):
+        before, now = now, pw.project(now, years=1, seed=seed, rates=rates)
+        check_year(before, now)
+
+
+def test_a_long_run_keeps_the_books_and_marries_no_kin():
+    rates = {"birth": table(0.4, age=["16-40"]), "marriage": table(0.4), "divorce": table(0.1)}
+    before = project(pw.virtual_city(60, seed=2), 70, rates=rates)
+    check_year(before, pw.project(before, years=1, rates=rates))
+    persons = people(before)
+    parents = persons[["mother_id", "father_id"]].stack().dropna().groupby(level=0).agg(set)
+    lines = {i: {i} | parents.get(i, set()) for i in persons.index}
+    couples = persons["spouse_id"].dropna()
+    assert len(couples) > 50
+    assert not any(lines[one] & lines[other] for one, other in couples.items())
+
+
+def test_deaths_follow_the_rate_of_the_age_before_the_birthday(city):
+    death = default_rates()["death"]
+    chance = city.persons.astype({"sex": str}).merge(death, on=["sex", "age"])["probability"]
+    assert near(project(city).tables["years"]["deaths"][1], chance)
+    old = population(("single", "single male 69"), ("single", "single male 70"))
+    result = project(old, rates=only(death=table([0, 1], age=["0-69", "70+"])))
+    assert list(result.persons["age"]) == [70]
+
+
+def test_event_counts_agree_with_their_rates(city):
+    start = people(project(city, 0, rates=only()))
+    age = start["age"] + 1
+    wives = (start["sex"] == "female") & start["spouse_id"].notna()
+    free = start["spouse_id"].isna() & (age >= 16)
+    at_home = (start["role"] == "child") & (age >= 15)
+    for rate, name, column, exposed in (
+        ("divorce", "years", "divorces", wives),
+        ("birth", "years", "births", wives & (age <= 55)),
+        ("marriage", "events", "men_seeking", free & (start["sex"] == "male")),
+        ("marriage", "events", "women_seeking", free & (start["sex"] == "female")),
+        ("leaving_home", "events", "left_home", at_home),
+    ):
+        rates = only(**{rate: table([0.3, 0.1], age=["0-34", "35+"])})
+        count = project(city, rates=rates).tables[name][column][1]
+        assert near(count, np.where(age < 35, 0.3, 0.1)[exposed]), column
+
+
+def test_births_of_an_order_go_to_wives_with_one_child_fewer():
+    couple = ("husband male 32", "wife female 30")
+    start = population(
+        ("couple", *couple), ("couple_children", *couple, "child male 2"), copies=3000
+    )
+    result = project(start, rates=only(birth=table([0.05, 0.2], order=[1, 2])))
+    babies = result.persons[result.persons["age"] == 0]
+    orders = people(result)["parity"][babies["mother_id"]].value_counts()
+    # Equation 5 divides by all 6,000 wives, of whom half can have each order.
+    assert near(orders[1], [0.1] * 3000) and near(orders[2], [0.4] * 3000)
+    assert near((babies["sex"] == "male").sum(), [0.513] * len(babies))
+
+
+def test_a_cohort_lives_as_long_as_the_2015_life_table_says(data):
+    published = pd.read_csv(data / "japan/rates/life_table_qx_complete_1995_2020.csv")
+    death = published.rename(columns={"qx2015M": "male", "qx2015F": "female"})
+    death = death.melt("age", ["male", "female"], "sex", "probability").dropna()
+    size = 100_000
+    sexes = np.repeat(["male", "female"], size)
+    cohort = pw.Population(
+        pd.DataFrame(
+            {"household_id": [0], "area": "a", "family_type": "collective", "size": 2 * size}
+        ),
+        pd.DataFrame(
+            {
+                "person_id": range(2 * size),
+                "household_id": 0,
+                "role": "member",
+                "sex": sexes,
+                "age": 0,
+            }
+        ),
+    )
+    result = project(cohort, 125, rates={"death": death}, events=[pw.projection.death])
+    assert len(result.persons) == 0
+    # Those who die within a year live half of it. Life spans have a deviation of under 15 years.
+    lived = result.tables["persons_by_age"].groupby("sex")["count"].sum() / size - 0.5
+    assert list(lived[["male", "female"]]) == pytest.approx([80.75, 86.99], abs=3 * 15 / size**0.5)
+
+
+def test_threads_do_not_change_the_result(city):
+    one, two = (project(city, 3, threads=n, rates={"migration": MIGRATION}) for n in (1, 2))
+    assert one.persons.equals(two.persons) and one.households.equals(two.households)
+    assert not one.persons.equals(project(city, 3, seed=1, rates={"migration": MIGRATION}).persons)
+
+
+def test_scenarios_differ_only_where_their_rates_do(city):
+    base = people(project(city, 5))
+    multipliers = pd.DataFrame({"year": [2021], "rate": "birth", "multiplier": 1.5})
+    fertile = people(project(city, 5, rates={"multipliers": multipliers}))
+    first = city.persons["person_id"]
+    assert base.index.intersection(first).equals(fertile.index.intersection(first))
+    babies = [set(run["draw_id"][run["age"] == 4]) for run in (base, fertile)]
+    assert babies[0] < babies[1]
+
+    # Where nobody marries across areas, one area's rates leave the others' couples as they are.
+    def couples(rate):
+        marriage = table([rate, 0.05], area=["00", ""])
+        events = [lambda state: pw.projection.marriage(state, across_areas=False)]
+        result = project(city, 3, rates={"marriage": marriage}, events=events)
+        persons = result.persons.merge(result.households).set_index("person_id").sort_index()
+        return persons["spouse_id"][persons["area"] != "00"]
+
+    assert couples(0.05).equals(couples(0.5))
+
+
+def test_a_run_continues_from_its_result_as_if_unbroken(tmp_path):
+    city = pw.virtual_city(2000, seed=3)
+    project(city, 4, seed=5, out=tmp_path / "half")
+    continued, whole = pw.project(tmp_path / "half", years=4, seed=5), project(city, 8, seed=5)
+    assert continued.tables["years"].iloc[1:].to_numpy().tolist() == (
+        whole.tables["years"].iloc[5:].to_numpy().tolist()
+    )
+    columns = ["draw_id", "sex", "age", "role", "marital_status", "parity"]
+    assert continued.persons[columns].equals(whole.persons[columns])
+
+
+def test_the_yearly_tables_are_a_recount_of_the_result(city):
+    result = project(city, 2)
+    last = {name: t[(t["year"] == 2022)] for name, t in result.tables.items()}
+    for name, keys, column, frame in (
+        ("persons_by_age", ["sex", "age"], "count", result.persons),
+        ("households_by_type", ["family_type"], "count", result.households),
+        ("years_by_area", ["area"], "households", result.households),
+        ("years_by_area", ["area"], "persons", result.persons.merge(result.households)),
+    ):
+        listed = last[name].groupby(keys)[column].sum()
+        assert listed[listed > 0].to_dict() == frame.groupby(keys, observed=True).size().to_dict()
