@@ -124,7 +124,7 @@ def database(truth, dimensions, across, measure="一般世帯人員【人】", y
 
 
 def workbook(truth, dimensions, across, measure="一般世帯人員"):
-    """The rows of a workbook of the 2020 census."""
+    """The rows of a workbook whose header rows have captions, as in the 2025 census."""
     down, rows, columns, figures = _crossed(truth, dimensions, across)
     blank = [""] * len(down)
     sheet = [["令和２年国勢調査　人口等基本集計"], [f"第９表　男女別{measure}－全国"], []]
@@ -138,6 +138,14 @@ def workbook(truth, dimensions, across, measure="一般世帯人員"):
     for row, values in zip(rows, figures, strict=True):
         sheet.append([2, *row, *(value or "-" for value in values)])
     return sheet
+
+
+def workbook_2020(truth, dimensions, across, measure="一般世帯人員", rest="－全国"):
+    """The rows of a workbook of the 2020 census, whose header rows have no captions."""
+    captions = ("表章項目", "事項名", "階層レベル", "項目名", "表章単位")
+    sheet = workbook(truth, dimensions, across, measure)
+    sheet[1] = [f"第９表　男女別{measure}{rest}"]
+    return [["" if cell in captions else cell for cell in row] for row in sheet]
 
 
 def save(path, sheet, encoding="utf-8-sig", **options):

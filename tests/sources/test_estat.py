@@ -21,6 +21,7 @@ from sources.estat_sheets import (
     made_up,
     save,
     workbook,
+    workbook_2020,
     written,
 )
 
@@ -45,7 +46,7 @@ def simple(dimensions=SIMPLE, truth=SIMPLE_TRUTH):
 @settings(max_examples=10)
 @given(
     across=st.lists(st.sampled_from(list(PERSONS)), unique=True, max_size=3),
-    layout=st.sampled_from([database, workbook]),
+    layout=st.sampled_from([database, workbook, workbook_2020]),
 )
 def test_any_pivot_gives_the_same_table(tmp_path_factory, across, layout):
     study, _ = imported(tmp_path_factory.mktemp("pivot"), layout(TRUTH, PERSONS, across))

@@ -39,6 +39,7 @@ def meaning(dimension: Dimension, category: int, unit: str | None = None) -> Mea
 
 
 TOTAL = Meaning()
+TOPIC_ROW = "事項名"  # The line that names, column by column, what the next line classifies.
 # Gives the meaning of a label, with the name of what it classifies where the sheet has that.
 Vocabulary = Callable[[str, str], Meaning]
 # For each row or column, its area: a code, "" if this side names none, or None to leave it out.
@@ -159,7 +160,7 @@ def _side(lines: list[Line], length: int, vocabulary: Vocabulary) -> list[Meanin
     read: list[list[Meaning]] = []
     topics: list[str] | None = None
     for line in lines:
-        if line.name == "事項名":  # Names, column by column, what the next line classifies.
+        if line.name == TOPIC_ROW:
             topics = line.labels
             continue
         if topics is None:

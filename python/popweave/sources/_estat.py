@@ -4,7 +4,7 @@ import math
 import re
 
 from popweave._errors import InputError
-from popweave.sources._crosstab import TOTAL, Meaning, fill_merged, read_crosstab
+from popweave.sources._crosstab import TOPIC_ROW, TOTAL, Meaning, fill_merged, read_crosstab
 from popweave.sources._estat_labels import MEASURES, YEAR, interpret, year_in
 from popweave.sources._estat_summary import summary_pivot
 from popweave.sources._japan_areas import NATION, add_areas, is_area, take_areas
@@ -16,6 +16,10 @@ _MARKS_OF_ESTAT = re.compile("国勢調査|統計名:|表章|地域コード|地
 _IN_TITLE = re.compile(r"国勢調査|:$|^第[\d-]+表|^Table\d|^\(?注\d*\)|^\d\)|^【.*】.|。$")
 _NOT_LABELS = re.compile(r"コード|階層|注釈|^annotation$|_code$")
 _TITLED_MEASURE = re.compile(rf"別({'|'.join(MEASURES)})(?=$|[-−―|(])")
+_CODED = re.compile(r"[\dA-Z]+_.")
+# A title may end in brackets that say whom it counts, while the header has only 一般世帯数.
+_QUALIFIER = re.compile(r"(?:人口|世帯数|世帯人員|夫婦数)\(([^()]+)\)|\((人口集中地区)\)$")
+_EVERYONE = re.compile(r"掲|総数|組替|補完|原数値|^(?:(?:一般|総)?世帯|人|組)$")
 
 
 def read_estat(source: Source) -> Imported | None:
@@ -43,8 +47,7 @@ def _is_known(label: str) -> bool:
 
 def read_pivot(pivot: Pivot, year: int | None, into: Imported) -> None:
     """Add the tables of one pivot, from a sheet or from the API."""
-    if re.search("単位.{0,3}[千万]|[(【][千万](人|世帯)", pivot.title):
-        raise InputError(f"{pivot.source}: its figures are in thousands, not single persons")
+    _check_title(pivot)
     earlier = len(into.tables)
     sides = (pivot.rows, pivot.columns)
     rows, columns = (
@@ -59,6 +62,7 @@ def read_pivot(pivot: Pivot, year: int | None, into: Imported) -> None:
     for lines in sides:
         lines[:] = [line for line in lines if _holds_labels(line)]
         fill_merged(lines)
+    _caption_topics(pivot.columns)
     into.year = year_in(pivot.title) or into.year
     for lines, areas in zip(sides, (rows, columns), strict=True):
         for line in lines:
@@ -71,6 +75,29 @@ def read_pivot(pivot: Pivot, year: int | None, into: Imported) -> None:
             # The census also counts couples in households that a study calls `other`.
             table.frame = table.frame.rename(columns={"count": "share"})
             into.notes.append("Couples are shares, to be scaled to the couples of each area.")
+
+
+def _check_title(pivot: Pivot) -> None:
+    if re.search("単位.{0,3}[千万]|[(【][千万](人|世帯)", pivot.title):
+        raise InputError(f"{pivot.source}: its figures are in thousands, not single persons")
+    title = next((text for text in pivot.title.split("|") if "別" in text), "")
+    for match in _QUALIFIER.finditer(title):
+        if not _EVERYONE.search(part := match[1] or match[2]):
+            raise InputError(
+                f"{pivot.source}: by its title the table covers only {part}, and a study needs "
+                "tables of all the persons, households or couples of an area"
+            )
+
+
+def _caption_topics(header: list[Line]) -> None:
+    """Find the rows that name what the next row classifies, which in 2020 have no caption.
+
+    They lie under the row of what is counted, and each is above a row of coded labels.
+    """
+    coded = [any(map(_CODED.match, set(line.labels))) for line in header]
+    for at in range(1, len(header) - 1):
+        if coded[at + 1] and not coded[at] and not header[at].name:
+            header[at].name = TOPIC_ROW
 
 
 def _holds_labels(line: Line) -> bool:

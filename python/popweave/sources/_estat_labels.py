@@ -67,7 +67,7 @@ MEASURES = {
 YEAR = re.compile(r"(?<!\d)((?:19|20)\d\d)年|(昭和|平成|令和)(\d+|元)年")
 _ERAS = {"昭和": 1925, "平成": 1988, "令和": 2018}
 # Codes and outline numbers before a label, and units and footnote marks after it.
-_BEFORE = re.compile(r"^([\dA-Z_-]+_|\(再掲\)|\(別掲\)|うち|\(\d+\)|[A-Z]+(?=[^\x00-\x7f]))+")
+_BEFORE = re.compile(r"^([\dA-Z_-]+_|\(再掲\)|\(別掲\)|うち|\(\d+\)|[A-ZⅠ-Ⅻ]+(?=[^\x00-\x7f]))+")
 _AFTER = re.compile(r"([【\[(](人|世帯|組|[a-z])[】\])]|\(注\d*\)|※)+$")
 _AGE = re.compile(r"(.*?)(\d+)歳?(?:[~-](\d+))?歳(以上|未満|以下)?")
 _SIZE = re.compile(r"(?:世帯人員が?)?(\d+)(?:[~-](\d+))?人(以上)?(?:の?世帯)?")
