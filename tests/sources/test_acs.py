@@ -189,6 +189,7 @@ def test_areas_without_figures_or_of_other_kinds_are_named(tmp_path):
         (TENURE.replace(TENURE.splitlines()[1], ""), "lost its second row"),
         ('"Label (Grouping)","Census Tract 101!!Estimate"\n"Total:","10"\n', "ZIP button"),
         (PERSONS.replace("20,1,1", "20,3,1"), "row 2: sex '3' is not a code"),
+        (PERSONS.replace("50000", "1e300"), "row 2: pincp '1e300' is larger"),
         (PERSONS[:-20], "row 5: .* is empty"),
         (acs_files.relationship(), "tract tables"),
     ],

@@ -3,6 +3,7 @@
 import contextlib
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -58,6 +59,11 @@ def test_a_written_band_reads_back(ends):
     for band in ((low, high), (low, math.inf), (-math.inf, high)):
         assert parse_band(band_text(*band)) == band
         assert parse_cell(band_text(*band)) == Cell((band,))
+
+
+def test_a_cell_holds_the_values_that_lie_wholly_in_it():
+    values = np.array(["a", "a|b", "a|c", "3+", "1-2", "b|4", "unknown", ""])
+    assert values[parse_cell("2+|a|b").holds(values)].tolist() == ["a", "a|b", "3+", "b|4"]
 
 
 PIECES = [*"0159-+.,~ <>|$%e歳岁５", "..", "to", "and", "under", "over", "以上", "未満", "May"]

@@ -122,6 +122,8 @@ def test_a_faulty_frame_is_named_by_key_and_index():
     frame = pd.DataFrame({"age": [1, 2], "count": [1, np.nan]}, index=["a", "b"])
     with pytest.raises(pw.InputError, match=r"^persons_x, row b: count is empty"):
         pw.Study({"persons_x": frame})
+    with pytest.raises(pw.InputError, match="area holds binary data or broken characters"):
+        pw.Study({"persons": pd.DataFrame({"area": [1, "\ud800"], "count": 1})})
     for tables in ({}, "folder", {"people": frame}, {"persons": [1]}, {"persons/x": frame[:1]}):
         with pytest.raises(pw.InputError):
             pw.Study(tables)

@@ -166,7 +166,7 @@ def _records(grid: Grid, unit: str, imported: Imported) -> pd.DataFrame:
             records[name] = _counted(grid, variable)
     if unit == "persons":
         _add_household(grid, records, imported)
-    records["weight"] = grid.numbers(weight, whole=True)
+    records["weight"] = _whole(grid, weight)
     grid.refuse(records["weight"].to_numpy() < 0, weight, "is negative")
     numeric = records.select_dtypes("number").columns
     return records.astype(dict.fromkeys(numeric, "Int64"))
@@ -178,8 +178,8 @@ def _occupied(grid: Grid, imported: Imported) -> Grid:
         raise InputError(
             f"{grid.source} has no column NP, which tells households from vacant units"
         )
-    is_vacant = grid.numbers("np", whole=True) == 0
-    is_quarters = grid.numbers("wgtp", whole=True) == 0
+    is_vacant = _whole(grid, "np") == 0
+    is_quarters = _whole(grid, "wgtp") == 0
     if (is_vacant | is_quarters).any():
         imported.left_out.append(
             f"{is_vacant.sum():,} vacant units and {(is_quarters & ~is_vacant).sum():,} records "
@@ -195,7 +195,7 @@ def _areas(grid: Grid, imported: Imported) -> list[str] | None:
     if state is None or puma is None:
         imported.notes.append("The records have no state and PUMA, so they serve every area.")
         return None
-    states, pumas = grid.numbers(state, whole=True), grid.numbers(puma, whole=True)
+    states, pumas = _whole(grid, state), _whole(grid, puma)
     grid.refuse((states < 1) | (states > 99), state, "is not a state's code")
     grid.refuse(pumas > 99_999, puma, "is not a PUMA's code")
     if older := int((pumas < 0).sum()):
@@ -206,24 +206,32 @@ def _areas(grid: Grid, imported: Imported) -> list[str] | None:
     return [f"{s:02}{p:05}" if p >= 0 else f"{s:02}" for s, p in pairs]
 
 
+def _whole(
+    grid: Grid, variable: str, special: Mapping[str, float] | None = None
+) -> NDArray[np.float64]:
+    values = grid.numbers(variable, whole=True, special=special)
+    grid.refuse(np.abs(values) > 1e9, variable, "is larger than any value of the survey")
+    return values
+
+
 def _labelled(grid: Grid, variable: str, labels: Mapping[int, str]) -> NDArray[Any]:
     special = dict.fromkeys(_BLANK, 0.0) if 0 in labels else None
-    codes = pd.Series(grid.numbers(variable, whole=True, special=special)).map(labels)
+    codes = pd.Series(_whole(grid, variable, special)).map(labels)
     grid.refuse(codes.isna().to_numpy(), variable, "is not a code of the PUMS data dictionary")
     return codes.to_numpy()
 
 
 def _counted(grid: Grid, variable: str) -> NDArray[np.float64]:
     if variable == "wif":  # It does not apply to non-family households.
-        return grid.numbers(variable, whole=True, special=_BLANK | {"-1": math.nan})
-    values = grid.numbers(variable, whole=True)
+        return _whole(grid, variable, _BLANK | {"-1": math.nan})
+    values = _whole(grid, variable)
     grid.refuse(values < 0, variable, "is negative")
     return values
 
 
 def _dollars(grid: Grid, variable: str, imported: Imported) -> NDArray[np.float64]:
     """Income in the dollars of the file's last year. Children under 15 have none."""
-    income = grid.numbers(variable, whole=True, special=_BLANK if variable == "pincp" else None)
+    income = _whole(grid, variable, _BLANK if variable == "pincp" else None)
     if variable == "pincp" and "agep" in grid.cells:  # Extracts fill in a code for them.
         income = np.where(grid.numbers("agep") < 15, np.nan, income)
     column = next((name for name in ("adjinc", "adjust") if name in grid.cells), None)
@@ -240,7 +248,7 @@ def _add_household(grid: Grid, records: pd.DataFrame, imported: Imported) -> Non
     """Give each person the size, income, children and workers of their household."""
     household, serials = grid.distinct("serialno")
     size = np.bincount(household)
-    order = grid.numbers("sporder", whole=True) if "sporder" in grid.cells else None
+    order = _whole(grid, "sporder") if "sporder" in grid.cells else None
     if order is None or (np.bincount(household, order) != size * (size + 1) / 2).any():
         imported.left_out.append(
             "the size, income, children and workers of each person's household: SPORDER does not "
@@ -250,7 +258,7 @@ def _add_household(grid: Grid, records: pd.DataFrame, imported: Imported) -> Non
     in_quarters = np.array(["GQ" in serial.upper() for serial in serials])[household]
     for variable, codes in _GROUP_QUARTERS.items():
         if variable in grid.cells:
-            in_quarters |= np.isin(grid.numbers(variable, whole=True), codes)
+            in_quarters |= np.isin(_whole(grid, variable), codes)
     summed = {"size": np.ones(len(records))}
     if "personal_income" in records:
         summed["income"] = records["personal_income"].fillna(0).to_numpy()

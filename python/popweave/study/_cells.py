@@ -37,15 +37,18 @@ class Cell:
         return inside
 
     def _holds_text(self, text: str) -> bool:
-        """A sample may hold bands, such as 3+, and a cell holds those that lie wholly in it."""
-        if text in self.labels or not self.bands:
-            return text in self.labels
+        """A value may be a band or a union, and a cell holds those that lie wholly in it."""
+        if text in self.labels:
+            return True
         try:
-            bands = parse_cell(text).bands
+            inner = parse_cell(text)
         except ValueError:
             return False
-        return bool(bands) and all(
-            any(low <= start and end <= high for low, high in self.bands) for start, end in bands
+        if inner.is_unknown or not set(inner.labels) <= set(self.labels):
+            return False
+        return all(
+            any(low <= start and end <= high for low, high in self.bands)
+            for start, end in inner.bands
         )
 
     def __str__(self) -> str:

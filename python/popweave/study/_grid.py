@@ -14,6 +14,7 @@ from popweave.study._numbers import NumberError, is_number, parse_numbers
 from popweave.study._text import fold, fold_name, quoted
 
 MARGIN_ROWS = 200  # How far from either end titles and footnotes are looked for.
+_NO_TEXT = re.compile(r"[\x00\ud800-\udfff]")
 _FOOTNOTE = re.compile(
     r"[*#※†©]|\(?(?:foot)?(?:notes?|sources?|quelle|fuente|remarks?)\b(?: ?\d*[:.)]| \w+ \w|$)"
     r"|\(?(?:注|備考|备注|資料|资料|出典|出所|来源|数据来源|说明)[\d :)]|\(?(?:資料|资料)"
@@ -63,7 +64,10 @@ class Grid:
             codes, values = pd.factorize(self.cells[column], use_na_sentinel=False)
         except (TypeError, NotImplementedError):
             raise InputError(f"{self.source}: {column} holds other than text and numbers") from None
-        return codes, [cell_text(value) for value in values.tolist()]
+        texts = [cell_text(value) for value in values.tolist()]
+        if self.cells[column].dtype == object and _NO_TEXT.search("".join(texts)):
+            raise InputError(f"{self.source}: {column} holds binary data or broken characters")
+        return codes, texts
 
     def figures(self) -> Iterator[str]:
         """The texts that may show the file's decimal mark. A code such as 1.2 does not."""
