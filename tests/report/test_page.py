@@ -186,6 +186,19 @@ def test_a_narrow_band_fills_its_chart():
     assert labels == ["2020", "2021", "2022", *(f"{n / 10:g}k" for n in range(5499, 5505))]
 
 
+def test_a_few_long_categories_are_all_named():
+    names = [
+        "couple_children_parents",
+        "female_head_family",
+        "単独世帯",
+        "man_with_others",
+        "other",
+    ]
+    counts = np.arange(5.0)
+    drawing = _charts.target_and_result("types", names, counts, counts).drawing
+    assert re.findall(r'"end">([^<]+)</text>', drawing) == names
+
+
 def test_cells_are_drawn_by_label_and_then_by_number():
     cells = ["10-14, male", "10-14, female", "5-9, male", "5-9, female", "..-3, male", "65+, male"]
     assert _charts._reading_order(cells) == [4, 2, 0, 5, 3, 1]

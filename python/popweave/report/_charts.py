@@ -18,7 +18,8 @@ Floats = NDArray[np.float64]
 
 _MAX_PROFILE_CELLS = 260  # Beyond this a cell is narrower than a pixel.
 _MAX_POINTS = 600
-_LETTER_WIDTH = 6.2
+_MAX_NAMED_ROWS = 16
+_LETTER_WIDTH = 6.4
 _NUMBER = re.compile(r"(?<![\d])-?\d+(?:\.\d+)?")
 
 
@@ -93,11 +94,14 @@ class _Canvas:
         names = [_clipped(name, 24) for name in names]
         widest = max(map(_text_width, names), default=0) + 8
         step = math.ceil(len(names) * widest / room) or 1
+        free = -math.inf
         for index in range(0, len(names), step):
             half = _text_width(names[index]) / 2
             middle = min(max(x(index + 0.5), x.start + half - 8), self.width - half)
-            self.line("axis", x([index + 0.5] * 2), [y, y + 4])
-            self.label("middle", middle, y + 16, names[index])
+            if middle - half >= free:
+                self.line("axis", x([index + 0.5] * 2), [y, y + 4])
+                self.label("middle", middle, y + 16, names[index])
+                free = middle + half + 4
 
     def svg(self, title: str) -> Markup:
         return Markup(macros("blocks.html").svg(self, title))
@@ -222,18 +226,41 @@ def target_and_result(title: str, cells: Sequence[str], target: Floats, result: 
         _scatter(canvas, target, result)
         return Chart(title, canvas.svg(title), (), note, small=True)
     order = _reading_order(cells)
-    x = _Scale(0, len(cells), 42, 324)
-    y = canvas.value_axis([target, result], x, 8, 176)
-    slots = np.arange(len(cells))
-    if len(cells) <= 40:
-        canvas.bars("s0 pale", x(slots + 0.1), 0.8 * (x(1) - x(0)), y(0), y(target[order]))
-        canvas.dots("s1", x(slots + 0.5), y(result[order]))
-    else:
-        edges = np.repeat(x(np.arange(len(cells) + 1)), 2)
-        canvas.line("fill s0 pale", edges, y(np.pad(np.repeat(target[order], 2), 1)))
-        canvas.line("stroke thin s1", x(slots + 0.5), y(result[order]))
-    canvas.category_axis([cells[index] for index in order], x, 176)
+    names = [cells[index] for index in order]
+    wordy = max(map(_text_width, names)) > max(50, 280 / len(names) - 8)
+    draw = _rows if wordy and len(names) <= _MAX_NAMED_ROWS else _columns
+    draw(canvas, names, target[order], result[order])
     return Chart(title, canvas.svg(title), ("target", "result"), note, small=True)
+
+
+def _columns(canvas: _Canvas, names: Sequence[str], target: Floats, result: Floats) -> None:
+    x = _Scale(0, len(names), 42, 324)
+    y = canvas.value_axis([target, result], x, 8, 176)
+    slots = np.arange(len(names))
+    if len(names) <= 40:
+        canvas.bars("s0 pale", x(slots + 0.1), 0.8 * (x(1) - x(0)), y(0), y(target))
+        canvas.dots("s1", x(slots + 0.5), y(result))
+    else:
+        edges = np.repeat(x(np.arange(len(names) + 1)), 2)
+        canvas.line("fill s0 pale", edges, y(np.pad(np.repeat(target, 2), 1)))
+        canvas.line("stroke thin s1", x(slots + 0.5), y(result))
+    canvas.category_axis(names, x, 176)
+
+
+def _rows(canvas: _Canvas, names: Sequence[str], target: Floats, result: Floats) -> None:
+    """Bars on their side, which leaves room for every name."""
+    names = [_clipped(name, 26) for name in names]
+    ticks = _ticks(0, max(target.max(), result.max()), 3)
+    x = _Scale(0, ticks[-1], min(max(map(_text_width, names)) + 14, 200), 312)
+    y = _Scale(0, len(names), 2, 180)
+    for tick in ticks:
+        canvas.line("grid", x([tick, tick]), [y.start, y.end])
+        canvas.label("middle", x(tick), y.end + 14, _short(tick))
+    for row, name in enumerate(names):
+        ends, edges = x([0, target[row], target[row], 0]), y(row + np.array([0.1, 0.1, 0.9, 0.9]))
+        canvas.line("fill s0 pale", ends, edges)
+        canvas.label("end", x.start - 6, y(row + 0.5) + 4, name)
+    canvas.dots("s1", x(result), y(np.arange(len(names)) + 0.5))
 
 
 def _reading_order(cells: Sequence[str]) -> list[int]:

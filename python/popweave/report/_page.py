@@ -118,7 +118,8 @@ def _fit(
     if fit is not None and len(fit):
         blocks += [
             "The absolute error is the sum, over a table's cells in every area, of the difference "
-            "between result and target. Each table and area has its row in fit.csv.",
+            "between the result and the target, after any adjustment. Each table and area has its "
+            "row in fit.csv.",
             _errors_by(fit, "table"),
         ]
     if cells is not None and len(cells):
