@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import popweave as pw
-from popweave.study import _files, _workbooks
+from popweave.study import _files, _limits, _workbooks
 
 AREAS = "area,parent,name\n01000,,北海道\n01101,01000,中央区\n31201,,鳥取市\n"
 ROWS = [
@@ -220,6 +220,14 @@ def test_limits_on_files(folder, read, monkeypatch):
         archive.writestr("xl/sharedStrings2.xml", " " * 200_000)
     with pytest.raises(pw.InputError, match="unpacks to"):
         pw.read_study(path)
+
+
+@pytest.mark.parametrize("format", ["csv", "parquet"])
+def test_a_file_too_large_for_the_memory_is_refused(read, tmp_path, monkeypatch, format):
+    read(persons=CLEAN).save(tmp_path / "saved", format=format)
+    monkeypatch.setattr(_limits, "available_memory", lambda: 500)
+    with pytest.raises(pw.InputError, match=rf"reading persons\.{format} needs about .* of memory"):
+        pw.read_study(tmp_path / "saved")
 
 
 def test_damaged_bytes_give_a_study_or_an_input_error(folder):

@@ -12,13 +12,20 @@ import pyarrow as pa
 
 from popweave._errors import InputError
 from popweave.study._grid import MARGIN_ROWS, Grid, find_header, tidy
-from popweave.study._limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_FILE_CELLS, MAX_SHEET_CELLS
+from popweave.study._limits import (
+    MAX_COLUMNS,
+    MAX_FILE_BYTES,
+    MAX_FILE_CELLS,
+    MAX_SHEET_CELLS,
+    require_memory,
+)
 from popweave.study._text import decode
 from popweave.study._workbooks import check_extent, open_archive, read_sheets
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls")
 _ZIP, _OLD_WORKBOOK, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+_BYTES_A_CELL, _BYTES_A_CHARACTER = 40, 8  # At the peak of reading and checking a table.
 _LARGE_TEXT = 1 << 18  # From here on, Arrow's reader repays its start-up.
 
 
@@ -100,6 +107,7 @@ def _check_size(source: str, rows: int, columns: int) -> None:
             f"{source} has {rows:,} rows of {columns:,} columns; the limits are "
             f"{MAX_COLUMNS:,} columns and {MAX_FILE_CELLS:,} cells"
         )
+    require_memory(f"reading {source}", _BYTES_A_CELL * rows * columns)
 
 
 def _frame(columns: Sequence[Sequence[str]], first_row: int = 1) -> pd.DataFrame:
@@ -108,6 +116,7 @@ def _frame(columns: Sequence[Sequence[str]], first_row: int = 1) -> pd.DataFrame
 
 
 def _text_grid(data: bytes, source: str, sheet: str = "") -> Grid:
+    require_memory(f"reading {source}", _BYTES_A_CHARACTER * len(data))
     text, code_page = decode(data, source)
     text = text.removesuffix("\x1a")  # The end-of-file mark of DOS.
     if re.match(r"\s*<(?:!doctype|html|\?xml|table)", text[:200], re.IGNORECASE):
