@@ -66,6 +66,8 @@ def test_a_lone_table_is_saved_alone(tmp_path):
         ("run.json", json.dumps({"format_version": 99}), "format version 99 .* upgrade"),
         ("persons.parquet", "PAR1", "persons.parquet is not a readable Parquet"),
         ("fit.csv", "", "fit.csv is damaged"),
+        ("fit.csv", "table,area,target\npersons,01,many", "fit.csv is damaged: .*many"),
+        ("areas.csv", "area;name\n011;North", "areas.csv is damaged: it lacks the column area"),
     ],
 )
 def test_a_damaged_file_is_named(tmp_path, file, content, cause):

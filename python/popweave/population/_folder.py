@@ -1,7 +1,7 @@
 """The files of a population folder."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from popweave._version import __version__
 FORMAT_VERSION = 1
 REPORT_FILE = "report.html"
 FIT_FILE = "fit.csv"
+FIT_COLUMNS = ["table", "area", "target", "absolute_error", "squared_error"]
 UNIT_FILES = ("households.parquet", "persons.parquet")
 
 
@@ -72,12 +73,12 @@ def read_record(
     run: dict[str, Any] = {}
     if (path := folder / RUN_FILE).exists():
         try:
-            run = dict(json.loads(path.read_text(encoding="utf-8")))
+            run = dict(json.loads(path.read_bytes()))
         except (ValueError, TypeError) as error:
             raise InputError(f"{path} is damaged: {error}") from error
     if run.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
         raise InputError(
-            f"{path}: format version {run['format_version']} is not one that popweave "
+            f"{path}: format version {run['format_version']!r} is not one that popweave "
             f"{__version__} knows; upgrade popweave"
         )
     files, text_columns = run.pop("files", []), run.pop("text_columns", {})
@@ -91,19 +92,26 @@ def read_record(
         for name, text in text_columns.items()
         if (folder / f"{name}.csv").exists()
     }
-    fit = _read_csv(folder / FIT_FILE, ["table", "area"]) if (folder / FIT_FILE).exists() else None
+    fit = None
+    if (path := folder / FIT_FILE).exists():
+        fit = _read_csv(path, FIT_COLUMNS[:2], FIT_COLUMNS[2:])
     report = folder / REPORT_FILE
     return run, fit, tables, report.read_text(encoding="utf-8") if report.exists() else None
 
 
-def _read_csv(path: Path, text_columns: list[str]) -> pd.DataFrame:
+def _read_csv(path: Path, text: Sequence[str], numbers: Sequence[str] = ()) -> pd.DataFrame:
+    """One of popweave's own tables, which a spreadsheet may since have saved in another form."""
+    types = dict.fromkeys(text, "str") | dict.fromkeys(numbers, "float64")
     try:
-        frame = pd.read_csv(
-            path, dtype=dict.fromkeys(text_columns, str), keep_default_na=False, na_values=[""]
-        )
+        frame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
+        if missing := [column for column in types if column not in frame]:
+            raise ValueError(f"it lacks the column {missing[0]}")
     except ValueError as error:
-        raise InputError(f"{path} is damaged: {error}") from error
-    return frame.fillna(dict.fromkeys(text_columns, ""))
+        raise InputError(
+            f"{path} is damaged: {str(error).strip()}. Restore it as UTF-8 text with commas, or "
+            "delete it: the population opens without it"
+        ) from error
+    return frame.fillna(dict.fromkeys(text, ""))
 
 
 def read_units(folder: Path) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from popweave._errors import InputError
@@ -35,7 +36,7 @@ class Members:
                 "two tables, as those drawn from a sample do"
             )
         role, sex = (
-            persons[column].astype("category").cat.set_categories(known).cat.codes.to_numpy(np.int8)
+            np.asarray(pd.Categorical(persons[column]).set_categories(known).codes, dtype=np.int8)
             for column, known in (("role", ROLES), ("sex", SEXES))
         )
         age = persons["age"].to_numpy(dtype=np.int16)

@@ -9,9 +9,8 @@ import pandas as pd
 
 from popweave._staging import staged_folder
 from popweave.population import _folder
+from popweave.population._folder import FIT_COLUMNS
 from popweave.population._integrity import check_integrity
-
-FIT_COLUMNS = ["table", "area", "target", "absolute_error", "squared_error"]
 
 
 class Population:

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from popweave._errors import InputError
-from popweave.population._population import FIT_COLUMNS, Population
+from popweave.population._folder import FIT_COLUMNS
+from popweave.population._population import Population
 from popweave.study._areas import AreaTree
 from popweave.study._boxes import Boxes, boxes_holding, cells_holding, distinct, split
 from popweave.study._study import Study
