@@ -36,7 +36,9 @@ def numpy_pass(columns: list[np.ndarray], dying: np.ndarray, random: np.random.G
     return (time.perf_counter() - began) / len(age) if len(survivors[0]) else float("nan")
 
 
-def timed_years(city: pw.Population, years: int, threads: int) -> tuple[pw.Population, float, float]:
+def timed_years(
+    city: pw.Population, years: int, threads: int
+) -> tuple[pw.Population, float, float]:
     """The result, and the median seconds a person of a year and of a pass made just before it."""
     persons = city.persons
     columns = [persons[name].to_numpy() for name in ("person_id", "household_id")]

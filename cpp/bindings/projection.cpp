@@ -114,12 +114,16 @@ void bind_households(py::module_& module) {
                            scatter_as<std::uint64_t>(values, place, out, threads),
                        "values are contiguous unsigned integers");
              });
-  module.def("scatter_links", [](const Rows& links, const Rows& place, const Rows& target_place,
-                                 const py::array& out, int threads) {
-    require(links.size() == place.size() && std::max(links.size(), target_place.size()) < INT32_MAX,
-            "one place a link");
-    const auto to = in_place<Row>(out);
-    released([&] { scatter_links(view(links), view(place), view(target_place), to, threads); });
+  module.def("scatter_links", [](const std::vector<std::pair<py::array, py::array>>& pairs,
+                                 const Rows& place, const Rows& target_place, int threads) {
+    require(target_place.size() < INT32_MAX && (target_place.size() > 0 || place.size() == 0),
+            "links need something to point to");
+    std::vector<LinkColumn> columns;
+    for (const auto& [from, to] : pairs) {
+      require(from.size() == place.size(), "one place a link");
+      columns.push_back({in_place<Row>(from), in_place<Row>(to)});
+    }
+    released([&] { scatter_links(columns, view(place), view(target_place), threads); });
   });
   module.def("classify", [](const py::dict& columns, const Rows& starts, int threads) {
     const Agents agents = agents_of(columns);

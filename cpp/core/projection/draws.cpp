@@ -60,19 +60,21 @@ std::vector<Row> draw(const Agents& agents, const Cells& cells, std::span<const 
   });
   const std::uint64_t* limit = limits.data();
   const std::uint64_t* key = agents.key.data();
-  return select(agents, threads, [&, limit, key](Row first, Row last, std::vector<Row>& rows) {
-    Run cell;
-    Run exposed;
-    Run drawn;
-    cells.locate(agents, first, last, cell);
-    std::size_t count = 0;
-    for (const Row i : sieve(0, last - first, exposed, [&](Row i) { return limit[cell[i]] > 0; })) {
-      drawn[count] = first + i;
-      count += keyed_bits(key[first + i], stream) < limit[cell[i]] ? 1 : 0;
-    }
-    std::copy_if(drawn.begin(), drawn.begin() + count, std::back_inserter(rows),
-                 [&](Row row) { return agents.alive(row); });
-  });
+  return select(agents, threads,
+                [&, limit, key, stream](Row first, Row last, std::vector<Row>& rows) {
+                  Run cell;
+                  Run exposed;
+                  Run drawn;
+                  cells.locate(agents, first, last, cell);
+                  std::size_t count = 0;
+                  for (const Row i :
+                       sieve(0, last - first, exposed, [&](Row i) { return limit[cell[i]] > 0; })) {
+                    drawn[count] = first + i;
+                    count += keyed_bits(key[first + i], stream) < limit[cell[i]] ? 1 : 0;
+                  }
+                  std::copy_if(drawn.begin(), drawn.begin() + count, std::back_inserter(rows),
+                               [&](Row row) { return agents.alive(row); });
+                });
 }
 
 std::vector<std::int64_t> count(const Agents& agents, const Cells& cells) {

@@ -6,6 +6,14 @@
 namespace popweave::projection {
 namespace {
 
+constexpr std::size_t kLookAhead = 96;
+
+void prefetch([[maybe_unused]] const Row* address) {
+#ifdef __GNUC__
+  __builtin_prefetch(address);
+#endif
+}
+
 bool within(Row row, Row first, Row last) { return row >= first && row < last; }
 
 FamilyType around_couple(const Agents& agents, Row husband, Row first, Row last) {
@@ -76,18 +84,30 @@ std::vector<Row> plan_regrouping(const Agents& agents, std::span<const std::int3
   return starts;
 }
 
-void scatter_links(std::span<const Row> links, std::span<const Row> place,
-                   std::span<const Row> target_place, std::span<Row> out, int threads) {
-  if (target_place.empty()) return scatter(links, place, out, threads);
-  for_blocks(links.size(), threads, [=](Row first, Row last) {
-    const Row* target = target_place.data();
-    const auto targets = static_cast<std::uint32_t>(target_place.size());
+void scatter_links(std::span<const LinkColumn> columns, std::span<const Row> place,
+                   std::span<const Row> target_place, int threads) {
+  const Row* target = target_place.data();
+  const auto targets = static_cast<std::uint32_t>(target_place.size());
+  // Whether there is a link is too random to branch on, so it becomes a mask.
+  const auto is_linked = [=](Row link) {
+    return -static_cast<Row>(static_cast<std::uint32_t>(link) < targets);
+  };
+  const auto scatter_run = [=](LinkColumn column, Row first, Row last) {
+    const auto ahead = std::min<std::size_t>(kLookAhead, place.size() - last);
     for (Row row = first; row < last; ++row) {
-      // Whether there is a link is too random to branch on.
-      const Row link = links[row];
-      const Row linked = -static_cast<Row>(static_cast<std::uint32_t>(link) < targets);
+      const Row later = column.from[row + ahead];
+      prefetch(target + (later & is_linked(later)));
+      const Row link = column.from[row];
+      const Row linked = is_linked(link);
       const Row moved = (target[link & linked] & linked) | (link & ~linked);
-      if (static_cast<std::uint32_t>(place[row]) < out.size()) out[place[row]] = moved;
+      if (static_cast<std::uint32_t>(place[row]) < column.to.size()) column.to[place[row]] = moved;
+    }
+  };
+  // A run at a time in every column: a father's row lies beside the mother's, which is then cached.
+  for_blocks(place.size(), threads, [&](Row first, Row last) {
+    for (Row at = first, end = 0; at < last; at = end) {
+      end = at + std::min(kRun, last - at);
+      for (const LinkColumn& column : columns) scatter_run(column, at, end);
     }
   });
 }

@@ -40,8 +40,13 @@ void scatter(std::span<const T> values, std::span<const Row> place, std::span<T>
 }
 
 // The same for links, which are rewritten to the new place of what they point to.
-void scatter_links(std::span<const Row> links, std::span<const Row> place,
-                   std::span<const Row> target_place, std::span<Row> out, int threads);
+// Each column has one link a place, and `target_place` is not empty.
+struct LinkColumn {
+  std::span<const Row> from;
+  std::span<Row> to;
+};
+void scatter_links(std::span<const LinkColumn> columns, std::span<const Row> place,
+                   std::span<const Row> target_place, int threads);
 
 // Throws unless `starts` cuts the persons into one run of rows a household.
 void require_grouped(const Agents& agents, std::span<const Row> starts);

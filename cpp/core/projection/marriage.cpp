@@ -1,6 +1,7 @@
 #include "core/projection/marriage.hpp"
 
 #include <array>
+#include <bitset>
 #include <numeric>
 #include <stdexcept>
 #include <tuple>
@@ -54,6 +55,7 @@ class Rings {
   }
 
   [[nodiscard]] bool has(int age) const { return free_[age] > 0; }
+  [[nodiscard]] int ages_emptied() const { return ages_emptied_; }
 
   // Takes the first free man of an age, from the woman's point on, who is not her kin.
   Row take(const Agents& agents, int age, const Seeker& woman) {
@@ -65,7 +67,7 @@ class Rings {
       if (at >= start_[age + 1]) at = next_free(start_[age]);
       if (are_kin(agents, men_[at].row, woman.row)) continue;
       next_[at] = at + 1;
-      --free_[age];
+      ages_emptied_ += --free_[age] == 0 ? 1 : 0;
       return men_[at].row;
     }
     return kNone;
@@ -81,27 +83,56 @@ class Rings {
   std::vector<Row> next_;  // A union-find forest whose roots are the free men.
   std::array<Row, kAges> free_{};
   std::array<Row, kAges + 1> start_{};
+  int ages_emptied_ = 0;
 };
 
-Row choose_husband(const Agents& agents, const Seeker& woman, Rings& rings,
-                   std::span<const double> preference) {
-  std::array<double, kAges> weight{};
-  for (int age = 0; age < kAges; ++age) {
-    const double liking = preference[(woman.age * kAges) + age];
-    weight[age] = rings.has(age) && liking > 0 ? liking : 0;
+// For a woman of each age, the running sum of her liking for the ages that have a man left.
+class Likings {
+ public:
+  using Sums = std::array<double, kAges>;
+
+  Likings(const Rings& rings, std::span<const double> preference)
+      : rings_(rings), preference_(preference), sums_(kAges) {
+    summed_at_.fill(-1);
   }
-  Random random(woman.point + 1);
-  while (true) {
-    double left = random.uniform() * std::accumulate(weight.begin(), weight.end(), 0.0);
-    int chosen = -1;
-    for (int age = 0; age < kAges && !(left < 0); ++age) {
-      if (weight[age] > 0) chosen = age;
-      left -= weight[age];
+
+  // `barred` are ages to leave out.
+  [[nodiscard]] Sums sum(int age, const std::bitset<kAges>& barred) const {
+    Sums sums;
+    double total = 0;
+    for (int his = 0; his < kAges; ++his) {
+      const double liking = preference_[(age * kAges) + his];
+      sums[his] = total += rings_.has(his) && !barred[his] && liking > 0 ? liking : 0;
     }
-    if (chosen < 0) return kNone;
-    if (const Row man = rings.take(agents, chosen, woman); man != kNone) return man;
-    weight[chosen] = 0;
+    return sums;
   }
+
+  // The same with none barred. It changes only when the last man of an age is taken.
+  const Sums& of(int age) {
+    if (summed_at_[age] != rings_.ages_emptied()) sums_[age] = sum(age, {});
+    summed_at_[age] = rings_.ages_emptied();
+    return sums_[age];
+  }
+
+ private:
+  const Rings& rings_;
+  std::span<const double> preference_;
+  std::vector<Sums> sums_;
+  std::array<int, kAges> summed_at_{};
+};
+
+Row choose_husband(const Agents& agents, const Seeker& woman, Rings& rings, Likings& likings) {
+  Random random(woman.point + 1);
+  const auto draw_age = [&](const Likings::Sums& sums) {
+    const double point = random.uniform() * sums.back();
+    return static_cast<int>(std::ranges::upper_bound(sums, point) - sums.begin());
+  };
+  std::bitset<kAges> only_kin;
+  for (int age = draw_age(likings.of(woman.age)); age < kAges && !only_kin[age];
+       age = draw_age(likings.sum(woman.age, only_kin.set(age)))) {
+    if (const Row man = rings.take(agents, age, woman); man != kNone) return man;
+  }
+  return kNone;
 }
 
 }  // namespace
@@ -139,10 +170,11 @@ std::vector<Row> match_partners(const Agents& agents, std::span<const Row> men,
   std::vector<Row> husband(women.size(), kNone);
   parallel_for(sides.size(), threads, [&](std::size_t market) {
     Rings rings(sides[market].first);
+    Likings likings(rings, preference);
     const auto choosers = sides[market].second;
     std::ranges::sort(choosers, {}, [](const Seeker& s) { return std::tie(s.point, s.row); });
     for (const Seeker& woman : choosers) {
-      husband[woman.index] = choose_husband(agents, woman, rings, preference);
+      husband[woman.index] = choose_husband(agents, woman, rings, likings);
     }
   });
   return husband;

@@ -1,6 +1,7 @@
 """Columns of equal length that grow at the end and are reordered together."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -52,19 +53,23 @@ class Columns:
         self.size = last
         return np.arange(first, last, dtype=np.int32)
 
-    def reorder(self, place: Rows, size: int, links: Mapping[str, Rows], threads: int) -> None:
+    def reorder(
+        self, place: Rows, size: int, links: Mapping[tuple[str, ...], Rows], threads: int
+    ) -> None:
         """Move each row to its ``place``, and drop those with a negative one.
 
-        ``links`` gives, for each column that holds rows of some table, that table's places.
+        ``links`` gives, for columns that hold rows of some table, that table's places.
         """
-        for name in self._buffers:
+        for names, target in links.items():
+            fresh = {name: with_room(size, np.int32) for name in names}
+            pairs = [(self[name], fresh[name][:size]) for name in names]
+            core.scatter_links(pairs, place, target, threads)
+            self._buffers |= fresh
+            del pairs
+        for name in self._buffers.keys() - chain.from_iterable(links):
             old = self[name]
-            new = with_room(size, old.dtype)
-            if name in links:
-                core.scatter_links(old, place, links[name], new[:size], threads)
-            else:
-                bits = f"u{old.itemsize}"
-                core.scatter(old.view(bits), place, new[:size].view(bits), threads)
+            new, bits = with_room(size, old.dtype), f"u{old.itemsize}"
+            core.scatter(old.view(bits), place, new[:size].view(bits), threads)
             self._buffers[name] = new
         self.size = size
 

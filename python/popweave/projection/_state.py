@@ -297,7 +297,7 @@ class State:
     def _regroup(self) -> None:
         """Drop the dead and the empty households, and put the persons in household order."""
         place, homes, self._starts = core.plan_regrouping(self._columns(), self._persons["serial"])
-        links = {"household": homes, "spouse": place, "mother": place, "father": place}
+        links = {("household",): homes, ("spouse",): place, ("mother", "father"): place}
         self._persons.reorder(place, int(self._starts[-1]), links, self._threads)
         self._households.reorder(homes, len(self._starts) - 1, {}, self._threads)
 

@@ -1,0 +1,181 @@
+"""Japan from 2020, beside the projections of the IPSS.
+
+    python bench/projection_japan.py --population JAPAN
+
+JAPAN is a synthesized Japan of 2020, or a sample of its households. The rates are estimated from
+../shared/data/japan/rates, and the runs are: uncalibrated; calibrated to the population
+projection of 2017; and calibrated to the household projection of 2024 as well.
+"""
+
+import argparse
+import resource
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import popweave as pw
+from popweave.projection import default_rates, estimate_rates
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "japan" / "rates"
+START, END = 2020, 2065
+MOST_PER_CENT, MOST_POINTS = 0.5, 2
+SEXES = {"M": "male", "F": "female"}
+TYPES = {
+    "one_person": "single",
+    "couple_only": "couple",
+    "couple_children": "couple_children",
+    "lone_parent": "lone_parent",
+    "other": "other",
+}
+# The rates that each run fits, and whether it sees the household projection.
+RUNS = {
+    "uncalibrated": ((), False),
+    "population": (("birth", "death"), False),
+    "households": (
+        ("birth", "death", "marriage", "divorce", "leaving_home", "staying_with_parents"),
+        True,
+    ),
+}
+
+
+def one(data: Path, pattern: str) -> Path:
+    return next(data.glob(pattern))
+
+
+def five_years(age: pd.Series) -> pd.Series:
+    return age.map(lambda x: "85+" if x >= 85 else f"{x // 5 * 5}-{x // 5 * 5 + 4}")
+
+
+def survivors(data: Path) -> pd.DataFrame:
+    table = pd.read_csv(one(data, "life_table_*"))
+    dying = {sex: table[f"qx{START}{code}"].dropna() for code, sex in SEXES.items()}
+    left = {sex: np.cumprod([100_000, *(1 - q)]) for sex, q in dying.items()}
+    return pd.concat(
+        pd.DataFrame({"sex": sex, "age": range(len(n)), "count": n}) for sex, n in left.items()
+    )
+
+
+def persons(data: Path) -> pd.DataFrame:
+    table = pd.read_csv(one(data, "census2020_t49-2_*"))
+    table["yes"] = table["with_parent_nuclear_hh"] + table["with_parent_other_hh"]
+    table["no"] = table["all"] - table["undeterminable"] - table["yes"]
+    return table.melt(["sex", "age", "marital_status"], ["yes", "no"], "with_parent", "count")
+
+
+def births(data: Path) -> pd.DataFrame:
+    table = pd.read_csv(one(data, "hfd_*"), sep=r"\s+", skiprows=2).query(f"Year == {START}")
+    age = table["Age"].str.rstrip("+-").astype(int).clip(15, 54).rename("age")
+    return table.groupby(five_years(age))["Total"].sum().reset_index(name="count")
+
+
+def expected(rate: pd.DataFrame, exposed: pd.DataFrame) -> pd.DataFrame:
+    """The events that a rate in five-year bands gives among the census's persons."""
+    keys = ["sex", "age", "marital_status"]
+    rows = exposed.groupby(keys, as_index=False)["count"].sum().merge(rate)
+    return rows[keys].assign(count=rows["count"] * rows["probability"])
+
+
+def built_in(name: str) -> pd.DataFrame:
+    rate = default_rates()[name]
+    rate["age"] = five_years(rate["age"])
+    return rate.groupby(list(rate.columns.drop("probability")), as_index=False).mean()
+
+
+def japan_rates(data: Path) -> dict[str, pd.DataFrame]:
+    """No counts of marriages or divorces by age are at hand, so totals are spread over the ages."""
+    census = persons(data)
+    totals = pd.read_csv(one(data, "ssdse2018_*"), skiprows=[1])[["A9101", "A9201"]].sum()
+    first = pd.read_csv(one(data, "ipss_t6-9_*")).query(f"year == {START}")
+    first = first.assign(marital_status="never_married", probability=first["rate_per_1000"] / 1000)
+    again = built_in("marriage").query("marital_status != 'never_married'")
+    marriages = expected(pd.concat([first[again.columns], again]), census)
+    marriages["count"] *= totals["A9101"] / marriages.groupby("sex")["count"].transform("sum")
+    wives = census.query("sex == 'female' and marital_status == 'married'")
+    divorces = expected(built_in("divorce"), wives)[["age", "count"]]
+    divorces["count"] *= totals["A9201"] / divorces["count"].sum()
+    counts = {"survivors": survivors(data), "persons": census, "births": births(data)}
+    return estimate_rates(counts | {"marriages": marriages, "divorces": divorces})
+
+
+def ipss_population(data: Path) -> pd.DataFrame:
+    """The medium variant, in thousands: the total of every year, and children of every fifth."""
+    sheet = pd.read_excel(one(data, "ipss2017_t10-1_*"), header=None, engine="calamine")
+    total = sheet[[1, 2]].dropna().astype(float).set_axis(["year", "persons"], axis=1)
+    book = pd.read_excel(one(data, "ipss2017_t1-9a_*"), None, header=None, engine="calamine")
+    rows = pd.concat(book.values(), ignore_index=True)
+    label = rows[0].astype(str).str.strip()
+    year = label.str.extract(r"\((\d{4})\)")[0].astype(float).ffill()
+    children = pd.DataFrame({"year": year, "persons_0-14": rows[1]})[label == "0～14"]
+    return total.merge(children.astype(float), how="left").astype({"year": int})
+
+
+def ipss_households(data: Path) -> pd.DataFrame:
+    table = pd.read_csv(one(data, "households_by_type_*"), index_col="year").loc[START:]
+    counts = table[list(TYPES)].rename(columns=TYPES)
+    return counts.div(counts.sum(axis=1), axis=0)
+
+
+def run(
+    population: pw.Population | Path, data: Path, name: str, out: Path | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The total with its gap in per cent; the five shares in per cent; and the multipliers."""
+    calibrate, with_households = RUNS[name]
+    goal = ipss_population(data)
+    ipss = goal.set_index("year")["persons"].loc[START:END]
+    if with_households:
+        goal = goal.merge(ipss_households(data).add_suffix("_share").reset_index(), how="left")
+    tables = pw.project(
+        population,
+        years=END - START,
+        start_year=START,
+        seed=1,
+        rates=japan_rates(data),
+        benchmark=goal,
+        calibrate=calibrate,
+        out=out,
+    ).tables
+    path = tables["years"].set_index("year")
+    path["ipss"] = (ipss * path["persons"][START] / ipss[START]).round().astype(int)
+    path["gap"] = 100 * (path["persons"] / path["ipss"] - 1)
+    types = tables["households_by_type"].groupby(["year", "household_type"])["count"].sum()
+    types = types.unstack()[list(TYPES.values())]
+    fitted = tables.get("multipliers", pd.DataFrame(columns=["year", "rate", "multiplier"]))
+    return (
+        path,
+        100 * types.div(types.sum(axis=1), axis=0),
+        fitted.pivot(index="year", columns="rate", values="multiplier"),
+    )
+
+
+def show(population: Path, data: Path, name: str) -> None:
+    began = time.perf_counter()
+    with tempfile.TemporaryDirectory() as scratch:
+        path, shares, multipliers = run(population, data, name, Path(scratch) / "out")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak *= 1 if sys.platform == "darwin" else 1024
+    print(f"\n{name}: {time.perf_counter() - began:.0f} s, peak so far {peak / 1e9:.2f} GB")
+    print(path.loc[[START, START + 1, *range(START + 5, END + 1, 5)]].round(2).to_string())
+    print(f"largest gap {path['gap'].abs().max():.2f}% (target, calibrated: {MOST_PER_CENT})")
+    gaps = (shares - 100 * ipss_households(data)).dropna()
+    both = pd.concat({"share": shares.loc[gaps.index], "less the IPSS": gaps}, axis=1)
+    print(both.round(1).to_string())
+    print(f"largest gap {gaps.abs().max().max():.1f} points (aim: {MOST_POINTS})")
+    if len(multipliers):
+        print(multipliers.iloc[::4].round(2).to_string())
+        print(multipliers.agg(["min", "max"]).round(2).to_string(), flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("--population", type=Path, required=True)
+    parser.add_argument("--data", type=Path, default=DATA)
+    parser.add_argument("--runs", nargs="+", choices=RUNS, default=list(RUNS))
+    options = parser.parse_args()
+    for chosen in options.runs:
+        show(options.population, options.data, chosen)
