@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
-from sources.estat_sheets import save, written
 
 import popweave as pw
+from sources.estat_sheets import save, written
 
 COLUMNS = (
     "人口数_合计 人口数_男 人口数_女 家庭户数 家庭户人口数 一人户数 一代户数 二代户数 三代户数 "
     "四代以上户数 男_0岁 女_0岁 男_1到64岁 女_1到64岁 男_65岁以上 女_65岁以上 "
     "有65岁及以上老年人口的户数 有一个老人 有二个老人 有三个及以上老人"
-).split()
+)
 ONE = np.array([100, 52, 48, 30, 90, 6, 14, 11, 5, 0, 2, 1, 44, 40, 6, 7, 9, 6, 3, 0])
 PLACES = [  # With each row's multiple of ONE.
     ("NA", "全国", "全国", "全国", 63),
@@ -30,7 +30,7 @@ PLACES = [  # With each row's multiple of ONE.
 
 def counties(places=PLACES):
     rows = [[*place[:4], *(int(n) or "NA" for n in ONE * place[4])] for place in places]
-    return [["区划代码", "省", "市", "区县", *COLUMNS], *rows]
+    return [["区划代码", "省", "市", "区县", *COLUMNS.split()], *rows]
 
 
 def imported(folder, *sheets):
@@ -43,8 +43,13 @@ def test_everyone_is_counted_once(tmp_path, places):
     log = imported(tmp_path, counties(places))
     persons = pw.read_study(tmp_path / "study").tables["persons_by_sex_age5"]
     assert persons.groupby("area")["count"].sum().to_dict() == {
-        **{"460105": 100, "460100-开发区": 200, "170171": 400, "460300-西沙群岛": 500},
-        **{"460300-南沙群岛": 300, "460400": 1600, "469001": 3200},
+        "460105": 100,
+        "460100-开发区": 200,
+        "170171": 400,
+        "460300-西沙群岛": 500,
+        "460300-南沙群岛": 300,
+        "460400": 1600,
+        "469001": 3200,
     }
     assert "contradicts" not in log
     assert "170171, which is not one of its province" in log
@@ -98,8 +103,12 @@ SIZES = [
 def test_size_by_generations(tmp_path):
     table = yearbook(tmp_path, "households_by_type_size_generations", SIZES)
     assert {key[2:]: count for key, count in table.items()} == {
-        **{("1", "1"): 20, ("2", "1"): 12, ("2", "2"): 10},
-        **{("3+", "1"): 3, ("3+", "2"): 11, ("3+", "3+"): 4},
+        ("1", "1"): 20,
+        ("2", "1"): 12,
+        ("2", "2"): 10,
+        ("3+", "1"): 3,
+        ("3+", "2"): 11,
+        ("3+", "3+"): 4,
     }
     assert {key[:2] for key in table} == {("000000", "single|other")}
 
@@ -139,9 +148,89 @@ def test_elderly_members_and_living_arrangements(tmp_path):
     assert [members["110000", "single|other", n] for n in ("1", "2", "3+")] == [60, 38, 2]
     living = written(tmp_path / "study/households_by_type_members_0to17_18to59_60.csv")
     assert {key[2:]: count for key, count in living.items() if key[0] == "110000"} == {
-        **{("0", "0", "1"): 25, ("1+", "0", "1"): 5},
-        **{("0", "0", "2"): 20, ("1+", "0", "2"): 3},
+        ("0", "0", "1"): 25,
+        ("1+", "0", "1"): 5,
+        ("0", "0", "2"): 20,
+        ("1+", "0", "2"): 3,
     }
+
+
+def test_households_and_persons_by_kind_under_three_header_rows(tmp_path):
+    kinds = ["合计", "", "", "", "家庭户", "", "", "", "集体户", "", "", ""]
+    sheet = [
+        ["1-1  各地区户数、人口数和性别比"],
+        ["地  区", "户  数(户)", "", "", "人  口  数(人)", *[""] * 11, "平均家庭"],
+        ["", "合计", "家庭户", "集体户", *kinds, "户规模"],
+        ["", "", "", "", *["小计", "男", "女", "性别比"] * 3, "(人/户)"],
+        ["", "", "", "", *["", "", "", "(女=100)"] * 3],
+        ["甘  肃", 33, 30, 3, 100, 52, 48, 108.33, 90, 46, 44, 104.55, 10, 6, 4, 150, 3.0],
+    ]
+    persons = yearbook(tmp_path, "persons_by_type_sex", sheet)
+    assert list(persons.values()) == [46, 44, 6, 4]
+    assert written(tmp_path / "study/households_by_type.csv") == {
+        ("620000", "single|other"): 30,
+        ("620000", "collective"): 3,
+    }
+
+
+def test_sizes_beside_their_percentages_in_a_continued_table(tmp_path):
+    sheet = [
+        ["1-8 各地区家庭户规模", "", "", "", "1-8 续表"],
+        ["", "", "", "单位：户、%", "", "", "", "", "单位：户、%"],
+        ["地区", "家庭户", "一人户", "", "地区", "二人户", "", "三人及以上户", ""],
+        ["", "户数", "户数", "比重", "", "户数", "比重", "户数", "比重"],
+        ["北京", 200, 51, 25.5, "北京", 100, 50, 49, 24.5],
+        ["天津", 100, 20, 20, "天津", 30, 30, 50, 50],
+        ["注：本表不包括现役军人。"],
+    ]
+    table = yearbook(tmp_path, "households_by_type_size", sheet)
+    assert {(key[0], key[2]): count for key, count in table.items()} == {
+        ("110000", "1"): 51,
+        ("110000", "2"): 100,
+        ("110000", "3+"): 49,
+        ("120000", "1"): 20,
+        ("120000", "2"): 30,
+        ("120000", "3+"): 50,
+    }
+
+
+def test_a_table_continued_below_itself(tmp_path):
+    sheet = [
+        ["1-5 各地区分年龄、性别的人口"],
+        ["地区", "合计", "", "", "0-14岁", "", ""],
+        ["", "合计", "男", "女", "小计", "男", "女"],
+        ["北京", 30, 14, 16, 5, 3, 2],
+        [],
+        ["1-5 续表"],
+        ["地区", "15-64岁", "", "", "65岁及以上", "", ""],
+        ["", "小计", "男", "女", "小计", "男", "女"],
+        ["北京", 18, 8, 10, 7, 3, 4],
+    ]
+    table = yearbook(tmp_path, "persons_by_sex_age_groups", sheet)
+    assert list(table.values()) == [3, 8, 3, 2, 10, 4]
+    sheet[-1][0] = "天津"
+    with pytest.raises(pw.InputError, match="row 9, column 2: the table continues with neither"):
+        imported(tmp_path, sheet)
+
+
+def test_a_table_continued_with_further_rows(tmp_path):
+    sheet = [*SIZES[:6], ["5-1 续表 1"], *SIZES[1:4], *SIZES[6:]]
+    table = yearbook(tmp_path, "households_by_type_size_generations", sheet)
+    assert list(table.values()) == [20, 12, 10, 3, 11, 4]
+
+
+def test_township_ages_beside_an_overlapping_group(tmp_path):
+    sheet = [
+        ["各乡镇(街道)人口年龄构成"],
+        ["地区", "合计", "0-14岁", "15-59岁", "60岁及以上", ""],
+        ["", "", "", "", "", "其中：65岁及以上"],
+        ["秀英区", 100, 20, 62, 18, 13],
+        ["长流镇", 62, 12, 40, 10, 7],
+        ["海秀街道", 38, 8, 22, 8, 6],
+    ]
+    table = yearbook(tmp_path, "persons_by_age_groups", counties(), sheet)
+    town = {key[1]: count for key, count in table.items() if key[0] == "460105-长流镇"}
+    assert town == {"0-14": 12, "15-59": 40, "60-64": 3, "65+": 7}
 
 
 def test_townships_join_the_county_above_them(tmp_path):

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+import popweave as pw
 from sources.estat_sheets import (
     AGE_CELLS,
     AGES,
@@ -24,8 +26,6 @@ from sources.estat_sheets import (
     workbook_2020,
     written,
 )
-
-import popweave as pw
 
 TRUTH = made_up(PERSON_CELLS)
 TABLE = "persons_by_type_sex_age_groups"
@@ -125,8 +125,13 @@ def test_couples_in_the_mixed_geography(tmp_path):
     pw.import_files(files, into=tmp_path / "study")
     study = pw.read_study(tmp_path / "study")
     assert dict(study.tables["areas"][["area", "parent"]].to_numpy()) == {
-        **{"00000": "", "31000": "00000", "31001": "31000", "31002": "31000"},
-        **{"31201": "31001", "31202": "31001", "31302": "31002"},
+        "00000": "",
+        "31000": "00000",
+        "31001": "31000",
+        "31002": "31000",
+        "31201": "31001",
+        "31202": "31001",
+        "31302": "31002",
     }
     name = "couples_by_husband_age_groups_wife_age_groups"
     bands = ["15-29", "30-99", "100+", "100+"]

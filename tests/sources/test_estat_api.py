@@ -8,6 +8,9 @@ from itertools import product
 from urllib.parse import parse_qsl, urlsplit
 
 import pytest
+
+import popweave as pw
+from popweave.sources import _estat_api
 from sources.estat_sheets import (
     AGE_CELLS,
     AGES,
@@ -19,9 +22,6 @@ from sources.estat_sheets import (
     made_up,
     written,
 )
-
-import popweave as pw
-from popweave.sources import _estat_api
 
 KEY = "made-up/key+0123"
 TABLE = "estat:0000000001"

@@ -1,6 +1,8 @@
 """Made-up figures in the layouts of particular tables of the 2020 census, and of its relatives."""
 
 import pytest
+
+import popweave as pw
 from sources.estat_sheets import (
     AGE_CELLS,
     AGES,
@@ -17,8 +19,6 @@ from sources.estat_sheets import (
     workbook_2020,
     written,
 )
-
-import popweave as pw
 
 SEX_CELLS = ["male", "female"]
 SIZES = {"0_総数": [0, 1], "1_世帯人員が1人": [0], "2_世帯人員が2人以上": [1]}

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 import pytest
-from sources.estat_sheets import AREA, AREAS, SEXES, database, made_up, save, written
 
 import popweave as pw
+from sources.estat_sheets import AREA, AREAS, SEXES, database, made_up, save, written
 
 TRUTH = made_up([range(3), range(2)]) + 1
 
@@ -85,7 +85,9 @@ def test_another_table_of_the_same_name_is_kept_beside_it(tmp_path, study):
     [
         (lambda path: census(path, year=2015), "describes 2015 but the study describes 2020"),
         (lambda path: save(path, [["a", "b"], [1, 2]]), "holds no table that popweave knows"),
-        (lambda path: save(path, []), "b.csv"),
+        (lambda path: save(path, []), "b.csv is empty"),
+        (lambda path: save(path, [["Statistics name:", "Census"]]), "from e-Stat in Japanese"),
+        (lambda path: save(path, [["KEY_CODE", "T001082001"]]), "not small areas"),
         (lambda path: path, "does not exist"),
         (lambda path: path.parent, "is a folder"),
     ],

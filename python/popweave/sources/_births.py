@@ -4,8 +4,8 @@ These are Tables J-1 and J-2 of Harada and Murata. A child aged a was born a yea
 study's year, and the parent's age at the birth is the gap between them.
 """
 
+import math
 import re
-from functools import partial
 
 import pandas as pd
 
@@ -16,29 +16,29 @@ from popweave.study._bands import band_readings
 from popweave.study._cells import band_text
 from popweave.study._files import read_bytes
 from popweave.study._grid import Grid, find_header, tidy
-from popweave.study._text import decode, fold
+from popweave.study._text import decode, fold_name
 
-_ALIGNED_HEADER = re.compile(r"^[ \"]*year +age +\w", re.IGNORECASE | re.MULTILINE)
+_ALIGNED_HEADER = re.compile(r"(?:^|[\r\n])[ \"]*year +age +\w", re.IGNORECASE)
 _COUNTS = ("total", "births")
+_AGES = {"mother_age": "mothers", "father_age": "fathers", "age": ""}
 # The few births outside these ages are counted at the nearest of them.
 _GAPS = {"mothers": (15, 50), "fathers": (15, 70)}
 
 
 def read_births(source: Source) -> Imported | None:
     for grid in [_aligned(source)] if _ALIGNED_HEADER.search(source.head) else source.grids:
-        top = find_header(grid, ["year", "age"]) if "births" in top_text(grid) else None
+        top = find_header(grid, ["year", *_AGES]) if "births" in top_text(grid) else None
         if top is None:
             continue
-        header = {fold(cell) for cell in grid.cells.iloc[top]}
-        title = fold(" ".join(grid.cells.iloc[: top + 1].to_numpy().ravel()))
+        header = {fold_name(cell) for cell in grid.cells.iloc[top]}
+        title = " ".join(grid.cells.iloc[: top + 1].to_numpy().ravel()).lower()
         measure = next((name for name in _COUNTS if name in header), None)
-        if header >= {"year", "age"} and measure and "births" in title:
+        age = next((name for name in _AGES if name in header), None)
+        if "year" in header and age and measure and "births" in title:
             by_fathers = re.search(r"\b(fathers?|paternal|males?|men)\b", title)
-            unit = "fathers" if by_fathers else "mothers"
-            imported = Imported(f"births by the age of {unit}")
-            births = _births(tidy(grid, ["year", "age"]), measure, unit)
-            imported.for_year = partial(_add_cohorts, source.name, births, unit, imported)
-            return imported
+            unit = _AGES[age] or ("fathers" if by_fathers else "mothers")
+            births = _births(tidy(grid, ["year", age]), age, measure)
+            return Imported(f"births by the age of {unit}", births={unit: births})
     return None
 
 
@@ -52,49 +52,60 @@ def _aligned(source: Source) -> Grid:
     return Grid(source.name, pd.DataFrame(padded, index=range(1, len(rows) + 1)))
 
 
-def _births(grid: Grid, measure: str, unit: str) -> pd.DataFrame:
-    youngest, oldest = _GAPS[unit]
-    codes, texts = grid.distinct("age")
-    gaps = []
+def _births(grid: Grid, age: str, measure: str) -> pd.DataFrame:
+    codes, texts = grid.distinct(age)
+    bands = []
     for number, text in enumerate(texts):
         try:
             readings = band_readings(text)
         except ValueError:
             readings = []
         if not readings:
-            raise grid.error(int((codes == number).argmax()), "age", "is not an age")
-        low, high = readings[-1]  # The database writes "12 and under" as 12-.
-        low, high = (high, high) if low < 0 else (low, low) if high > MAX_AGE else (low, high)
-        gaps.append([min(max(end, youngest), oldest) for end in (low, high)])
-    births = pd.DataFrame(gaps, columns=["low", "high"]).iloc[codes].reset_index(drop=True)
+            raise grid.error(int((codes == number).argmax()), age, "is not an age")
+        bands.append(readings[-1])  # The database writes "12 and under" as 12-.
+    births = pd.DataFrame(bands, columns=["low", "high"]).iloc[codes].reset_index(drop=True)
     births["year"] = grid.numbers("year", whole=True).astype(int)
-    births["share"] = grid.numbers(measure, special={".": float("nan")})
-    grid.refuse((births["share"] < 0).to_numpy(), measure, "is negative")
-    key = [column for column in ("year", "age", "cohort") if column in grid.cells]
-    grid.refuse(grid.cells.duplicated(key).to_numpy(), "age", "is listed twice for its year")
+    births["births"] = grid.numbers(measure, special={".": math.nan})
+    grid.refuse((births["births"] < 0).to_numpy(), measure, "is negative")
+    key = [column for column in ("year", age, "cohort") if column in grid.cells]
+    grid.refuse(grid.cells.duplicated(key).to_numpy(), age, "is listed twice for its year")
+    # A year that lacks some ages, as one cut off in the download does, would bend its cohort.
+    rows = births.groupby("year").size()
+    births.loc[births["year"].map(rows) < 0.75 * rows.median(), "births"] = math.nan
     return births
 
 
-def _add_cohorts(
-    source: str, births: pd.DataFrame, unit: str, into: Imported, year: int | None
-) -> None:
-    if year is None:
-        raise InputError(
-            f"{source}: the ages of children depend on the study's year; import it with or after "
-            "a census table, or put a line such as year = 2020 in the study's study.toml"
+def add_cohorts(files: list[tuple[str, Imported]], year: int | None) -> None:
+    """Pool the births of all the files into a table for mothers and one for fathers."""
+    for unit in _GAPS:
+        parts = {name: imported for name, imported in files if unit in imported.births}
+        if not parts:
+            continue
+        source = ", ".join(parts)
+        if year is None:
+            raise InputError(
+                f"{source}: the ages of children depend on the study's year; import it with or "
+                "after a census table, or put a line such as year = 2020 in the study's study.toml"
+            )
+        births = pd.concat(
+            [part.births[unit].assign(file=name) for name, part in parts.items()], ignore_index=True
         )
-    # A year that lacks some ages, as one cut off in the download does, would bend its cohort.
-    rows = births.dropna().groupby("year").size()
-    lacking = births["share"].isna().groupby(births["year"]).any()
-    lacking |= rows.reindex(lacking.index, fill_value=0) < 0.75 * rows.median()
-    usable = births[births["year"].between(year - MAX_AGE, year) & ~births["year"].map(lacking)]
+        for born, names in births.groupby("year")["file"].unique().items():
+            if len(names) > 1:
+                raise InputError(f"{' and '.join(names)} both give the births of {born}; keep one")
+        _add_table(source, births, unit, year, next(iter(parts.values())))
+
+
+def _add_table(source: str, births: pd.DataFrame, unit: str, year: int, into: Imported) -> None:
+    lacking = births["births"].isna().groupby(births["year"]).transform("any")
+    usable = births[births["year"].between(year - MAX_AGE, year) & ~lacking]
     if usable.empty:
         raise InputError(f"{source} has no complete year of births in the century up to {year}")
     first = int(usable["year"].min())
-    sums = usable.groupby([year - usable["year"], "low", "high"])["share"].sum().round()
     cells = [
-        (f"{age}+" if age == year - first else str(age), band_text(low, high), int(share))
-        for (age, low, high), share in zip(sums.index, sums, strict=True)
+        (f"{age}+" if age == year - first else str(age), gap, share)
+        for age, cohort in usable.groupby(year - usable["year"])
+        for gap, share in _gaps(cohort, *_GAPS[unit]).items()
         if share
     ]
     frame = pd.DataFrame(cells, columns=["child_age", "gap", "share"])
@@ -111,3 +122,12 @@ def _add_cohorts(
         f"Children born before {first} take that year's gaps. Parents under {youngest} count as "
         f"{youngest} and those over {oldest} as {oldest}."
     )
+
+
+def _gaps(cohort: pd.DataFrame, youngest: int, oldest: int) -> dict[str, int]:
+    """One year's births by gap. Those moved to the first or last age join the band that has it."""
+    ends = cohort[["low", "high"]].clip(youngest, oldest).astype(int)
+    ends.loc[ends["low"] == youngest, "high"] = ends["high"][ends["low"] == youngest].max()
+    ends.loc[ends["high"] == oldest, "low"] = ends["low"][ends["high"] == oldest].min()
+    sums = cohort["births"].groupby([ends["low"], ends["high"]]).sum()
+    return {band_text(*band): round(n) for band, n in zip(sums.index, sums, strict=True)}

@@ -99,6 +99,7 @@ def _places(grid: Grid, persons: list[int], into: Imported) -> pd.DataFrame:
     rows = [
         tuple(row) for row in grid.cells[list(_PLACE)].map(lambda t: "".join(t.split())).to_numpy()
     ]
+    grid.refuse((grid.cells[_NAME] == "").to_numpy(), _NAME, "is empty")
     codes, provinces = [], []
     for at, (code, province, _, name) in enumerate(rows):
         top = NATION if name == "全国" else province_code(province)

@@ -5,6 +5,7 @@ import re
 
 from popweave._errors import InputError
 from popweave.sources._crosstab import TOPIC_ROW, TOTAL, Meaning, fill_merged, read_crosstab
+from popweave.sources._estat_births import read_vital_births
 from popweave.sources._estat_labels import MEASURES, YEAR, interpret, year_in
 from popweave.sources._estat_summary import summary_pivot
 from popweave.sources._japan_areas import NATION, add_areas, is_area, take_areas
@@ -35,7 +36,7 @@ def read_estat(source: Source) -> Imported | None:
             skipped.append(sheet.source)
         else:
             read_pivot(pivot, source.year, imported)
-    if not imported.tables:
+    if not imported.tables and not imported.births:
         return None
     imported.left_out += [f"{name}: it has no table that a study can use." for name in skipped]
     return imported
@@ -47,6 +48,12 @@ def _is_known(label: str) -> bool:
 
 def read_pivot(pivot: Pivot, year: int | None, into: Imported) -> None:
     """Add the tables of one pivot, from a sheet or from the API."""
+    if "出生数" in pivot.title:
+        for lines in (pivot.rows, pivot.columns):
+            lines[:] = [line for line in lines if _holds_labels(line)]
+            fill_merged(lines)
+        read_vital_births(pivot, _marks(pivot), into)
+        return
     _check_title(pivot)
     earlier = len(into.tables)
     sides = (pivot.rows, pivot.columns)
@@ -122,6 +129,6 @@ def _keep_one_year(line: Line, areas: list[str | None], wanted: int | None, into
 
 def _marks(pivot: Pivot) -> dict[str, float]:
     """A dash is zero, as in the census, unless the legend says that the figure is not available."""
-    marks = dict.fromkeys(["***", "X", "x", "…", "...", "・・・", *pivot.legend], math.nan)
+    marks = dict.fromkeys(["***", "X", "x", "…", "...", "・・・", "・", *pivot.legend], math.nan)
     lacking = re.search("得られない|不詳|不明|秘匿|していない", pivot.legend.get("-", ""))
     return marks | {"-": math.nan if lacking else 0.0}

@@ -80,11 +80,16 @@ def year_in(text: str) -> int | None:
     return int(match[1]) if match[1] else _ERAS[match[2]] + int(match[3].replace("元", "1"))
 
 
-def interpret(label: str, topic: str) -> Meaning:
-    """The meaning of a label in a line that classifies ``topic``, which may be empty."""
+def bare(label: str) -> str:
+    """A label without its code, outline number, unit and footnote marks."""
     while label.count(")") > label.count("(") and re.search(r"\d\)$", label):
         label = label[:-2]
-    text = _AFTER.sub("", _BEFORE.sub("", label))
+    return _AFTER.sub("", _BEFORE.sub("", label))
+
+
+def interpret(label: str, topic: str) -> Meaning:
+    """The meaning of a label in a line that classifies ``topic``, which may be empty."""
+    text = bare(label)
     if (
         (text.isascii() and text != "%")
         or text in ("人", "世帯", "組", "全域")

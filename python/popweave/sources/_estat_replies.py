@@ -14,7 +14,7 @@ from popweave.study._files import read_bytes
 from popweave.study._text import decode
 
 Reply = dict[str, Any]  # The content of GET_STATS_DATA.
-MALFORMED = (AttributeError, IndexError, KeyError, TypeError, ValueError, RecursionError)
+MALFORMED = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 
 
 def saved_reply(source: Source) -> Reply | None:

@@ -1,5 +1,6 @@
 """Adding official files to a study folder."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from os import PathLike, fspath
@@ -10,7 +11,7 @@ import pandas as pd
 from popweave._errors import InputError
 from popweave.sources._acs_pums import read_pums
 from popweave.sources._acs_tables import read_acs_table, read_tract_to_puma
-from popweave.sources._births import read_births
+from popweave.sources._births import add_cohorts, read_births
 from popweave.sources._china_counties import read_china_counties
 from popweave.sources._draft import Draft
 from popweave.sources._estat import read_estat
@@ -32,8 +33,17 @@ READERS: tuple[Reader, ...] = (
 )
 _KNOWN = (
     "e-Stat census tables in Japanese, China's census yearbook tables and county workbook, "
-    "births from the Human Fertility Database, and American Community Survey files"
+    "yearly births by the parent's age, and American Community Survey files"
 )
+# What to say of a file that no reader takes, by the words at its top.
+_NEAR_MISSES = {
+    "KEY_CODE|町丁": "Japan's tables are read down to municipalities and wards, not small areas",
+    "Statisticsname|Tabulatedvariable|PopulationCensus": "Download it from e-Stat in Japanese",
+    "国勢調査|統計名|表章": "An e-Stat table needs its header rows as they were downloaded, and "
+    "counts of persons, households or couples under them",
+    "地区|区划|家庭户|年龄": "A table of China's census needs its title and header rows as they "
+    "were published, and figures under them",
+}
 
 FilePath = str | PathLike[str]
 
@@ -62,9 +72,7 @@ def import_files(
         draft.set_year(imported.year, name)
         draft.add_areas(imported, name)
         read.append((name, imported))
-    for _, imported in read:
-        if imported.for_year:
-            imported.for_year(draft.year)
+    add_cohorts(read, draft.year)
     names = [[_add(draft, table, *file) for table in file[1].tables] for file in read]
     draft.drop_unused_areas({code for _, imported in read for code in imported.optional_areas})
     draft.write()
@@ -105,6 +113,12 @@ def _read(source: Source) -> Imported:
     for reader in READERS:
         if (imported := reader(source)) is not None:
             return imported
+    top = "".join(sheet.top(12) for sheet in source.sheets)
+    if not top:
+        raise InputError(f"{source.name} is empty")
+    for marks, advice in _NEAR_MISSES.items():
+        if re.search(marks, top):
+            raise InputError(f"{source.name} holds no table that popweave can use. {advice}")
     raise InputError(
         f"{source.name} holds no table that popweave knows. It imports {_KNOWN}. A table that is "
         "already in the study's format is simply copied into the folder"

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ class Sheet:
     source: str
     cells: Texts
     delimiter: str = ","
+    first_row: int = 1
 
     def top(self, rows: int) -> str:
         return "|".join(filter(None, self.cells[:rows].ravel()))
@@ -115,9 +117,50 @@ def find_pivot(
         ],
         columns=[Line(_row_name(cells[n, :first]), list(cells[n, kept])) for n in header],
         figures=cells[np.ix_(lines, kept)],
-        place=lambda row, column: f"row {lines[row] + 1}, column {kept[column] + 1}",
+        place=lambda row, column: f"row {lines[row] + sheet.first_row}, column {kept[column] + 1}",
         delimiter=sheet.delimiter,
     )
+
+
+def joined(first: Pivot, rest: Pivot) -> Pivot:
+    """A table with its continuation, which has further columns or further rows."""
+    height, width = first.figures.shape
+    if _labels(first.columns) == _labels(rest.columns):
+        return replace(
+            first,
+            rows=_extended(first.rows, height, rest.rows, len(rest.figures)),
+            figures=np.vstack([first.figures, rest.figures]),
+            place=lambda r, c: first.place(r, c) if r < height else rest.place(r - height, c),
+        )
+    # A page may end in a footnote.
+    old, new = (np.flatnonzero((p.figures != "").any(axis=1)) for p in (first, rest))
+    rows = [Line(line.name, [line.labels[n] for n in old]) for line in first.rows]
+    if _labels(rows[:1]) != [[line.labels[n] for n in new] for line in rest.rows[:1]]:
+        raise InputError(
+            f"{rest.source}, {rest.place(0, 0)}: the table continues with neither the rows nor "
+            "the columns of its earlier part"
+        )
+    return replace(
+        first,
+        rows=rows,
+        columns=_extended(first.columns, width, rest.columns, rest.figures.shape[1]),
+        figures=np.hstack([first.figures[old], rest.figures[new]]),
+        place=lambda r, c: first.place(old[r], c) if c < width else rest.place(new[r], c - width),
+    )
+
+
+def _labels(lines: list[Line]) -> list[list[str]]:
+    return [line.labels for line in lines]
+
+
+def _extended(lines: list[Line], length: int, more: list[Line], further: int) -> list[Line]:
+    return [
+        Line(
+            (line or other).name,
+            (line.labels if line else [""] * length) + (other.labels if other else [""] * further),
+        )
+        for line, other in zip_longest(lines, more)
+    ]
 
 
 def _holds_figures(row: Texts, known: Callable[[str], bool]) -> bool:

@@ -75,8 +75,9 @@ class Imported:
     # Where codes imply the hierarchy: the areas that may lie above one, nearest first. Each area
     # of the study then hangs from the nearest that the study has.
     lineage: Callable[[str], Sequence[str]] | None = None
-    # Adds the tables that depend on the study's year, once every file has had its say on that.
-    for_year: Callable[[int | None], None] | None = None
+    # Births, under "mothers" or "fathers", by `year` and the parent's age from `low` to `high`.
+    # They become tables once every file is read and the study's year is known.
+    births: dict[str, pd.DataFrame] = field(default_factory=dict)
     # Areas that join the study only if a table still names them after repeats are dropped.
     optional_areas: frozenset[str] = frozenset()
 

@@ -2,13 +2,15 @@
 
 import math
 import re
+from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 from popweave._errors import InputError
 from popweave.sources._china_areas import NATION, add_areas, is_area, named_areas
 from popweave.sources._crosstab import TOTAL, Areas, Meaning, fill_merged, meaning, read_crosstab
 from popweave.sources._dimensions import AGE, GENERATIONS, SEX, SIZE, Dimension, counted
-from popweave.sources._pivot import Line, Pivot, find_pivot
+from popweave.sources._pivot import Line, Pivot, Sheet, find_pivot, joined
 from popweave.sources._reader import Imported, Source
 
 # China's census has no unknown ages or types, so its parts must reach their totals.
@@ -23,6 +25,7 @@ _N = rf"(\d+|[{''.join(_NUMERALS)}])"
 _IN_TITLE = re.compile(
     r"^表?[A-Z]?\d+-\d+[a-z]?[^\d岁a-z周]|^\(?单位|续表|分.+的(人口|家庭户|一人户)"
 )
+_CONTINUED = re.compile(r"[^|]*续表")
 # Titles of tables of everyone or of all family households. Those of deaths, of migrants or of
 # persons over 15 have the same columns, and must not pass for them.
 _TITLE = re.compile(
@@ -35,14 +38,34 @@ _TITLE = re.compile(
 
 def read_yearbook(source: Source) -> Imported | None:
     imported = Imported("a table of China's census yearbook")
-    for sheet in source.sheets:
-        if re.search("[户岁别]", sheet.top(12)):
-            pivot = find_pivot(sheet, _is_known, lambda text: bool(_IN_TITLE.search(text)))
-            if pivot is not None and pivot.title:
-                _read_pivot(pivot, source, imported)
-                continue
-        imported.left_out.append(f"{sheet.source}: it has no table that a study can use.")
+    pivots: list[Pivot] = []
+    for block in (block for sheet in source.sheets for block in _blocks(sheet)):
+        is_chinese = re.search("[户岁别续]", block.top(12))
+        pivot = find_pivot(block, _is_known, _in_title) if is_chinese else None
+        if pivot is None or not pivot.title:
+            imported.left_out.append(f"{block.source}: it has no table that a study can use.")
+        elif pivots and _CONTINUED.match(pivot.title):
+            pivots[-1] = joined(pivots[-1], pivot)
+        else:
+            pivots.append(pivot)
+    for pivot in pivots:
+        _read_pivot(pivot, source, imported)
     return imported if imported.tables else None
+
+
+def _blocks(sheet: Sheet) -> list[Sheet]:
+    """The printed pages of a sheet: a new one starts at each row that says 续表 (continued)."""
+    firsts = [next(filter(None, row), "") for row in sheet.cells]
+    starts = [n for n, text in enumerate(firsts) if _CONTINUED.match(text) and any(firsts[:n])]
+    return [
+        replace(sheet, cells=sheet.cells[start:end], first_row=start + 1)
+        for start, end in pairwise([0, *starts, len(firsts)])
+    ]
+
+
+def _in_title(text: str) -> bool:
+    title = _TITLE.fullmatch(text)
+    return bool(_IN_TITLE.search(text) or (title and title["area"]))
 
 
 def _is_known(label: str) -> bool:
