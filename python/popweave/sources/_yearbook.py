@@ -50,6 +50,7 @@ def read_yearbook(source: Source) -> Imported | None:
             pivots.append(pivot)
     for pivot in pivots:
         _read_pivot(pivot, source, imported)
+    imported.notes.append("Yearbook tables do not state their year, so it is not checked.")
     return imported if imported.tables else None
 
 
