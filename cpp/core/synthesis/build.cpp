@@ -1,0 +1,126 @@
+#include "core/synthesis/build.hpp"
+
+#include <algorithm>
+#include <memory>
+#include <numeric>
+#include <stdexcept>
+
+#include "core/synthesis/start.hpp"
+
+namespace popweave::synthesis {
+namespace {
+
+// The search holds kin to the anchor; the rules ask only for an adult and a span of ages.
+bool is_implausible(const Kernel& kernel, Home home) {
+  const Header header = kernel.households.header(home);
+  const Kind& kind = kernel.design.kinds[header.kind];
+  if (kind.slots[0].role != kMember) return true;
+  const auto [youngest, oldest] =
+      std::ranges::minmax(std::span(kernel.households.members(home), header.size), {}, age_of);
+  const int span = kind.collective ? 0 : kAdultAge * (kind.generations - 1);
+  return age_of(oldest) < kAdultAge || age_of(oldest) - age_of(youngest) < span;
+}
+
+// Each area's households go out in random order, so that any run of rows is a fair sample.
+void lay_out(const Design& design, const Households& households, const Columns& out,
+             std::span<std::int32_t> counts, Random& random) {
+  constexpr std::size_t kAhead = 16;
+  std::vector<Home> order;
+  order.reserve(out.kind.size());
+  std::size_t persons = 0;
+  std::size_t first = 0;
+  int area = 0;
+  households.each([&](Home home, Header header) {
+    if (header.area != area) {
+      random.shuffle(std::span(order).subspan(std::exchange(first, order.size())));
+      area = header.area;
+    }
+    order.push_back(home);
+    persons += header.size;
+  });
+  random.shuffle(std::span(order).subspan(first));
+  if (order.size() != out.kind.size() || persons != out.age.size()) {
+    throw std::invalid_argument("the columns are not as long as the block");
+  }
+  // Local pointers, since a store of one byte might otherwise alias everything.
+  auto* household = out.household.data();
+  auto* role = out.role.data();
+  auto* sex = out.sex.data();
+  auto* age = out.age.data();
+  for (std::size_t row = 0; row < order.size(); ++row) {
+    prefetch(households.members(order[std::min(row + kAhead, order.size() - 1)]));
+    const Header header = households.header(order[row]);
+    const Slot* slots = design.kinds[header.kind].slots.data();
+    const std::size_t last = design.kinds[header.kind].slots.size() - 1;
+    const Value* members = households.members(order[row]);
+    std::int32_t* own = &counts[std::size_t{1} * header.area * design.place_count() * kSexAges];
+    const std::int64_t id = out.first_household + static_cast<std::int64_t>(row);
+    out.kind[row] = header.kind;
+    out.size[row] = static_cast<std::int32_t>(header.size);
+    for (std::size_t at = 0; at < header.size; ++at) {
+      const Slot slot = slots[std::min(at, last)];
+      const Value value = members[at];
+      ++own[(slot.place * kSexAges) + dense(value)];
+      *household++ = id;
+      *role++ = static_cast<std::int8_t>(slot.role);
+      *sex++ = static_cast<std::int8_t>(sex_of(value));
+      *age++ = static_cast<std::int16_t>(age_of(value));
+    }
+  }
+}
+
+}  // namespace
+
+Outcome build(const Design& design, const Block& block, const Rows& rows,
+              const std::optional<ClassicOptions>& classic_options, std::uint64_t seed,
+              const Columns& columns, Watch& watch) {
+  Random random(seed);
+  Households households = classic_options ? start_at_random(design, block, random)
+                                          : start_from_model(design, block, rows, random);
+  Kernel kernel(design, block, rows, households, !classic_options);
+  Outcome outcome;
+  if (kernel.persons > 0 && (!kernel.broken.empty() || rows.size() > 0)) {
+    Pools pools(kernel);
+    mend(kernel, pools, random, watch);
+    outcome.implausible = std::ranges::count_if(
+        kernel.broken, [&](Home home) { return is_implausible(kernel, home); });
+    if (classic_options) kernel.scale_shares();
+    outcome.proposals = classic_options ? classic(kernel, *classic_options, random, watch)
+                                        : anneal(kernel, pools, random, watch);
+  }
+  for (std::size_t row = 0; row < rows.size(); ++row) outcome.units.push_back(kernel.units(row));
+  outcome.persons.resize(design.places.weight.size() * block.areas);
+  lay_out(design, households, columns, outcome.persons, random);
+  watch.persons_done += kernel.persons;
+  return outcome;
+}
+
+std::vector<double> sample_rows(const Design& design, const Block& block, const Rows& rows) {
+  constexpr double kSample = 20'000;
+  const FlushToZero flush;
+  const auto all = static_cast<double>(std::reduce(block.households.begin(), block.households.end()));
+  const double scale = all > 0 ? kSample / all : 1;
+  Random random(0);
+  std::vector<std::int64_t> counts(design.kinds.size());
+  for (std::size_t at = 0; at < block.households.size(); ++at) {
+    counts[at % counts.size()] += block.households[at];
+  }
+  double extra = 0;
+  for (std::size_t kind = 0; kind < counts.size(); ++kind) {
+    counts[kind] = static_cast<std::int64_t>((scale * static_cast<double>(counts[kind])) + random.uniform());
+    if (design.kinds[kind].open && counts[kind] > 0) {
+      extra = scale * static_cast<double>(std::reduce(block.extra.begin(), block.extra.end()));
+    }
+  }
+  const auto model = std::make_unique<Model>(design);
+  model->set_tables(block, rows.factor);
+  model->set_pools(block, block.pool_factor);
+  Households households;
+  draw_households(*model, counts, static_cast<std::int64_t>(std::min(extra, 1e7)), 0, random, households);
+  const Kernel kernel(design, block, rows, households, false);
+  std::vector<double> units(rows.size());
+  for (std::size_t row = 0; row < rows.size(); ++row) units[row] = kernel.units(row) / scale;
+  return units;
+}
+
+}  // namespace popweave::synthesis

@@ -1,0 +1,239 @@
+// Draws households from the maximum-entropy model.
+#include <algorithm>
+#include <cmath>
+#include <map>
+
+#include "core/synthesis/start.hpp"
+
+namespace popweave::synthesis {
+namespace {
+
+float unit(Random& random) { return static_cast<float>(random.next() >> 40U) * 0x1.0p-24F; }
+
+// A distribution of ages, read by quantile.
+class Quantiles {
+ public:
+  Quantiles() = default;
+  explicit Quantiles(const Line& weights, int first = 0, int end = kAges)
+      : first_(std::clamp(first, 0, kAges - 1)),
+        length_(std::clamp(end, first_ + 1, kAges) - first_) {
+    float total = 0;
+    for (int at = 0; at < length_; ++at) below_[at] = total += weights[first_ + at];
+  }
+
+  [[nodiscard]] int age(float quantile) const {
+    const float wanted = quantile * 0.999999F * below_[length_ - 1];
+    int found = 0;
+    for (int left = length_; left > 1; left -= left / 2) {
+      found += below_[found + (left / 2) - 1] <= wanted ? left / 2 : 0;
+    }
+    return first_ + found;
+  }
+
+ private:
+  int first_ = 0;
+  int length_ = 1;
+  std::array<float, kAges> below_{};
+};
+
+// Calls visit(age, count) with counts within one of their expectation, which leaves far less to
+// repair than independent draws would.
+template <class Visit>
+void systematic(const Line& weights, std::int64_t count, Random& random, const Visit& visit) {
+  const double total = sum(weights);
+  const double scale = total > 0 && std::isfinite(total) ? static_cast<double>(count) / total : 0;
+  double reached = random.uniform();
+  std::int64_t given = 0;
+  int last = kAges / 2;
+  for (int age = 0; age < kAges && given < count && scale > 0; ++age) {
+    if (!(weights[age] > 0)) continue;
+    last = age;
+    reached += weights[age] * scale;
+    const auto due = static_cast<std::int64_t>(std::min(reached, static_cast<double>(count)));
+    if (due > given) visit(age, due - given);
+    given = due;
+  }
+  if (given < count) visit(last, count - given);
+}
+
+class Drawer {
+ public:
+  Drawer(Model& model, int area, Random& random, Households& households)
+      : model_(model), area_(area), random_(random), households_(households) {
+    male_share_.reserve(model.members.size());
+    for (const auto& [male, female] : model.members) {
+      Line both = male;
+      male_share_.push_back(male / (both += female));
+    }
+  }
+
+  void couples(const Model::Family& family, std::span<const std::int64_t> counts) {
+    if (std::ranges::none_of(family.kinds, [&](int index) { return counts[index] > 0; })) return;
+    model_.weigh(family);
+    const Line child = family.child != nullptr ? model_.factor(*family.child) : Line{};
+    for (const int index : family.kinds) {
+      if (counts[index] == 0) continue;
+      const Kind& kind = model_.design.kinds[index];
+      Grid& weights = model_.scratch;
+      Line wives{};
+      for (int wife = 0; wife < kAges; ++wife) {
+        weights[wife] = model_.weights.couple[wife];
+        for (int count = 0; count < std::min(kind.children, Model::kMostChildren); ++count) {
+          weights[wife] = weights[wife] * model_.weights.offspring[wife];
+        }
+        wives[wife] = sum(weights[wife]);
+      }
+      systematic(wives, counts[index], random_, [&](int wife, std::int64_t of_wife) {
+        const Line mothered = model_.couple_mother.by_first[wife] * child;
+        systematic(weights[wife], of_wife, random_, [&](int husband, std::int64_t count) {
+          couples_aged(index, husband, wife, mothered, count);
+        });
+      });
+    }
+  }
+
+  void anchored(int index, std::int64_t count, std::int64_t extra) {
+    const Kind& kind = model_.design.kinds[index];
+    std::vector<std::uint32_t> sizes;
+    if (kind.collective) sizes = collective_sizes(kind, count, extra, random_);
+    std::array<const Quantiles*, kMaxSlots> ages{};
+    systematic(model_.weigh_anchor(kind), count, random_, [&](int anchor, std::int64_t alike) {
+      for (std::size_t at = 1; at < kind.slots.size(); ++at) {
+        ages[at] = &given_anchor(kind, kind.slots[at], anchor);
+      }
+      for (; alike > 0; --alike) {
+        const std::uint32_t size = kind.collective ? sizes[--count] : kind.size;
+        Value* members = add(index, size);
+        members[0] = value(kind.slots[0], anchor);
+        if (kind.children > 0) {
+          children(kind, *ages[1], members + 1);
+          continue;
+        }
+        for (std::uint32_t at = 1; at < size; ++at) {
+          members[at] = value(kind.slot(at), ages[kind.collective ? 1 : at]->age(unit(random_)));
+        }
+      }
+    });
+  }
+
+ private:
+  Value* add(int kind, std::uint32_t size) {
+    return households_.add(
+        {static_cast<std::uint16_t>(kind), static_cast<std::uint16_t>(area_), size});
+  }
+
+  Value value(const Slot& slot, int age) {
+    if (slot.sex != kEither) return value_of(slot.sex, age);
+    return value_of(unit(random_) < male_share_[slot.place][age] ? kMale : kFemale, age);
+  }
+
+  const Quantiles& given_anchor(const Kind& kind, const Slot& slot, int anchor) {
+    const auto arm = &model_.arm(kind, slot) - model_.arms.data();
+    const auto [entry, added] = by_anchor_.try_emplace((arm * kAges) + anchor);
+    if (added) {
+      entry->second = Quantiles(model_.tie_to_anchor(kind, slot).by_first[anchor] * model_.factor(slot));
+    }
+    return entry->second;
+  }
+
+  // The sibling prior. Children take evenly spaced quantiles, two of them within a random part of
+  // the range, so each child keeps the model's distribution and they are born a few years apart.
+  void children(const Kind& kind, const Quantiles& ages, Value* out) {
+    const Slot& slot = kind.slots[kind.has_couple() ? 2 : 1];
+    float low = 0;
+    float width = 1;
+    if (kind.children == 2) {
+      const float cut = 0.25F + (0.5F * unit(random_));
+      const bool below = unit(random_) < cut;
+      low = below ? 0 : cut;
+      width = below ? cut : 1 - cut;
+    }
+    const float step = width / static_cast<float>(kind.children);
+    const float first = low + (step * unit(random_));
+    for (int child = 0; child < kind.children; ++child) {
+      out[child] = value(slot, ages.age(first + (step * static_cast<float>(child))));
+    }
+  }
+
+  void couples_aged(int index, int husband, int wife, const Line& mothered, std::int64_t count) {
+    const Kind& kind = model_.design.kinds[index];
+    const Slot& last = kind.slots.back();
+    if (kind.children > 0) {
+      child_ages_ = Quantiles(mothered * model_.couple_father.by_first[husband],
+                              wife - model_.most_gap, wife - model_.least_gap + 1);
+    }
+    if (kind.parents == 1) {
+      const Line& tie = model_.ties[kFathers + last.sex].by_second[husband];
+      parent_ages_ = Quantiles(tie * model_.factor(last), husband + kAdultAge);
+    } else if (kind.parents == 2) {
+      parent_ages_ = Quantiles(model_.weights.grandfather[husband], husband + kAdultAge);
+    }
+    for (; count > 0; --count) {
+      Value* members = add(index, kind.size);
+      members[0] = value_of(kMale, husband);
+      members[1] = value_of(kFemale, wife);
+      if (kind.children > 0) children(kind, child_ages_, members + 2);
+      if (kind.parents == 0) continue;
+      Value* parents = members + 2 + kind.children;
+      const int parent = parent_ages_.age(unit(random_));
+      parents[0] = value_of(kind.slots[2 + kind.children].sex, parent);
+      if (kind.parents == 1) continue;
+      const Quantiles mothers(model_.ties[kCouples].by_first[parent] * model_.factor(last) *
+                                  model_.couple_mother.by_second[husband],
+                              husband + model_.least_gap, husband + model_.most_gap + 1);
+      parents[1] = value_of(last.sex, mothers.age(unit(random_)));
+    }
+  }
+
+  Model& model_;
+  int area_;
+  Random& random_;
+  Households& households_;
+  std::vector<Line> male_share_;
+  std::map<std::ptrdiff_t, Quantiles> by_anchor_;
+  Quantiles child_ages_;
+  Quantiles parent_ages_;
+};
+
+}  // namespace
+
+std::vector<std::uint32_t> collective_sizes(const Kind& kind, std::int64_t count,
+                                            std::int64_t extra, Random& random) {
+  // Random cuts of the extra members give sizes that are nearly geometric.
+  const auto members = static_cast<std::uint32_t>(kind.open ? extra : 0);
+  std::vector<std::uint32_t> sizes(count, members);
+  for (std::int64_t at = 1; at < count; ++at) sizes[at] = random.below(members + 1);
+  std::ranges::sort(sizes);
+  std::uint32_t before = 0;
+  for (std::uint32_t& size : sizes) {
+    const std::uint32_t cut = size;
+    size = kind.size + cut - before;
+    before = cut;
+  }
+  return sizes;
+}
+
+void reserve_area(const Design& design, std::span<const std::int64_t> counts, std::int64_t extra,
+                  Households& households) {
+  std::int64_t homes = 0;
+  std::int64_t persons = extra;
+  for (std::size_t index = 0; index < counts.size(); ++index) {
+    homes += counts[index];
+    persons += counts[index] * design.kinds[index].size;
+  }
+  households.reserve(homes, persons);
+}
+
+void draw_households(Model& model, std::span<const std::int64_t> counts, std::int64_t extra,
+                     int area, Random& random, Households& households) {
+  reserve_area(model.design, counts, extra, households);
+  Drawer drawer(model, area, random, households);
+  for (const Model::Family& family : model.families) drawer.couples(family, counts);
+  for (int index = 0; index < std::ssize(counts); ++index) {
+    if (counts[index] > 0 && !model.design.kinds[index].has_couple()) {
+      drawer.anchored(index, counts[index], extra);
+    }
+  }
+}
+
+}  // namespace popweave::synthesis

@@ -1,0 +1,202 @@
+// Scales the model's factors until its expected tables match the targets.
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <memory>
+#include <mutex>
+#include <numeric>
+
+#include "core/parallel.hpp"
+#include "core/synthesis/model.hpp"
+
+namespace popweave::synthesis {
+namespace {
+
+// All factors move at once and a household has several, so each takes 3/8 of its step, and 5/8 of
+// its last one to hasten the slow directions. Square roots, unlike pow, round alike everywhere.
+void advance(float& factor, float& momentum, double target, double expected) {
+  constexpr double kPadding = 0.5;  // Cells of less than a person are not chased.
+  constexpr float kLimit = 1e6F;
+  const auto ratio =
+      static_cast<float>(std::clamp((target + kPadding) / (expected + kPadding), 0.25, 4.0));
+  const float quarter = std::sqrt(std::sqrt(ratio));
+  const float half = std::sqrt(momentum);
+  momentum = quarter * std::sqrt(quarter) * half * std::sqrt(std::sqrt(half));
+  factor = std::clamp(factor * momentum, 1 / kLimit, kLimit);
+}
+
+// The households and the roster of some areas of a block, added up.
+struct Demand {
+  std::vector<double> households;
+  double extra = 0;
+  std::vector<double> roster;
+  std::vector<float> momentum;
+
+  Demand(const Design& design, const Block& block, int first, int end)
+      : households(design.kinds.size()),
+        roster(block.pool_factor.size()),
+        momentum(roster.size(), 1) {
+    for (int area = first; area < end; ++area) {
+      for (std::size_t kind = 0; kind < households.size(); ++kind) {
+        households[kind] += static_cast<double>(block.households[area * households.size() + kind]);
+      }
+      extra += static_cast<double>(block.extra[area]);
+      const auto own = block.roster_of(area);
+      for (std::size_t at = 0; at < own.size(); ++at) roster[at] += static_cast<double>(own[at]);
+    }
+  }
+};
+
+void advance_pools(const Model& model, const Block& block, Demand& demand,
+                   std::span<float> factor) {
+  std::vector<double> expected(factor.size());
+  for (std::size_t place = 0; place < model.persons.size(); ++place) {
+    double* pool = &expected[static_cast<std::size_t>(block.group_of[place]) * kSexAges];
+    for (const Line& line : model.persons[place]) {
+      for (int age = 0; age < kAges; ++age) *pool++ += line[age];
+    }
+  }
+  // What the roster fixes is two margins; the target keeps the model's shape inside them.
+  std::vector<double> target = expected;
+  const auto scale = [&](const Bands& bands, int sex, int first_group, int end_group) {
+    std::array<double, kAges> has{};
+    std::array<double, kAges> wants{};
+    const auto each = [&](const auto& visit) {
+      for (int group = first_group; group < end_group; ++group) {
+        for (int age = 0; age < kAges; ++age) visit((((2 * group) + sex) * kAges) + age, bands[age]);
+      }
+    };
+    each([&](int at, int band) {
+      has[band] += target[at] += 1e-9;
+      wants[band] += demand.roster[at];
+    });
+    each([&](int at, int band) { target[at] *= wants[band] / has[band]; });
+  };
+  for (const int sex : {kMale, kFemale}) {
+    for (int group = 0; group < block.groups; ++group) scale(block.pool_bands, sex, group, group + 1);
+    scale(block.fine_bands, sex, 0, block.groups);
+  }
+  for (std::size_t at = 0; at < factor.size(); ++at) {
+    advance(factor[at], demand.momentum[at], target[at], expected[at]);
+  }
+}
+
+void tabulate(const Model& model, const Block& block, std::vector<double>& cells) {
+  cells.clear();
+  for (const Block::Use& use : block.uses) {
+    const Table& table = model.design.tables[use.table];
+    cells.resize(cells.size() + table.cells);
+    double* out = &cells[cells.size() - table.cells];
+    const auto* cell = table.lookup.data();
+    if (table.unit == kPersons) {
+      for (const auto& place : model.persons) {
+        for (int at = 0; at < kSexAges; ++at) out[*cell++] += place[at / kAges][at % kAges];
+      }
+    } else if (table.unit <= kMothers) {
+      const Grid& pairs = model.pairs[table.unit];
+      for (int first = 0; first < kAges; ++first) {
+        for (int second = 0; second < kAges; ++second) {
+          out[*cell++] += table.unit == kMothers ? pairs[first][second] : pairs[second][first];
+        }
+      }
+    }
+  }
+}
+
+void advance_rows(const Design& design, std::span<const Block> blocks,
+                  const std::vector<std::vector<double>>& cells, Rows& rows,
+                  std::vector<float>& momentum) {
+  std::vector<double> expected(rows.size());
+  for (std::size_t index = 0; index < blocks.size(); ++index) {
+    const double* cell = cells[index].data();
+    for (const Block::Use& use : blocks[index].uses) {
+      for (int at = 0; at < design.tables[use.table].cells; ++at) {
+        expected[use.first_row + at] += *cell++;
+      }
+    }
+  }
+  // A cell that the model cannot reach is left out of its group's shares.
+  const auto is_live = [&](std::size_t row) {
+    return expected[row] > 0 && !std::isnan(rows.target[row]);
+  };
+  std::vector<double> units(rows.size());
+  std::vector<double> shares(rows.size());
+  for (std::size_t row = 0; row < rows.size(); ++row) {
+    if (rows.group[row] < 0 || !is_live(row)) continue;
+    units[rows.group[row]] += expected[row];
+    shares[rows.group[row]] += rows.target[row];
+  }
+  for (std::size_t row = 0; row < rows.size(); ++row) {
+    const int group = rows.group[row];
+    if (!is_live(row) || (group >= 0 && shares[group] <= 0)) continue;
+    const double target = rows.target[row] * (group < 0 ? 1 : units[group] / shares[group]);
+    advance(rows.factor[row], momentum[row], target, expected[row]);
+  }
+}
+
+// Models are large, so threads pass a few around.
+class Models {
+ public:
+  explicit Models(const Design& design) : design_(design) {}
+
+  std::unique_ptr<Model> borrow() {
+    const std::scoped_lock guard(lock_);
+    if (spare_.empty()) return std::make_unique<Model>(design_);
+    auto model = std::move(spare_.back());
+    spare_.pop_back();
+    return model;
+  }
+  void give_back(std::unique_ptr<Model> model) {
+    const std::scoped_lock guard(lock_);
+    spare_.push_back(std::move(model));
+  }
+
+ private:
+  const Design& design_;
+  std::mutex lock_;
+  std::vector<std::unique_ptr<Model>> spare_;
+};
+
+}  // namespace
+
+std::vector<std::vector<double>> fit_model(const Design& design, std::span<Block> blocks,
+                                           Rows& rows, int rounds, int threads) {
+  std::vector<Demand> demands;
+  demands.reserve(blocks.size());
+  for (const Block& block : blocks) demands.emplace_back(design, block, 0, block.areas);
+  std::vector<std::vector<double>> cells(blocks.size());
+  std::vector<float> momentum(rows.size(), 1);
+  Models models(design);
+  for (int round = 0; round <= rounds; ++round) {
+    parallel_for(blocks.size(), threads, [&](std::size_t index) {
+      const FlushToZero flush;
+      Block& block = blocks[index];
+      Demand& demand = demands[index];
+      auto model = models.borrow();
+      model->set_tables(block, rows.factor);
+      model->set_pools(block, block.pool_factor);
+      model->expect(demand.households, demand.extra, true);
+      tabulate(*model, block, cells[index]);
+      if (round < rounds) advance_pools(*model, block, demand, block.pool_factor);
+      models.give_back(std::move(model));
+    });
+    if (round < rounds) advance_rows(design, blocks, cells, rows, momentum);
+  }
+  return cells;
+}
+
+void fit_area(Model& model, const Block& block, int area) {
+  Demand demand(model.design, block, area, area + 1);
+  std::vector<float> factor = block.pool_factor;
+  // Sampling noise hides what more rounds would gain in a small area.
+  const auto persons = std::accumulate(demand.roster.begin(), demand.roster.end(), 0.0);
+  const int doublings = static_cast<int>(std::bit_width(static_cast<std::uint64_t>(persons / 500)));
+  for (int round = 0; round < std::min(2 * doublings, 30); ++round) {
+    model.set_pools(block, factor);
+    model.expect(demand.households, demand.extra, false);
+    advance_pools(model, block, demand, factor);
+  }
+  model.set_pools(block, factor);
+}
+
+}  // namespace popweave::synthesis

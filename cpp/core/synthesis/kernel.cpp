@@ -1,0 +1,232 @@
+#include "core/synthesis/kernel.hpp"
+
+#include <algorithm>
+#include <ranges>
+#include <stdexcept>
+
+namespace popweave::synthesis {
+namespace {
+
+std::int32_t whole(double target) {
+  return target > 0 ? static_cast<std::int32_t>(std::min(target + 0.5, 1e9)) : 0;
+}
+
+}  // namespace
+
+Kernel::Kernel(const Design& given_design, const Block& given_block, const Rows& given_rows,
+               Households& given_households, bool priors)
+    : design(given_design),
+      block(given_block),
+      given(given_rows),
+      households(given_households),
+      rows(given.size() + 1),
+      targets(given.size() + 1) {
+  if (rows.size() > Entry::kMaxRows) throw std::invalid_argument("a block has too many cells");
+  for (std::size_t row = 0; row < given.size(); ++row) {
+    if (std::isnan(given.target[row])) continue;
+    rows[row].weight = given.weight[row];
+    if (given.group[row] < 0) targets[row] = whole(given.target[row]);
+  }
+  for (const Unit unit : {kCouples, kFathers, kMothers, kSiblings}) {
+    link_layers_ = std::max(link_layers_, static_cast<int>(uses_of(unit).size()));
+  }
+  place_layers_ = std::max(1, static_cast<int>(uses_of(kPersons).size()));
+  siblings_ = priors || !uses_of(kSiblings).empty();
+  places_ = design.relation_count() * kTieSize;
+  layer_size_ = places_ + (design.place_count() * kValues);
+  entries_.assign(static_cast<std::size_t>(layer_size_) * std::max(link_layers_, place_layers_),
+                  Entry(static_cast<std::uint32_t>(given.size())));
+  lay_links(priors);
+  lay_places(priors);
+  for (const Block::Use use : uses_of(kHouseholds)) {
+    const Table& table = design.tables[use.table];
+    std::size_t reach = std::ranges::max(table.head_offset);
+    for (const Table::Band& band : table.bands) reach += std::size_t{1} * band.cap * band.stride;
+    std::vector<std::uint8_t> varies;
+    for (const std::int32_t offset : table.kind_offset) {
+      const auto [least, most] = std::ranges::minmax(std::span(table.lookup).subspan(offset, reach + 1));
+      varies.push_back(least != most ? 1 : 0);
+    }
+    household_tables_.push_back({&table, static_cast<std::uint32_t>(use.first_row), varies});
+  }
+  changes_.resize(2 * ((kMaxSlots * link_layers_) + place_layers_ + household_tables_.size() + 2));
+  recount();
+}
+
+std::vector<Block::Use> Kernel::uses_of(Unit unit) const {
+  std::vector<Block::Use> found;
+  std::ranges::copy_if(block.uses, std::back_inserter(found),
+                       [&](Block::Use use) { return design.tables[use.table].unit == unit; });
+  return found;
+}
+
+void Kernel::lay_links(bool priors) {
+  for (int relation = 0; relation < design.relation_count(); ++relation) {
+    if (relation == kMothers) continue;  // They are the female half of kFathers.
+    for (const int sex : {kMale, kFemale}) {
+      const int meant = relation == kFathers ? kFathers + sex : relation;
+      const auto uses = meant < kLinkUnits ? uses_of(static_cast<Unit>(meant)) : uses_of(kCouples);
+      const std::size_t layers = meant < kLinkUnits ? uses.size() : 0;
+      for (int first = 0; first < kAges; ++first) {
+        Entry* line = &entries_[(relation * kTieSize) + pair(value_of(sex, first), 0)];
+        for (int second = 0; second < kAges; ++second) {
+          const int ages = (first * kAges) + second;
+          int breach = design.relations.breach[(meant * kAges * kAges) + ages];
+          int cost = priors ? design.relations.cost[(meant * kAges * kAges) + ages] : 0;
+          for (std::size_t layer = 0; layer < layers; ++layer) {
+            const int row = uses[layer].first_row + design.tables[uses[layer].table].lookup[ages];
+            line[(layer * layer_size_) + second] = Entry(row);
+            if (given.excused[row] != 0) breach = 0;
+            if (!std::isnan(given.target[row])) cost = 0;
+          }
+          line[second] = Entry(line[second].row(), breach, cost);
+        }
+      }
+    }
+  }
+}
+
+void Kernel::lay_places(bool priors) {
+  const auto uses = uses_of(kPersons);
+  const bool young_heads = std::ranges::any_of(uses_of(kHouseholds), [&](Block::Use use) {
+    const auto own = std::span(given.excused).subspan(use.first_row, design.tables[use.table].cells);
+    return std::ranges::any_of(own, [](std::uint8_t excused) { return excused != 0; });
+  });
+  for (int place = 0; place < design.place_count(); ++place) {
+    for (int at = 0; at < kSexAges; ++at) {
+      const int from = (place * kSexAges) + at;
+      Entry* entry = &entries_[places_ + (place * kValues) + value_of(at / kAges, at % kAges)];
+      int breach = young_heads ? 0 : design.places.breach[from];
+      for (std::size_t layer = 0; layer < uses.size(); ++layer) {
+        const int row = uses[layer].first_row + design.tables[uses[layer].table].lookup[from];
+        entry[layer * layer_size_] = Entry(row);
+        if (given.excused[row] != 0) breach = 0;
+      }
+      *entry = Entry(entry->row(), breach, priors ? design.places.cost[from] : 0);
+    }
+  }
+}
+
+Kernel::Change Kernel::household_rows(const HouseholdTable& used, Header header,
+                                      const Value* members, std::uint32_t slot, Value before,
+                                      Value after) const {
+  const Table& table = *used.table;
+  const bool oldest_is_head = design.kinds[header.kind].slots[0].role == kMember;
+  std::array<int, kMaxBands> others{};
+  std::uint32_t head = slot == 0 && (!oldest_is_head || header.size == 1) ? 0 : (slot == 0 ? 1 : 0);
+  for (std::uint32_t at = 0; at < header.size; ++at) {
+    if (at == slot) continue;
+    const int age = age_of(members[at]);
+    if (oldest_is_head && age > age_of(members[head])) head = at;
+    for (std::size_t band = 0; band < table.bands.size(); ++band) {
+      others[band] += age >= table.bands[band].low && age <= table.bands[band].high ? 1 : 0;
+    }
+  }
+  const auto row = [&](Value value) {
+    const int age = age_of(value);
+    // Of members of one age, the first is the head.
+    const bool leads =
+        head == slot || (oldest_is_head && age + (slot < head ? 1 : 0) > age_of(members[head]));
+    int at = table.kind_offset[header.kind] + table.head_offset[dense(leads ? value : members[head])];
+    for (std::size_t index = 0; index < table.bands.size(); ++index) {
+      const Table::Band band = table.bands[index];
+      const int count = others[index] + (age >= band.low && age <= band.high ? 1 : 0);
+      at += std::min(count, band.cap) * band.stride;
+    }
+    return used.first_row + static_cast<std::uint32_t>(table.lookup[at]);
+  };
+  return {row(before), row(after)};
+}
+
+void Kernel::recount() {
+  for (std::size_t row = 0; row < rows.size(); ++row) rows[row].residual = -targets[row];
+  broken.clear();
+  persons = 0;
+  const auto outside = static_cast<std::uint32_t>(given.size());
+  households.each([&](Home home, Header header) {
+    const Kind& kind = design.kinds[header.kind];
+    const Value* members = households.members(home);
+    int breach = 0;
+    const auto count = [&](const Entry* entry, int layers) {
+      breach |= entry->breach();
+      for (int layer = 0; layer < layers; ++layer) {
+        const std::uint32_t row = entry[std::size_t{1} * layer * layer_size_].row();
+        if (row != outside) ++rows[row].residual;
+      }
+    };
+    for (std::uint32_t at = 0; at < header.size; ++at) {
+      const Slot& own = kind.slot(at);
+      count(&entries_[places_ + (own.place * kValues) + members[at]], place_layers_);
+      for (int index = own.first_link; index < own.end_link; ++index) {
+        const Link link = design.links[index];
+        if (!link.is_first) continue;
+        count(&entries_[(link.relation * kTieSize) + pair(members[at], members[link.other])],
+              link_layers_);
+      }
+    }
+    for (const HouseholdTable& table : household_tables_) {
+      ++rows[household_rows(table, header, members, 0, members[0], members[0]).from].residual;
+    }
+    if (breach != 0) broken.push_back(home);
+    persons += header.size;
+  });
+}
+
+void Kernel::scale_shares() {
+  std::vector<std::size_t> order;
+  for (std::size_t row = 0; row < given.size(); ++row) {
+    if (given.group[row] >= 0 && !std::isnan(given.target[row])) order.push_back(row);
+  }
+  std::vector<double> shares(given.size());
+  std::vector<std::int64_t> totals(given.size());
+  for (const std::size_t row : order) {
+    shares[given.group[row]] += given.target[row];
+    totals[given.group[row]] += units(row);
+  }
+  std::vector<std::int64_t> left = totals;
+  std::vector<double> remainder(given.size());
+  const auto retarget = [&](std::size_t row, std::int32_t target) {
+    rows[row].residual += targets[row] - target;
+    targets[row] = target;
+  };
+  for (const std::size_t row : order) {
+    const int group = given.group[row];
+    const double exact = shares[group] > 0
+                             ? given.target[row] / shares[group] * static_cast<double>(totals[group])
+                             : units(row);
+    retarget(row, whole(std::floor(exact)));
+    remainder[row] = exact - targets[row];
+    left[group] -= targets[row];
+  }
+  std::ranges::stable_sort(order, std::greater{}, [&](std::size_t row) { return remainder[row]; });
+  for (const std::size_t row : order) {
+    if (left[given.group[row]]-- > 0) retarget(row, targets[row] + 1);
+  }
+}
+
+void Best::mark(bool improved) {
+  if (improved) {
+    journal_.clear();
+    has_copy_ = false;
+  } else if (journal_.size() > 1024 + (kernel_.households.end() / 4)) {
+    copy_ = kernel_.households;
+    for (const Step& step : std::views::reverse(journal_)) copy_[step.person] = step.value;
+    journal_.clear();
+    has_copy_ = true;
+  }
+}
+
+void Best::restore() {
+  if (has_copy_) {
+    kernel_.households = copy_;
+    kernel_.recount();
+  }
+  for (const Step& step : std::views::reverse(journal_)) {
+    kernel_.stage(step.person, step.value);
+    kernel_.enter<Loss::kSquared>();
+    kernel_.keep();
+  }
+  mark(true);
+}
+
+}  // namespace popweave::synthesis

@@ -1,0 +1,366 @@
+#include "core/synthesis/model.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+
+#ifdef __SSE2__
+#include <xmmintrin.h>
+#endif
+
+// One copy for each width of vector, chosen when the library loads.
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define POPWEAVE_VECTORISED __attribute__((target_clones("avx512f", "avx2", "default"), flatten))
+#else
+#define POPWEAVE_VECTORISED
+#endif
+
+namespace popweave::synthesis {
+namespace {
+
+// For each couple, by wife and husband: the sum over a child's ages.
+POPWEAVE_VECTORISED void sum_out_child(const Model& model, const Line& child, Grid& out) {
+  for (int wife = 0; wife < kAges; ++wife) {
+    out[wife] = combine(model.couple_mother.by_first[wife] * child, model.couple_father.by_second,
+                        wife - model.most_gap, wife - model.least_gap + 1);
+  }
+}
+
+// For each child and father: the sum over the mothers of the weighted couples.
+POPWEAVE_VECTORISED void sum_out_mother(const Model& model, const Grid& couples, Grid& out) {
+  for (int child = 0; child < kAges; ++child) {
+    out[child] = combine(model.couple_mother.by_second[child], couples, child + model.least_gap,
+                         child + model.most_gap + 1) *
+                 model.couple_father.by_second[child];
+  }
+}
+
+POPWEAVE_VECTORISED Line weighted_rows(const Line& weights, const Grid& grid) {
+  return combine(weights, grid);
+}
+
+POPWEAVE_VECTORISED Line row_sums(const Grid& grid) {
+  Line out{};
+  for (int row = 0; row < kAges; ++row) out[row] = sum(grid[row]);
+  return out;
+}
+
+POPWEAVE_VECTORISED void weigh_couples(const Grid& tie, const Line& wife, const Line& husband,
+                                       Grid& out) {
+  for (int age = 0; age < kAges; ++age) out[age] = tie[age] * husband * wife[age];
+}
+
+// Splits expected persons by sex, in the proportions of the slot's factors.
+void credit(Model& model, const Slot& slot, const Line& expected) {
+  auto& persons = model.persons[slot.place];
+  if (slot.sex != kEither) {
+    persons[slot.sex] += expected;
+    return;
+  }
+  const Line each = expected / model.factor(slot);
+  for (const int sex : {kMale, kFemale}) persons[sex] += each * model.members[slot.place][sex];
+}
+
+// Adds the links of weighted couples to one child each. `fathers` is their sum_out_mother.
+POPWEAVE_VECTORISED void credit_parents(Model& model, const Grid& couples, const Grid& fathers,
+                                        const Line& child) {
+  for (int age = 0; age < kAges; ++age) {
+    if (model.tabled[kFathers]) model.pairs[kFathers][age] += fathers[age] * child[age];
+    if (model.tabled[kMothers] && age >= model.least_gap) {
+      model.pairs[kMothers][age] += combine(couples[age], model.couple_father.by_first, kAdultAge) *
+                                    model.couple_mother.by_first[age] * child;
+    }
+  }
+}
+
+// Adds the links of lone parents: `parent` times the tie times `child`.
+POPWEAVE_VECTORISED void credit_lone(Model& model, Sex sex, const Line& parent, const Line& child) {
+  for (int age = 0; age < kAges; ++age) {
+    if (sex == kMale) {
+      model.pairs[kFathers][age] += model.ties[kFathers].by_second[age] * parent * child[age];
+    } else {
+      model.pairs[kMothers][age] += model.ties[kMothers].by_first[age] * child * parent[age];
+    }
+  }
+}
+
+using ByChildren = std::array<float, Model::kMostChildren + 1>;
+
+// Turns the weights into expected couples, whose two margins it returns, and into the weights of
+// the couples of each child.
+POPWEAVE_VECTORISED std::array<Line, 2> spread_couples(Model& model, ByChildren couples,
+                                                       ByChildren children, int most, bool links) {
+  const Model::Weights& weights = model.weights;
+  std::array<Line, Model::kMostChildren + 1> totals{};
+  for (int wife = kAdultAge; wife < kAges; ++wife) {
+    Line term = weights.couple[wife];
+    totals[0] += term;
+    for (int count = 1; count <= most; ++count) totals[count] += term = term * weights.offspring[wife];
+  }
+  for (int count = 0; count <= most; ++count) {
+    const float total = sum(totals[count]) + kTiny;
+    couples[count] /= total;
+    children[count] /= total;
+  }
+  std::array<Line, 2> margins{};
+  for (int wife = kAdultAge; wife < kAges; ++wife) {
+    Line term = weights.couple[wife];
+    Line expected = term * couples[0];
+    Line per_child{};
+    for (int count = 1; count <= most; ++count) {
+      per_child += term * children[count];
+      term = term * weights.offspring[wife];
+      expected += term * couples[count];
+    }
+    model.child_weights[wife] = per_child;
+    margins[kMale] += expected;
+    margins[kFemale][wife] = sum(expected);
+    if (links) model.pairs[kCouples][wife] += expected;
+  }
+  return margins;
+}
+
+void expect_elders(Model& model, const Kind& kind, const Line& husbands, bool links) {
+  const Line load = husbands / model.weights.parents;
+  const Slot& last = kind.slots.back();
+  if (kind.parents == 1) {
+    const Line parent = model.factor(last);
+    credit(model, last, parent * weighted_rows(load, model.ties[kFathers + last.sex].by_second));
+    if (links) credit_lone(model, last.sex, parent, load);
+    return;
+  }
+  sum_out_child(model, load, model.scratch);
+  Line fathers{};
+  for (int age = 0; age < kAges; ++age) {
+    fathers += model.scratch[age] = model.scratch[age] * model.weights.elders[age];
+    if (links) model.pairs[kCouples][age] += model.scratch[age];
+  }
+  credit(model, kind.slots[kind.size - 2], fathers);
+  credit(model, last, row_sums(model.scratch));
+  if (links) credit_parents(model, model.weights.elders, model.weights.grandfather, load);
+}
+
+void expect_family(Model& model, const Model::Family& family, std::span<const double> households,
+                   bool links) {
+  ByChildren couples{};
+  ByChildren children{};
+  int most = -1;
+  for (const int index : family.kinds) {
+    const int count = model.design.kinds[index].children;
+    const int capped = std::min(count, Model::kMostChildren);
+    couples[capped] += static_cast<float>(households[index]);
+    children[capped] += static_cast<float>(households[index] * count);
+    if (households[index] > 0) most = std::max(most, capped);
+  }
+  if (most < 0) return;
+  model.weigh(family);
+  const Kind& kind = model.design.kinds[family.kinds[0]];
+  const auto margins = spread_couples(model, couples, children, most, links);
+  for (const int sex : {kMale, kFemale}) credit(model, kind.slots[sex], margins[sex]);
+  if (most > 0) {
+    const Line child = model.factor(*family.child);
+    sum_out_mother(model, model.child_weights, model.scratch);
+    credit(model, *family.child, row_sums(model.scratch) * child);
+    if (links) credit_parents(model, model.child_weights, model.scratch, child);
+  }
+  if (kind.parents > 0) expect_elders(model, kind, margins[kMale], links);
+}
+
+void fill_tie(Tie& tie, const Prior& prior, int relation, bool flat, bool tabled) {
+  for (int first = 0; first < kAges; ++first) {
+    for (int second = 0; second < kAges; ++second) {
+      const int at = (((relation * kAges) + first) * kAges) + second;
+      const float weight = flat ? 1 : tabled ? std::sqrt(prior.weight[at]) : prior.weight[at];
+      tie.by_first[first][second] = prior.breach[at] == 0 ? weight : 0;
+    }
+  }
+}
+
+// Only ratios matter, so the largest factor is brought to 1, far from overflow.
+void finish_tie(Tie& tie) {
+  Line largest{};
+  for (const Line& line : tie.by_first) {
+    for (int at = 0; at < kWidth; ++at) largest[at] = std::max(largest[at], line[at]);
+  }
+  const float scale = 1 / (std::ranges::max(largest) + kTiny);
+  for (Line& line : tie.by_first) line = line * scale;
+  transpose(tie.by_first, tie.by_second);
+}
+
+}  // namespace
+
+Model::Model(const Design& given)
+    : design(given),
+      members(given.place_count()),
+      ties(given.relation_count()),
+      couple_father{},
+      couple_mother{},
+      weights{},
+      least_gap(kAges),
+      persons(given.place_count()),
+      pairs{},
+      table_members(given.place_count()),
+      child_weights{},
+      scratch{} {
+  std::map<std::vector<int>, std::size_t> known;
+  for (int index = 0; index < std::ssize(design.kinds); ++index) {
+    const Kind& kind = design.kinds[index];
+    if (!kind.has_couple()) continue;
+    std::vector<int> key{kind.children > 0 ? kind.slots[2].place : -1};
+    for (const Slot& slot : kind.slots) {
+      if (slot.role != kChild) key.insert(key.end(), {slot.place, slot.sex});
+    }
+    const auto [entry, added] = known.try_emplace(key, families.size());
+    if (added) families.push_back({{}, kind.children > 0 ? &kind.slots[2] : nullptr});
+    families[entry->second].kinds.push_back(index);
+  }
+  for (int relation = kLinkUnits; relation < design.relation_count(); ++relation) {
+    fill_tie(ties[relation], design.relations, relation, false, false);
+    finish_tie(ties[relation]);
+  }
+  for (int at = 0; at < kAges * kAges; ++at) {
+    if (design.relations.breach[(kMothers * kAges * kAges) + at] != 0) continue;
+    least_gap = std::min(least_gap, (at / kAges) - (at % kAges));
+    most_gap = std::max(most_gap, (at / kAges) - (at % kAges));
+  }
+}
+
+void Model::set_tables(const Block& block, std::span<const float> row_factor) {
+  tabled = {};
+  for (const Block::Use& use : block.uses) {
+    const Unit unit = design.tables[use.table].unit;
+    if (unit <= kMothers) tabled[unit] = true;
+  }
+  for (const int unit : {kCouples, kFathers, kMothers}) {
+    fill_tie(ties[unit], design.relations, unit, false, tabled[unit]);
+  }
+  for (int place = 0; place < design.place_count(); ++place) {
+    for (int at = 0; at < kSexAges; ++at) {
+      const int from = (place * kSexAges) + at;
+      table_members[place][at / kAges][at % kAges] =
+          design.places.breach[from] == 0 ? design.places.weight[from] : 0;
+    }
+  }
+  for (const Block::Use& use : block.uses) {
+    const Table& table = design.tables[use.table];
+    const auto* cell = table.lookup.data();
+    const auto apply = [&](Line& line) {
+      for (int age = 0; age < kAges; ++age) line[age] *= row_factor[use.first_row + *cell++];
+    };
+    if (table.unit <= kMothers) std::ranges::for_each(ties[table.unit].by_first, apply);
+    if (table.unit != kPersons) continue;
+    for (auto& place : table_members) std::ranges::for_each(place, apply);
+  }
+  for (const int unit : {kCouples, kFathers, kMothers}) finish_tie(ties[unit]);
+  // The couple's gap and one parent's settle the other's, so a prior there would count twice.
+  couple_father = ties[kFathers];
+  couple_mother = ties[kMothers];
+  if (!tabled[kFathers] || !tabled[kMothers]) {
+    Tie& implied = tabled[kFathers] ? couple_mother : couple_father;
+    fill_tie(implied, design.relations, tabled[kFathers] ? kMothers : kFathers, true, false);
+    finish_tie(implied);
+  }
+}
+
+void Model::set_pools(const Block& block, std::span<const float> pool_factor) {
+  for (int place = 0; place < design.place_count(); ++place) {
+    const float* pool = &pool_factor[static_cast<std::size_t>(block.group_of[place]) * kSexAges];
+    auto& lines = members[place];
+    for (const int sex : {kMale, kFemale}) {
+      for (int age = 0; age < kAges; ++age) {
+        lines[sex][age] = table_members[place][sex][age] * pool[(sex * kAges) + age];
+      }
+    }
+    const float scale = kAges / (sum(lines[kMale]) + sum(lines[kFemale]) + kTiny);
+    for (Line& line : lines) line = line * scale;
+  }
+  arms.clear();
+}
+
+Line Model::factor(const Slot& slot) const {
+  if (slot.sex != kEither) return members[slot.place][slot.sex];
+  Line both = members[slot.place][kMale];
+  return both += members[slot.place][kFemale];
+}
+
+const Tie& Model::tie_to_anchor(const Kind& kind, const Slot& slot) const {
+  return ties[slot.role == kChild ? kFathers + kind.slots[0].sex : slot.kin];
+}
+
+Model::Arm& Model::arm(const Kind& kind, const Slot& slot) {
+  const Tie& tie = tie_to_anchor(kind, slot);
+  for (Arm& found : arms) {
+    if (found.slot->place == slot.place && found.slot->sex == slot.sex &&
+        &tie_to_anchor(*found.kind, *found.slot) == &tie) {
+      return found;
+    }
+  }
+  return arms.emplace_back(Arm{&kind, &slot, weighted_rows(factor(slot), tie.by_second), {}});
+}
+
+Line Model::weigh_anchor(const Kind& kind) {
+  Line weight = normalised(factor(kind.slots[0]));
+  for (int at = 1; at < std::ssize(kind.slots); ++at) {
+    const Line& reach = arm(kind, kind.slots[at]).reach;
+    if (at <= kMostChildren) {
+      weight = normalised(weight * reach);
+      continue;
+    }
+    for (int age = 0; age < kAges; ++age) weight[age] = reach[age] > 0 ? weight[age] : 0;
+  }
+  return normalised(weight);
+}
+
+void Model::weigh(const Family& family) {
+  const Kind& kind = design.kinds[family.kinds[0]];
+  const Grid& couple_tie = ties[kCouples].by_second;
+  Line husband = factor(kind.slots[0]);
+  const Slot& last = kind.slots.back();
+  if (kind.parents == 1) {
+    weights.parents = weighted_rows(factor(last), ties[kFathers + last.sex].by_first);
+  } else if (kind.parents == 2) {
+    weigh_couples(couple_tie, factor(last), factor(kind.slots[kind.size - 2]), weights.elders);
+    sum_out_mother(*this, weights.elders, weights.grandfather);
+    weights.parents = row_sums(weights.grandfather);
+  }
+  if (kind.parents > 0) husband = normalised(husband * weights.parents);
+  weigh_couples(couple_tie, factor(kind.slots[1]), husband, weights.couple);
+  if (family.child != nullptr) sum_out_child(*this, factor(*family.child), weights.offspring);
+}
+
+void Model::expect(std::span<const double> households, double extra, bool links) {
+  std::ranges::fill(persons, std::array<Line, 2>{});
+  if (links) pairs = {};
+  arms.clear();
+  for (const Family& family : families) expect_family(*this, family, households, links);
+  for (std::size_t index = 0; index < design.kinds.size(); ++index) {
+    const Kind& kind = design.kinds[index];
+    if (kind.has_couple() || households[index] <= 0) continue;
+    const Line anchor = weigh_anchor(kind);
+    credit(*this, kind.slots[0], anchor * static_cast<float>(households[index]));
+    double count = households[index];
+    if (kind.collective) count = (count * (kind.size - 1)) + (kind.open ? extra : 0);
+    for (std::size_t at = 1; at < kind.slots.size(); ++at) {
+      Arm& found = arm(kind, kind.slots[at]);
+      found.load += anchor / found.reach * static_cast<float>(count);
+    }
+  }
+  for (const Arm& found : arms) {
+    const Line member = factor(*found.slot);
+    const Tie& tie = tie_to_anchor(*found.kind, *found.slot);
+    credit(*this, *found.slot, member * weighted_rows(found.load, tie.by_first));
+    if (links && found.slot->role == kChild) {
+      credit_lone(*this, found.kind->slots[0].sex, found.load, member);
+    }
+  }
+}
+
+#ifdef __SSE2__
+FlushToZero::FlushToZero() : saved_(_mm_getcsr()) { _mm_setcsr(saved_ | 0x8040U); }
+FlushToZero::~FlushToZero() { _mm_setcsr(saved_); }
+#else
+FlushToZero::FlushToZero() = default;
+FlushToZero::~FlushToZero() = default;
+#endif
+
+}  // namespace popweave::synthesis

@@ -1,0 +1,40 @@
+// Finds a partner of a wanted sex and age for a swap.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "core/random.hpp"
+#include "core/synthesis/kernel.hpp"
+
+namespace popweave::synthesis {
+
+// The persons of a block, sorted by area, group, sex and age. A swap refiles only one of its two
+// persons, so the order is a hint that fades, and every partner is checked as they now are.
+class Pools {
+ public:
+  explicit Pools(const Kernel& kernel);
+
+  void sort();
+  [[nodiscard]] Person anyone(Random& random) const {
+    return persons_[random.below(static_cast<std::uint32_t>(persons_.size()))];
+  }
+  // The position of someone who has the value, and with whom `person` may swap.
+  [[nodiscard]] std::optional<std::uint32_t> partner(Person person, Value wanted,
+                                                     Random& random) const;
+  [[nodiscard]] Person at(std::uint32_t position) const { return persons_[position]; }
+  // Call when `person` has taken the value of whoever is at the position.
+  void refile(std::uint32_t position, Person person);
+
+ private:
+  [[nodiscard]] std::size_t bucket(int area, int group, Value value) const {
+    return (((std::size_t{1} * area * kernel_.block.groups) + group) * kValues) + value;
+  }
+
+  const Kernel& kernel_;
+  std::vector<Person> persons_;
+  std::vector<std::uint32_t> first_;  // By bucket.
+  std::size_t refiled_ = 0;
+};
+
+}  // namespace popweave::synthesis

@@ -1,0 +1,200 @@
+#include "core/synthesis/start.hpp"
+
+#include <algorithm>
+#include <memory>
+#include <numeric>
+
+namespace popweave::synthesis {
+namespace {
+
+// The households of the area that was added last.
+struct Area {
+  const Design& design;
+  const Block& block;
+  int index;
+  Households& households;
+  Home first;
+
+  // Calls visit(slot, group, value) for each person.
+  template <class Visit>
+  void each_person(const Visit& visit) const {
+    households.each(
+        [&](Home home, Header header) {
+          const Kind& kind = design.kinds[header.kind];
+          Value* members = households.members(home);
+          for (std::uint32_t at = 0; at < header.size; ++at) {
+            const Slot& slot = kind.slot(at);
+            visit(slot, block.group_of[slot.place], members[at]);
+          }
+        },
+        first);
+  }
+
+  [[nodiscard]] std::span<const std::int64_t> pool(int group, int sex) const {
+    return block.roster_of(index).subspan(((2 * group) + sex) * kAges, kAges);
+  }
+};
+
+std::span<const std::int64_t> kinds_of(const Design& design, const Block& block, int area) {
+  return std::span(block.households).subspan(area * design.kinds.size(), design.kinds.size());
+}
+
+// Changes the sex of random persons, of those who may have either, until each pool has its size.
+// Returns the persons by group and value.
+std::vector<std::uint32_t> settle_sexes(const Area& area, Random& random) {
+  const int pools = 2 * area.block.groups;
+  std::vector<std::uint32_t> counts(static_cast<std::size_t>(area.block.groups) * kValues);
+  std::vector<std::uint32_t> free(pools);
+  area.each_person([&](const Slot& slot, int group, Value value) {
+    ++counts[(group * kValues) + value];
+    free[(2 * group) + sex_of(value)] += may_flip(slot) ? 1 : 0;
+  });
+  std::vector<std::int64_t> surplus(pools);
+  for (int pool = 0; pool < pools; ++pool) {
+    const auto wanted = area.pool(pool / 2, pool % 2);
+    const auto drawn = counts.begin() + value_of(pool % 2, 0) + (pool / 2 * kValues);
+    surplus[pool] = std::reduce(drawn, drawn + kAges, std::int64_t{0}) -
+                    std::reduce(wanted.begin(), wanted.end());
+  }
+  area.each_person([&](const Slot& slot, int group, Value& value) {
+    const int pool = (2 * group) + sex_of(value);
+    if (!may_flip(slot) || random.below(free[pool]--) >= surplus[pool]) return;
+    --surplus[pool];
+    --counts[(group * kValues) + value];
+    value = value_of(1 - sex_of(value), age_of(value));
+    ++counts[(group * kValues) + value];
+  });
+  return counts;
+}
+
+// Gives out the ages of a roster in the order of the ages drawn, so that most persons keep theirs
+// and the rest move as little as they can. Among persons of one age, chance decides who moves.
+class HandOut {
+ public:
+  explicit HandOut(std::size_t keys) : draws_(keys) {}
+
+  // For the persons whose keys are `first_key` plus their age.
+  void plan(std::size_t first_key, const std::uint32_t* drawn, std::span<const std::int64_t> wanted,
+            const Bands& bands) {
+    int low = 0;
+    int high = -1;
+    std::int64_t room = 0;
+    for (int age = 0; age < kAges; ++age) {
+      draws_[first_key + age] = {drawn[age], static_cast<std::uint32_t>(moves_.size())};
+      for (std::int64_t left = drawn[age]; left > 0;) {
+        while (room == 0) {
+          low = high + 1;
+          do {
+            room += wanted[++high];
+          } while (high + 1 < kAges && bands[high + 1] == bands[low]);
+        }
+        const std::int64_t moved = std::min(left, room);
+        moves_.push_back({static_cast<std::uint32_t>(moved), std::clamp(age, low, high)});
+        left -= moved;
+        room -= moved;
+      }
+    }
+  }
+
+  Value take(std::size_t key, Value value, Random& random) {
+    Draw& draw = draws_[key];
+    Move* move = &moves_[draw.first_move];
+    for (std::uint32_t rank = random.below(draw.left--); rank >= move->count; ++move) {
+      rank -= move->count;
+    }
+    --move->count;
+    return value_of(sex_of(value), move->age);
+  }
+
+ private:
+  struct Draw {
+    std::uint32_t left;
+    std::uint32_t first_move;
+  };
+  struct Move {
+    std::uint32_t count;
+    int age;
+  };
+  std::vector<Draw> draws_;
+  std::vector<Move> moves_;
+};
+
+void hand_out_ages(const Area& area, std::vector<std::uint32_t> counts, Random& random) {
+  const Block& block = area.block;
+  if (block.groups > 1) {
+    HandOut by_pool(counts.size());
+    for (int pool = 0; pool < 2 * block.groups; ++pool) {
+      const std::size_t key = (pool / 2 * kValues) + value_of(pool % 2, 0);
+      by_pool.plan(key, &counts[key], area.pool(pool / 2, pool % 2), block.pool_bands);
+    }
+    counts.assign(kValues, 0);
+    area.each_person([&](const Slot&, int group, Value& value) {
+      value = by_pool.take((group * kValues) + value, value, random);
+      ++counts[value];
+    });
+    if (block.pool_bands == block.fine_bands) return;
+  }
+  HandOut by_sex(kValues);
+  for (const int sex : {kMale, kFemale}) {
+    std::array<std::int64_t, kAges> wanted{};
+    for (int group = 0; group < block.groups; ++group) {
+      std::ranges::transform(wanted, area.pool(group, sex), wanted.begin(), std::plus{});
+    }
+    by_sex.plan(value_of(sex, 0), &counts[value_of(sex, 0)], wanted, block.fine_bands);
+  }
+  area.each_person([&](const Slot&, int, Value& value) { value = by_sex.take(value, value, random); });
+}
+
+}  // namespace
+
+Households start_from_model(const Design& design, const Block& block, const Rows& rows,
+                            Random& random) {
+  const FlushToZero flush;
+  const auto model = std::make_unique<Model>(design);
+  model->set_tables(block, rows.factor);
+  model->set_pools(block, block.pool_factor);
+  Households households;
+  for (int index = 0; index < block.areas; ++index) {
+    const Area area{design, block, index, households, households.end()};
+    if (block.areas > 1) fit_area(*model, block, index);
+    draw_households(*model, kinds_of(design, block, index), block.extra[index], index, random,
+                    households);
+    hand_out_ages(area, settle_sexes(area, random), random);
+  }
+  return households;
+}
+
+Households start_at_random(const Design& design, const Block& block, Random& random) {
+  Households households;
+  for (int index = 0; index < block.areas; ++index) {
+    const Area area{design, block, index, households, households.end()};
+    const auto counts = kinds_of(design, block, index);
+    reserve_area(design, counts, block.extra[index], households);
+    for (std::size_t kind = 0; kind < counts.size(); ++kind) {
+      const Kind& shape = design.kinds[kind];
+      for (const auto size : collective_sizes(shape, counts[kind], block.extra[index], random)) {
+        households.add({static_cast<std::uint16_t>(kind), static_cast<std::uint16_t>(index), size});
+      }
+    }
+    area.each_person([&](const Slot& slot, int, Value& value) {
+      value = value_of(may_flip(slot) ? static_cast<int>(random.below(2)) : int{slot.sex}, 0);
+    });
+    settle_sexes(area, random);
+    std::vector<std::vector<Value>> pools(static_cast<std::size_t>(block.groups) * 2);
+    for (int pool = 0; pool < std::ssize(pools); ++pool) {
+      const auto wanted = area.pool(pool / 2, pool % 2);
+      for (int age = 0; age < kAges; ++age) {
+        pools[pool].insert(pools[pool].end(), wanted[age], value_of(pool % 2, age));
+      }
+      random.shuffle(std::span(pools[pool]));
+    }
+    area.each_person([&](const Slot&, int group, Value& value) {
+      auto& pool = pools[(2 * group) + sex_of(value)];
+      value = pool.back();
+      pool.pop_back();
+    });
+  }
+  return households;
+}
+
+}  // namespace popweave::synthesis
