@@ -1,0 +1,96 @@
+"""The frame: how many households of each kind every lowest area has."""
+
+import numpy as np
+
+from popweave.study._limits import MAX_HOUSEHOLD_SIZE
+from popweave.synthesis._kinds import Kinds, prior_households
+from popweave.synthesis._margins import Margin
+from popweave.synthesis._parts import Cells, add_columns
+from popweave.synthesis._points import Points
+from popweave.synthesis._reconcile import Authority, Reconciler
+from popweave.synthesis._records import EITHER, LINKS, Ints
+from popweave.synthesis._sums import Sums, Terms, project
+
+# Where counts of different units conflict, one household outweighs its persons and links.
+_PRIORITY = {"households": 200.0, "persons": 4.0} | dict.fromkeys(LINKS, 1.0)
+
+
+def kind_cells(points: Points) -> Cells:
+    return Cells.plain(points.along(0, np.arange(len(points.kinds))), len(points.kinds))
+
+
+def place_cells(kinds: Kinds) -> Cells:
+    return Cells.plain(np.arange(len(kinds.places))[:, None, None], len(kinds.places))
+
+
+def build_frame(points: Points, tables: Reconciler) -> Ints:
+    """Households by [area, kind], and in a last column the extra members of the open kind."""
+    kinds, areas = points.kinds, len(tables.leaves)
+    prior = prior_households(kinds)
+    margins = [margin for margin in tables.margins if not margin.is_count] + sorted(
+        reversed(tables.ranked()), key=lambda margin: _PRIORITY[margin.unit] * margin.table.weight
+    )
+    sums, of_households = Sums(len(prior)), Sums(len(prior))
+    for margin in margins:
+        rows = margin.rows(tables.tree, tables.leaves)
+        priority = _PRIORITY[margin.unit] * margin.table.weight
+        if margin.unit == "households":
+            if found := project(margin, kind_cells(points)):
+                for some in (sums, of_households) if margin.is_count else (sums,):
+                    found.enter(some, rows, Terms.one_each(found.part), priority)
+        elif margin.unit == "persons":
+            _enter_persons(sums, margin, rows, kinds, priority)
+        elif margin.is_count:
+            high = margin.values[:, :-1].sum(axis=1, keepdims=True)
+            low = np.nansum(margin.values, axis=1, keepdims=True)
+            terms = Terms.of(kinds.links[:, [LINKS.index(margin.unit)]])
+            sums.bound(rows, terms, low, np.where(np.isnan(high), np.inf, high), priority)
+
+    start = of_households.rake(np.tile(prior, (areas, 1)))
+    if kinds.open is not None:
+        start[:, -1] = start[:, kinds.open] * prior[-1] / prior[kinds.open]
+        housed = np.zeros((len(prior), 1))
+        housed[[kinds.open, -1], 0] = -MAX_HOUSEHOLD_SIZE, 1
+        none = np.zeros((areas, 1))
+        sums.bound(np.arange(areas), Terms.of(housed), none - np.inf, none, _PRIORITY["households"])
+    frame = sums.solve(start)
+    if kinds.open is not None:
+        frame[frame[:, kinds.open] == 0, -1] = 0
+    return frame
+
+
+def _enter_persons(sums: Sums, margin: Margin, rows: Ints, kinds: Kinds, priority: float) -> None:
+    found = project(margin, place_cells(kinds))
+    if found:
+        seats = add_columns(kinds.seats.sum(axis=2), found.part, found.low.shape[1])
+        found.enter(sums, rows, Terms.of(seats), priority)
+    if not margin.is_count or not margin.has("sex"):
+        return
+    # Each sex must fill the seats that need it, and find room in those that allow it.
+    places = len(kinds.places)
+    found = project(margin, Cells.plain(np.arange(2 * places).reshape(places, 2, 1), 2 * places))
+    assert found is not None
+    parts, (male, female) = found.low.shape[1], found.part.reshape(places, 2).T
+    needed = add_columns(kinds.seats[:, :, :EITHER].reshape(-1, 2 * places), found.part, parts)
+    either = kinds.seats[:, :, EITHER]
+    allowed = needed + add_columns(either, male, parts)
+    allowed += add_columns(either * (male != female), female, parts)
+    sums.bound(rows, Terms.of(needed), 0 * found.low, found.high, priority)
+    if np.isinf(found.high).any():  # Otherwise it follows from the other sex and the total.
+        sums.bound(rows, Terms.of(allowed), found.low, found.high + np.inf, priority)
+
+
+def frame_facts(points: Points, frame: Ints, leaves: Ints) -> list[Authority]:
+    """What the frame settles, for the tables to be reconciled with."""
+    kinds, counts = points.kinds, frame.astype(float)
+    links = counts @ kinds.links
+    every_link = Cells.plain(np.zeros((1, 1), dtype=np.intp), 1)
+    facts = {
+        "households": (kind_cells(points), counts[:, :-1]),
+        "persons": (place_cells(kinds), counts @ kinds.seats.sum(axis=2)),
+    } | {unit: (every_link, links[:, [at]]) for at, unit in enumerate(LINKS)}
+    rows = np.arange(len(leaves))
+    return [
+        Authority("the households", unit, cells, leaves, rows, values, is_built=True)
+        for unit, (cells, values) in facts.items()
+    ]

@@ -1,0 +1,85 @@
+"""What the core is given, as plain records that can be sent to other processes.
+
+cpp/core/synthesis/design.hpp says what each field means.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.integer[Any]]
+Floats = NDArray[np.floating[Any]]
+Flags = NDArray[np.bool_]
+
+LINKS = ("couples", "fathers", "mothers", "siblings")
+UNITS = (*LINKS, "persons", "households")  # A unit's position is its code in the core.
+MALE, FEMALE, EITHER = range(3)
+MAX_SLOTS = 32
+MAX_BANDS = 4
+
+
+@dataclass(frozen=True)
+class Prior:
+    weight: Floats
+    breach: Ints
+    cost: Ints
+
+
+@dataclass(frozen=True)
+class Lookup:
+    unit: int
+    cells: int
+    lookup: Ints
+    kind_offset: Ints
+    head_offset: Ints
+    bands: list[tuple[int, int, int, int]]  # Lowest age, highest age, cap and stride.
+
+
+@dataclass(frozen=True)
+class Design:
+    kinds: Ints  # Size, generations, whether collective and whether open.
+    slots: Ints  # Kind, role, sex, place and kin.
+    places: Prior  # [place, sex, age]
+    relations: Prior  # [relation, first age, second age]
+    tables: list[Lookup]
+
+
+@dataclass(frozen=True)
+class Block:
+    households: Ints  # [area, kind]
+    extra: Ints  # [area]
+    roster: Ints  # [area, group, sex, age]
+    group_of: Ints  # [place]
+    pool_factor: Floats  # [group, sex, age]
+    bands: Ints  # [pool or fine or counted, age]
+    uses: list[tuple[int, int]]  # A table and its first row.
+
+
+@dataclass(frozen=True)
+class Rows:
+    target: Floats
+    group: Ints
+    factor: Floats
+    weight: Floats
+    excused: Flags
+    final: Flags
+
+
+@dataclass(frozen=True)
+class Classic:
+    proposals: float
+    temperatures: tuple[float, float]
+    error: str
+
+
+@dataclass(frozen=True)
+class Columns:
+    first_household: int
+    kind: NDArray[np.uint16]
+    size: NDArray[np.int32]
+    household: NDArray[np.int64]
+    role: NDArray[np.int8]
+    sex: NDArray[np.int8]
+    age: NDArray[np.int16]

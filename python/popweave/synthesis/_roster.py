@@ -1,0 +1,113 @@
+"""The roster: every area's persons by group of places, sex and age.
+
+A group holds the places that the areas' own counts of persons do not tell apart.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from popweave._apportion import apportion
+from popweave._vocabulary import AGES
+from popweave.synthesis._kinds import Kinds
+from popweave.synthesis._margins import Margin
+from popweave.synthesis._parts import Cells, add_rows
+from popweave.synthesis._points import classes
+from popweave.synthesis._priors import pyramid
+from popweave.synthesis._reconcile import Authority, Reconciler
+from popweave.synthesis._records import EITHER, FEMALE, MALE, Floats, Ints, Prior
+from popweave.synthesis._sums import Sums, Terms, project
+
+POOL, FINE, COUNTED = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Roster:
+    group_of: Ints  # By place.
+    persons: Ints  # [area, group, sex, age]
+    bands: Ints  # [area, pool or fine or counted, age], as the core takes them.
+
+    @property
+    def cells(self) -> Cells:
+        return _cells(self.group_of)
+
+    def fact(self, leaves: Ints) -> Authority:
+        values = self.persons.reshape(len(leaves), -1).astype(float)
+        rows = np.arange(len(leaves))
+        return Authority("the persons", "persons", self.cells, leaves, rows, values, is_built=True)
+
+
+def is_personal(margin: Margin) -> bool:
+    return margin.unit == "persons" and margin.has("sex", "age")
+
+
+def is_in_roster(margin: Margin) -> bool:
+    """Whether the margin depends on the roster alone, so that no swap changes it."""
+    return is_personal(margin) and (not _crosses(margin) or (margin.is_count and margin.is_local))
+
+
+def _crosses(margin: Margin) -> bool:
+    return margin.has("family_type", "role", "size")
+
+
+def _cells(group_of: Ints) -> Cells:
+    of_point = group_of[:, None, None] * 2 * AGES + np.arange(2 * AGES).reshape(2, AGES)
+    return Cells.plain(of_point, (int(group_of.max()) + 1) * 2 * AGES)
+
+
+def _groups(kinds: Kinds, margins: list[Margin]) -> Ints:
+    keys = [np.zeros((len(kinds.places), 1), dtype=np.intp)]
+    keys += [m.cells.of_point.reshape(len(kinds.places), -1) for m in margins if is_in_roster(m)]
+    return classes(np.hstack(keys))[0]
+
+
+def build_roster(kinds: Kinds, frame: Ints, places: Prior, tables: Reconciler) -> Roster:
+    margins = [margin for margin in tables.margins if not margin.is_count] + tables.ranked()[::-1]
+    margins = [margin for margin in margins if is_personal(margin)]
+    group_of = _groups(kinds, margins)
+    cells, areas, groups = _cells(group_of), len(frame), int(group_of.max()) + 1
+    sums = Sums(cells.count)
+    steps = np.zeros((areas, 3, AGES), dtype=np.bool_)
+    for priority, margin in enumerate(margins, 1):
+        if not (found := project(margin, cells)):
+            continue
+        rows = margin.rows(tables.tree, tables.leaves)
+        found.enter(sums, rows, Terms.one_each(found.part), priority)
+        part = found.part.reshape(-1, AGES)
+        step = np.append(False, (part[:, 1:] != part[:, :-1]).any(axis=0))
+        is_own = margin.is_count and margin.is_local
+        steps[rows >= 0] |= np.outer([is_own and _crosses(margin), True, margin.is_count], step)
+
+    by_place = (frame.astype(float) @ kinds.seats.reshape(len(kinds) + 1, -1)).reshape(areas, -1, 3)
+    seats = add_rows(by_place.swapaxes(0, 1), group_of, groups).swapaxes(0, 1)
+    own, total, firm = np.arange(areas), seats.sum(axis=2), 4.0 * (len(margins) + 1) ** 2
+    needed = seats[:, :, :EITHER].reshape(areas, -1)
+    pool = np.arange(cells.count) // AGES
+    sums.bound(own, Terms.one_each(pool), needed, needed + np.inf, firm)
+    sums.bound(own, Terms.one_each(pool // 2), total, total, firm)
+    start = _start(by_place, group_of, places)
+    persons = sums.solve(start.reshape(areas, -1)).reshape(start.shape)
+    _fill_seats(persons, seats.astype(np.int64), start)
+    return Roster(group_of, persons, np.cumsum(steps, axis=2, dtype=np.uint8))
+
+
+def _start(seats: Floats, group_of: Ints, places: Prior) -> Floats:
+    """Persons by [area, group, sex, age] as the priors have them."""
+    groups = int(group_of.max()) + 1
+    ages = pyramid() * (np.where(places.breach > 0, 1e-7, places.weight) if groups > 1 else 1.0)
+    ages = np.broadcast_to(ages / ages.sum(axis=-1, keepdims=True), places.weight.shape)
+    by_sex = seats[:, :, :EITHER] + seats[:, :, EITHER:] / 2
+    start = np.zeros((len(seats), groups, 2, AGES))
+    for place, group in enumerate(group_of):
+        start[:, group] += by_sex[:, place, :, None] * ages[place].astype(np.float32)
+    return start
+
+
+def _fill_seats(persons: Ints, seats: Ints, start: Floats) -> None:
+    """Where counts conflict, rounding may leave a group short; its households must be filled."""
+    has, total = persons.sum(axis=3), seats.sum(axis=2)
+    wrong = (has.sum(axis=2) != total) | (has < seats[:, :, :EITHER]).any(axis=2)
+    males = apportion(total[wrong], has[wrong])[:, MALE]
+    males = np.clip(males, seats[wrong][:, MALE], total[wrong] - seats[wrong][:, FEMALE])
+    by_sex = np.stack([males, total[wrong] - males], axis=1)
+    persons[wrong] = apportion(by_sex, persons[wrong] + 1e-9 * start[wrong])
