@@ -166,7 +166,7 @@ py::tuple build_block(const Design& design, py::handle record, py::handle rows_r
                         outcome.implausible, outcome.proposals);
 }
 
-// Rakes the values, or with `whole` rounds them.
+// Rakes the values, and with `whole` rounds them.
 py::array apportion(const Array<double>& start, const Array<std::int64_t>& row_start,
                     const Array<std::int32_t>& variable, const Array<std::int32_t>& coefficient,
                     const Array<double>& low, const Array<double>& high,
@@ -180,11 +180,8 @@ py::array apportion(const Array<double>& start, const Array<std::int64_t>& row_s
   std::vector<std::int64_t> rounded;
   {
     const py::gil_scoped_release unlocked;
-    if (whole) {
-      rounded = round_to_sums(sums, raked);
-    } else {
-      rake(sums, raked);
-    }
+    rake(sums, raked);
+    if (whole) rounded = round_to_sums(sums, raked);
   }
   if (whole) return to_numpy(std::move(rounded));
   return to_numpy(std::move(raked));

@@ -25,6 +25,7 @@ __all__ = [
     "project",
     "read_study",
     "synthesize",
+    "synthesize_to",
     "tabulate",
     "virtual_city",
     "virtual_country",
@@ -38,6 +39,7 @@ _HOMES = {
     "import_files": "sources",
     "project": "projection",
     "synthesize": "synthesis",
+    "synthesize_to": "synthesis",
     "tabulate": "study",
     "virtual_city": "virtual",
     "virtual_country": "virtual",
@@ -49,7 +51,7 @@ if _TYPE_CHECKING:
     from popweave.projection import project
     from popweave.sources import import_files
     from popweave.study import tabulate
-    from popweave.synthesis import check, synthesize
+    from popweave.synthesis import check, synthesize, synthesize_to
     from popweave.virtual import virtual_city, virtual_country
 else:
 

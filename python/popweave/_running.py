@@ -32,7 +32,9 @@ def thread_count(threads: int | None) -> int:
 
 
 @contextmanager
-def progress_bar(label: str, total: float, *, show: bool) -> Iterator[Callable[[float], None]]:
+def progress_bar(
+    label: str, total: float | None, *, show: bool
+) -> Iterator[Callable[[float], None]]:
     """Yield a function that advances a bar on standard error by so much of ``total``."""
     if not show:
         yield lambda _: None

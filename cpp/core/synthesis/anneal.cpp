@@ -28,7 +28,7 @@ class Annealer {
   // Scales the shares and weighs the rows. An error counts for more in a rare cell, and for less
   // where a later block can make up for it.
   Error survey() {
-    kernel_.scale_shares();
+    kernel_.scale_shares(Kernel::Rounding::kRemainders);
     Error error;
     const Rows& given = kernel_.given;
     for (std::size_t row = 0; row < given.size(); ++row) {

@@ -93,6 +93,8 @@ class Rounder {
  public:
   Rounder(const Sums& sums, std::span<const double> values)
       : sums_(sums),
+        low_(sums.low.begin(), sums.low.end()),
+        high_(sums.high.begin(), sums.high.end()),
         values_(values),
         whole_(values.size()),
         totals_(sums.rows()),
@@ -116,6 +118,7 @@ class Rounder {
 
   std::vector<std::int64_t> run() {
     diffuse();
+    give_way();
     for (const int patience : {2, 6, 20, 60}) {
       for (std::size_t row = sums_.rows(); row-- > 0;) {
         for (int failures = 0; failures < patience && sums_.group[row] < 0 && miss(row) > 0;) {
@@ -142,7 +145,7 @@ class Rounder {
 
   [[nodiscard]] double miss(std::size_t row, std::int64_t change = 0) const {
     const auto total = static_cast<double>(totals_[row] + change);
-    return sums_.priority[row] * std::max({0.0, sums_.low[row] - total, total - sums_.high[row]});
+    return sums_.priority[row] * std::max({0.0, low_[row] - total, total - high_[row]});
   }
 
   [[nodiscard]] double harm(Step step) const {
@@ -176,11 +179,21 @@ class Rounder {
     }
   }
 
+  // What raking left far off is a conflict, which steps of one would take for ever to try.
+  void give_way() {
+    constexpr double kReach = 2000;
+    for (std::size_t row = 0; row < sums_.rows(); ++row) {
+      const auto total = static_cast<double>(totals_[row]);
+      if (total + kReach < low_[row]) low_[row] = total;
+      if (total - kReach > high_[row]) high_[row] = total;
+    }
+  }
+
   // The step that helps a row at the least harm to the others and to the proportions.
   Step best_step(std::size_t row) {
     constexpr std::int64_t kMostLooks = 256;
     const std::int64_t length = sums_.row_start[row + 1] - sums_.row_start[row];
-    const int sign = static_cast<double>(totals_[row]) < sums_.low[row] ? 1 : -1;
+    const int sign = static_cast<double>(totals_[row]) < low_[row] ? 1 : -1;
     Step best{-1, 0};
     double least = std::numeric_limits<double>::infinity();
     for (std::int64_t look = 0; look < std::min(length, kMostLooks); ++look) {
@@ -227,6 +240,8 @@ class Rounder {
   }
 
   const Sums& sums_;
+  std::vector<double> low_;
+  std::vector<double> high_;
   std::span<const double> values_;
   std::vector<std::int64_t> whole_;
   std::vector<std::int64_t> totals_;

@@ -57,7 +57,7 @@ class Classic {
     lowest_ = error_;
     std::int64_t batch = 0;
     std::int64_t reported = 0;
-    for (; batch < batches && lowest_ > 1e-6 && !watch.cancelled; ++batch) {
+    for (; batch < batches && !watch.cancelled; ++batch) {
       propose(static_cast<float>(temperature));
       temperature *= cooling;
       if (batch % 4096 == 0) {

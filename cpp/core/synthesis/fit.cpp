@@ -180,7 +180,8 @@ std::vector<std::vector<double>> fit_model(const Design& design, std::span<Block
       if (round < rounds) advance_pools(*model, block, demand, block.pool_factor);
       models.give_back(std::move(model));
     });
-    if (round < rounds) advance_rows(design, blocks, cells, rows, momentum);
+    // Where tables conflict the roster stands, so the last rounds are the pools' alone.
+    if (round < rounds - (rounds / 6)) advance_rows(design, blocks, cells, rows, momentum);
   }
   return cells;
 }

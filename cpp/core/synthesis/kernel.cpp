@@ -172,7 +172,7 @@ void Kernel::recount() {
   });
 }
 
-void Kernel::scale_shares() {
+void Kernel::scale_shares(Rounding rounding) {
   std::vector<std::size_t> order;
   for (std::size_t row = 0; row < given.size(); ++row) {
     if (given.group[row] >= 0 && !std::isnan(given.target[row])) order.push_back(row);
@@ -194,10 +194,11 @@ void Kernel::scale_shares() {
     const double exact = shares[group] > 0
                              ? given.target[row] / shares[group] * static_cast<double>(totals[group])
                              : units(row);
-    retarget(row, whole(std::floor(exact)));
+    retarget(row, whole(rounding == Rounding::kNearest ? exact : std::floor(exact)));
     remainder[row] = exact - targets[row];
     left[group] -= targets[row];
   }
+  if (rounding == Rounding::kNearest) return;
   std::ranges::stable_sort(order, std::greater{}, [&](std::size_t row) { return remainder[row]; });
   for (const std::size_t row : order) {
     if (left[given.group[row]]-- > 0) retarget(row, targets[row] + 1);

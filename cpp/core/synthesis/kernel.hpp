@@ -47,8 +47,10 @@ class Kernel {
   Kernel(const Design& design, const Block& block, const Rows& given, Households& households,
          bool priors);
 
-  // Sets each share's target to its part of the units that its group now has.
-  void scale_shares();
+  // Sets each share's target to its part of the units that its group now has. Rounding by largest
+  // remainders keeps the group's total; rounding to the nearest is the papers' equation 1.
+  enum class Rounding : std::uint8_t { kRemainders, kNearest };
+  void scale_shares(Rounding rounding);
   [[nodiscard]] std::int32_t units(std::size_t row) const {
     return rows[row].residual + targets[row];
   }

@@ -2,6 +2,7 @@
 
 import sys
 from importlib import import_module
+from io import TextIOWrapper
 from pkgutil import iter_modules
 
 from popweave._errors import InputError
@@ -11,6 +12,8 @@ __all__: list[str] = []
 
 
 def main() -> None:
+    if isinstance(sys.stdout, TextIOWrapper):  # A console may lack the letters of an area's name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     for module in iter_modules(__path__):  # Each registers its commands on `app`.
         import_module(f"{__name__}.{module.name}")
     try:

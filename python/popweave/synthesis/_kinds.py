@@ -185,7 +185,9 @@ def _collectives(steps: list[int]) -> Iterator[Kind]:
     sizes = sorted({1, 2, *steps, *(step - 1 for step in steps)})
     ratio = 1 - 1 / (COLLECTIVE_SIZE - 1)
     for size in sizes:
-        chance = 0.01 if size == 1 else ratio ** (size - 2) * (1 if size == sizes[-1] else 1 - ratio)
+        chance = (
+            0.01 if size == 1 else ratio ** (size - 2) * (1 if size == sizes[-1] else 1 - ratio)
+        )
         slots = (Slot("member"), Slot("member", EITHER, "resident"))
         yield Kind("collective", size, 1, slots, _TYPE_SHARES["collective"] * max(chance, 1e-4))
 

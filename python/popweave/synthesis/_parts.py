@@ -71,7 +71,9 @@ def connect(first: Ints, second: Ints, firsts: int, seconds: int) -> tuple[Ints,
 
 def paired_cells(one: Cells, other: Cells) -> tuple[Ints, Ints]:
     """The two cells of each point that is possible."""
-    a, b, possible = np.broadcast_arrays(one.of_point, other.of_point, one.possible & other.possible)
+    a, b, possible = np.broadcast_arrays(
+        one.of_point, other.of_point, one.possible & other.possible
+    )
     return a[possible], b[possible]
 
 

@@ -70,7 +70,9 @@ class Reconciler:
             return None
         # Each lowest area is compared at the higher of its two nodes.
         past = len(self.tree.codes)
-        top = np.minimum(np.append(margin.nodes, past)[rows], np.append(other.nodes, past)[other.rows])
+        top = np.minimum(
+            np.append(margin.nodes, past)[rows], np.append(other.nodes, past)[other.rows]
+        )
         tops, at = np.unique(top, return_inverse=True)
         own_side, their_side = shared_parts(margin.cells, other.cells)
         own_top, own, own_high = _gather(own_side, margin.values, rows, at, len(tops))

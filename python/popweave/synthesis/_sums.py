@@ -75,7 +75,15 @@ class Sums:
         length = (end_area - first_area) * (end_term - first_term)
         priorities = np.full(len(low), float(priority))
         self._pieces.append(
-            (length, variable.astype(np.int32), terms.coefficient[term], low, high, group, priorities)
+            (
+                length,
+                variable.astype(np.int32),
+                terms.coefficient[term],
+                low,
+                high,
+                group,
+                priorities,
+            )
         )
 
     def rake(self, start: Floats) -> Floats:

@@ -1,0 +1,50 @@
+"""The command that shows the whole round trip, with no download."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from popweave._staging import staged_folder
+from popweave.cli._app import Seed, Threads, app, print_table
+from popweave.cli._evaluate import print_evaluation
+
+
+@app.command()
+def demo(
+    out: Annotated[Path, typer.Argument(help="The folder to write.")],
+    households: Annotated[int, typer.Option(help="How many households the city has.")] = 100_000,
+    seed: Seed = 0,
+    threads: Threads = None,
+) -> None:
+    """Generate a city, tabulate it, synthesize it from the tables, and compare the two.
+
+    OUT is the synthetic population, with the city in OUT/reference and its tables in OUT/study.
+
+    Example: popweave demo out
+    """
+    import popweave as pw
+    from popweave._running import MAX_SEED
+    from popweave.population._folder import REPORT_FILE, write_record, write_units
+
+    with staged_folder(out) as staging:
+        city = pw.virtual_city(households, seed=seed)
+        print(f"A virtual city: {len(city.households):,} households, {len(city.persons):,} persons")
+        study = pw.tabulate(city)
+        # A second run is the yardstick: how well two populations match that share only tables.
+        first, second = (
+            pw.synthesize(study, seed=own, threads=threads, progress=True)
+            for own in (seed, (seed + 1) % MAX_SEED)
+        )
+        fit = first.tables["fit_tables"][["table", "target", "absolute_error"]]
+        print_table(
+            "Synthesized from its tables", fit.rename(columns=lambda n: n.replace("_", " "))
+        )
+        evaluation = pw.evaluate([first, second], city, threads=threads)
+        print_evaluation(evaluation)
+        city.save(staging / "reference")
+        study.save(staging / "study")
+        write_units(staging, first.households, first.persons)
+        evaluation.save_report(staging / REPORT_FILE)
+        write_record(staging, first.run, first.fit, first.tables)
+    print(f"The population is in {out}; open {out / REPORT_FILE}")

@@ -1,0 +1,135 @@
+"""The commands that check a study and synthesize it."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from popweave.cli._app import Seed, Threads, app, print_table
+
+StudyFolder = Annotated[Path, typer.Argument(help="The study folder, or a workbook.")]
+Areas = Annotated[
+    list[str] | None,
+    typer.Option(metavar="CODE", help="Keep to this area, of any level. May repeat."),
+]
+Tolerance = Annotated[
+    float, typer.Option(help="The share of an area's total by which counts may disagree.")
+]
+_CLASSIC = "Options of the method classic"
+_SHOWN_ADJUSTMENTS = 10
+
+
+@app.command()
+def check(study: StudyFolder, areas: Areas = None, tolerance: Tolerance = 0.01) -> None:
+    """Read a study, compare its tables, and list what a run would adjust.
+
+    Example: popweave check tottori
+    """
+    import popweave as pw
+
+    tables = pw.read_study(study)
+    adjustments = pw.check(tables, areas=areas, tolerance=tolerance)
+    print(tables)
+    if adjustments.empty:
+        print("The tables agree.")
+        return
+    change = (adjustments["used"] - adjustments["published"]).abs()
+    print(f"A run would adjust {len(adjustments):,} figures, by {change.sum():,.0f} in all.")
+    print_table("The largest", adjustments.loc[change.nlargest(_SHOWN_ADJUSTMENTS).index])
+
+
+@app.command()
+def synthesize(
+    study: StudyFolder,
+    out: Annotated[Path, typer.Argument(help="The population folder to write.")],
+    seed: Seed = 0,
+    threads: Threads = None,
+    areas: Areas = None,
+    replicates: Annotated[
+        int | None, typer.Option(help="Make so many populations, in OUT/1, OUT/2 and so on.")
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            help="anneal or classic; with a sample, empirical, archimedean, clayton, frank, gumbel "
+            "or joe.",
+            show_default="the first",
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    tolerance: Tolerance = 0.01,
+    cohorts: Annotated[
+        str | None,
+        typer.Option(
+            help="Scale birth cohorts by the age of the child, by that of the parents, or to all "
+            "pairs: child, parents or pairs.",
+            show_default="as the study says",
+        ),
+    ] = None,
+    proposals: Annotated[
+        float | None,
+        typer.Option(help="Swaps for each person.", show_default="100", rich_help_panel=_CLASSIC),
+    ] = None,
+    temperatures: Annotated[
+        tuple[float, float] | None,
+        typer.Option(help="The first and last.", show_default="10 0.1", rich_help_panel=_CLASSIC),
+    ] = None,
+    error: Annotated[
+        str | None,
+        typer.Option(help="squared or absolute.", show_default="squared", rich_help_panel=_CLASSIC),
+    ] = None,
+) -> None:
+    """Make households and persons that meet a study's tables. Run it again to resume.
+
+    Example: popweave synthesize japan tottori --areas 31000 --seed 1
+    """
+    import popweave as pw
+    from popweave.synthesis._workers import connect
+
+    tables = pw.read_study(study)
+    with connect(scheduler) if scheduler else nullcontext() as client:
+        folders = pw.synthesize_to(
+            tables,
+            out,
+            seed=seed,
+            replicates=replicates,
+            threads=threads,
+            client=client,
+            progress=True,
+            areas=areas,
+            method=method,
+            tolerance=tolerance,
+            cohorts=cohorts,
+            proposals=proposals,
+            temperatures=temperatures,
+            error=error,
+        )
+    print_run(folders[0])
+    if len(folders) > 1:
+        print(f"That is the first of {len(folders):,} populations in {out}.")
+
+
+def print_run(folder: Path) -> None:
+    from popweave.population._folder import REPORT_FILE, read_record
+
+    run, fit, tables, _ = read_record(folder)
+    assert fit is not None
+    by_table = tables.get("fit_tables")
+    if by_table is None:
+        by_table = fit.drop(columns="area").groupby("table", as_index=False).sum()
+    elif run["options"]["method"] != "classic":
+        by_table = by_table.drop(columns=["mean_error", "sd_error"])
+    by_table = by_table.drop(columns="cells", errors="ignore")
+    print_table("Fit to the tables", by_table.rename(columns=lambda name: name.replace("_", " ")))
+    for note in run["notes"]:
+        print(f"Note: {note}")
+    if adjusted := len(tables["adjustments"]):
+        print(f"Note: {adjusted:,} published figures were adjusted; adjustments.csv lists them.")
+    made = " and ".join(
+        f"{run[unit]:,} {unit}" for unit in ("households", "persons") if unit in run
+    )
+    areas = len(tables["areas"])
+    print(f"{folder}: {made} in {areas:,} area{'s' * (areas != 1)}; see {folder / REPORT_FILE}")

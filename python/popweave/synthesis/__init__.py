@@ -1,0 +1,5 @@
+"""From a study's tables to households and persons."""
+
+from popweave.synthesis._synthesize import check, synthesize, synthesize_to
+
+__all__ = ["check", "synthesize", "synthesize_to"]

@@ -1,0 +1,184 @@
+"""The set-up of a synthesis: all that depends on the study alone, which replicates share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from popweave._apportion import apportion
+from popweave._core import synthesis as core
+from popweave._errors import InputError
+from popweave._vocabulary import FAMILY_TYPES
+from popweave.study import Study
+from popweave.study._areas import AreaTree
+from popweave.study._cells import parse_cell
+from popweave.study._table import Table
+from popweave.synthesis._blocks import Fitted, Use, cut_blocks, fit_blocks
+from popweave.synthesis._deal import Span, schedule, spans_of
+from popweave.synthesis._design import Searched, compile_design
+from popweave.synthesis._frame import build_frame, frame_facts
+from popweave.synthesis._kinds import Kinds, household_kinds
+from popweave.synthesis._margins import Margin, coverage, is_cohort_table, table_margins
+from popweave.synthesis._points import Points
+from popweave.synthesis._priors import place_prior, priors_used
+from popweave.synthesis._reconcile import Reconciler
+from popweave.synthesis._records import Design, Flags, Ints, Prior
+from popweave.synthesis._roster import Roster, build_roster
+
+MAX_PERSONS = 20_000_000_000
+_PIECE_PERSONS = 2_500_000  # A larger area is built in equal pieces, to bound memory.
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """The reconciled tables, and the households and persons of each area, not yet joined."""
+
+    points: Points
+    places: Prior
+    tables: Reconciler  # Its `leaves` name a large area once for each of its pieces.
+    frame: Ints
+    roster: Roster
+    notes: list[str]
+
+    @property
+    def kinds(self) -> Kinds:
+        return self.points.kinds
+
+    @property
+    def priors(self) -> list[str]:
+        spoken = [(margin.unit, set(margin.table.columns)) for margin in self.tables.margins]
+        return priors_used(self.kinds, self.frame.sum(axis=0).astype(float), spoken)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    setup: Setup
+    design: Design
+    searched: list[Searched]
+    fitted: Fitted
+    spans: dict[Use, Span]
+    parts: list[range]
+    waves: list[int]  # By part.
+
+
+def set_up(
+    study: Study, areas: Sequence[str] | None, tolerance: float, cohorts: str | None
+) -> Setup:
+    """Raises InputError where the tables contradict each other."""
+    tree, notes = study._areas, list(study.notes)
+    if cohorts and not any(is_cohort_table(table) for table in study._tables):
+        raise InputError(
+            "cohorts is for a table of fathers or mothers by two of child_age, parent_age and gap, "
+            "and the study has none"
+        )
+    chosen = tree.leaves if areas is None else tree.leaves_under(areas)
+    leaves = _counted_leaves(study._tables, tree, chosen, notes)
+    kinds = household_kinds(study._tables, _family_types(study._tables, tree, leaves))
+    points = Points.of(kinds, study._tables)
+    margins = [m for t in study._tables for m in table_margins(t, points, tree, leaves, cohorts)]
+    notes += _margin_notes(margins, cohorts)
+    tables = Reconciler(tree, leaves, tolerance, margins)
+    tables.settle()
+    _require_within_limit(margins)
+    frame = build_frame(points, tables)
+    tables.settle(frame_facts(points, frame, leaves))
+    frame, pieces = _in_pieces(frame, kinds)
+    tables = replace(tables, leaves=np.repeat(leaves, pieces))
+    places = place_prior(kinds)
+    roster = build_roster(kinds, frame, places, tables)
+    tables.settle([roster.fact(tables.leaves)])
+    return Setup(points, places, tables, frame, roster, notes)
+
+
+def make_plan(setup: Setup, threads: int) -> Plan:
+    tables = setup.tables
+    design, searched = compile_design(setup.points, setup.places, tables.margins)
+    rows = np.zeros((len(tables.leaves), len(searched)), dtype=np.intp)
+    for at, table in enumerate(searched):
+        rows[:, at] = table.margin.rows(tables.tree, tables.leaves)
+    cuts = cut_blocks(setup.frame, setup.roster, rows)
+    fitted = fit_blocks(core.Design(design), searched, cuts, threads)
+    spans = spans_of(searched, fitted)
+    return Plan(setup, design, searched, fitted, spans, *schedule(fitted.cuts, spans))
+
+
+def _covered(table: Table, tree: AreaTree, leaves: Ints, *, wholly: bool = False) -> Flags:
+    """Which leaves lie in an area that the table lists, or with ``wholly`` one that they fill."""
+    nodes = np.array([tree.index[code] for code in table.frame["area"].unique()])
+    if wholly:
+        nodes = nodes[np.equal(*coverage(tree, nodes, leaves))]
+    edges = np.bincount(nodes, minlength=len(tree.codes) + 1)
+    edges -= np.bincount(tree.end[nodes], minlength=len(edges))
+    covered: Flags = np.cumsum(edges)[leaves] > 0
+    return covered
+
+
+def _counted_leaves(
+    tables: Sequence[Table], tree: AreaTree, leaves: Ints, notes: list[str]
+) -> Ints:
+    counted = np.zeros(len(leaves), dtype=np.bool_)
+    for table in tables:
+        if table.is_count and table.unit in ("households", "persons"):
+            counted |= _covered(table, tree, leaves, wholly=True)
+    missing = [tree.codes[leaf] for leaf in leaves[~counted]]
+    named = ", ".join(missing[:5]) + f" and {len(missing) - 5:,} more" * (len(missing) > 5)
+    if not counted.any():
+        where = f" in area {named}" if len(tree.leaves) > 1 else ""
+        raise InputError(
+            f"no table has a count of the households or persons{where}, so nothing says how many "
+            "to make; shares give only proportions"
+        )
+    if missing:
+        notes.append(f"No table counts the households or persons of {named}; they have none.")
+    return leaves[counted]
+
+
+def _family_types(tables: Sequence[Table], tree: AreaTree, leaves: Ints) -> list[str]:
+    """All but those that a table rules out everywhere. `collective` must be asked for."""
+    types, named = set(FAMILY_TYPES), set()
+    for table in tables:
+        if "family_type" not in table.columns:
+            continue
+        texts = table.frame.loc[table.frame["value"] > 0, "family_type"].unique()
+        own = {label for text in texts for label in parse_cell(text).labels}
+        named |= own
+        is_whole = own and not table.partial and not table.given
+        if is_whole and table.is_count and _covered(table, tree, leaves, wholly=True).all():
+            types = types & own or types
+    return [name for name in FAMILY_TYPES if name in types and name in {*FAMILY_TYPES[:-1], *named}]
+
+
+def _margin_notes(margins: Sequence[Margin], cohorts: str | None) -> list[str]:
+    notes = []
+    for table in dict.fromkeys(margin.table for margin in margins):
+        own = [margin for margin in margins if margin.table is table]
+        if not table.is_count:
+            continue
+        if spread := sum(margin.unknown.sum() for margin in own if margin.is_count):
+            notes.append(f"{table.name}: {spread:,.0f} {table.unit} of unknown cells were spread.")
+        if not all(margin.is_count for margin in own):
+            is_cohort = cohorts and is_cohort_table(table)
+            reason = "adjusted as birth cohorts" if is_cohort else "of more areas than were chosen"
+            notes.append(f"{table.name}: its counts are {reason}, so they act as shares.")
+    return notes
+
+
+def _require_within_limit(margins: Sequence[Margin]) -> None:
+    for margin in margins:
+        if margin.is_count and (total := np.nansum(margin.values)) > MAX_PERSONS:
+            raise InputError(
+                f"{margin.table.source} counts {total:,.0f} {margin.unit}; a run makes at most "
+                f"{MAX_PERSONS:,} persons"
+            )
+
+
+def _in_pieces(frame: Ints, kinds: Kinds) -> tuple[Ints, Ints]:
+    persons = frame @ kinds.seats.sum(axis=(1, 2))
+    pieces = np.maximum(-(-persons // _PIECE_PERSONS), 1)
+    split = np.repeat(frame, pieces, axis=0)
+    for area, first in zip(np.flatnonzero(pieces > 1), np.cumsum(pieces)[pieces > 1], strict=True):
+        own = split[first - pieces[area] : first]
+        own[:] = apportion(frame[area], np.ones(own.T.shape)).T
+        if kinds.open is not None:
+            own[:, -1] = apportion(frame[area, -1], own[:, kinds.open])
+    return split, pieces
