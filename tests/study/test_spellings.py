@@ -25,6 +25,9 @@ BANDS = {
     "25000-49999": ["$25,000 to $49,999", "25 000 - 49 999"],
     "-5..-1": ["-5..-1", "−5 to −1", "-5--1"],
     "7": ["7", "07", "7.0", "７人", "7-person", "7 persons"],
+    "0-4": ["[0, 5)", "[0,4]", "(-0.001, 4.0]", "(-1,5)"],
+    "65+": ["[65.0, inf)", "(64,Inf]"],
+    "30.1-60": ["30.1-60"],
     "18-19": ["18 and 19 years"],
 }  # fmt: skip
 
@@ -66,7 +69,18 @@ def test_a_cell_holds_the_values_that_lie_wholly_in_it():
     assert values[parse_cell("2+|a|b").holds(values)].tolist() == ["a", "a|b", "3+", "b|4"]
 
 
-PIECES = [*"0159-+.,~ <>|$%e歳岁５", "..", "to", "and", "under", "over", "以上", "未満", "May"]
+PIECES = [
+    *"0159-+.,~ <>|$%e歳岁５[)",
+    "inf",
+    "..",
+    "to",
+    "and",
+    "under",
+    "over",
+    "以上",
+    "未満",
+    "May",
+]
 
 
 @settings(max_examples=300)

@@ -52,6 +52,23 @@ def test_a_count_from_pandas_is_a_table():
     }
 
 
+def test_the_intervals_of_pandas_are_bands():
+    ages = pd.cut(pd.Series([0, 4, 5, 70], name="age"), [0, 5, 65, np.inf], right=False)
+    table = pw.Study({"persons": ages.value_counts()}).tables["persons"]
+    assert table.to_numpy().tolist() == [["0-4", 2], ["5-64", 1], ["65+", 1]]
+
+
+def test_bands_of_decimals_meet_without_overlap(read):
+    study = read(
+        sample_persons="hours\n2.5\n30.1\n",
+        persons="hours,count\n0.5 to under 2.5,1\n2.5 to 30,1\n30.1-60,1\n",
+    )
+    cells = map(parse_cell, study.tables["persons"]["hours"])
+    assert [cell.holds(np.array([2.49, 2.5, 30.1])).tolist() for cell in cells] == np.eye(
+        3
+    ).tolist()
+
+
 def test_ages_past_the_last_join_it(read):
     study = read(persons="age,count\n99,1\n100,2\n101-104,4\n105+,8\n")
     assert study.tables["persons"].to_numpy().tolist() == [["99", 1], ["100+", 14]]

@@ -259,7 +259,7 @@ def _add_household(grid: Grid, records: pd.DataFrame, imported: Imported) -> Non
     for variable, codes in _GROUP_QUARTERS.items():
         if variable in grid.cells:
             in_quarters |= np.isin(_whole(grid, variable), codes)
-    summed = {"size": np.ones(len(records))}
+    summed: dict[str, NDArray[Any]] = {"size": np.ones(len(records))}
     if "personal_income" in records:
         summed["income"] = records["personal_income"].fillna(0).to_numpy()
     if "age" in records:

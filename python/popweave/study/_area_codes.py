@@ -58,6 +58,11 @@ def _damage(code: str) -> int:
     return int(code.isdigit() and code == _likeness(code))
 
 
+def _stands_for(typed: str, meant: str) -> bool:
+    """Whether, of two codes that are alike, the one may have come from the other."""
+    return _damage(typed) > _damage(meant) or not _likeness(typed).isdigit()
+
+
 class AreaCodes:
     """The areas that tables may name.
 
@@ -86,9 +91,7 @@ class AreaCodes:
             if not code or code in self.known:
                 continue
             alike = self._alike.get(_likeness(code), [])
-            if len(alike) == 1 and (
-                _damage(code) > _damage(alike[0]) or not _likeness(code).isdigit()
-            ):
+            if len(alike) == 1 and _stands_for(code, alike[0]):
                 repaired[code] = alike[0]
             elif code.lower() in TOTAL_WORDS:
                 special[code] = TOTAL
@@ -138,8 +141,9 @@ def named_areas(grids: Iterable[Grid]) -> AreaCodes:
         return AreaCodes(named)
     for alike in AreaCodes(named)._alike.values():
         if len(alike) == 2 and not any(table.issuperset(alike) for table in tables):
-            if _damage(alike[0]) != _damage(alike[1]) or not _likeness(alike[0]).isdigit():
-                named.discard(max(reversed(alike), key=_damage))
+            meant, typed = sorted(alike, key=_damage)
+            if _stands_for(typed, meant):
+                named.discard(typed)
     return AreaCodes(named)
 
 

@@ -3,6 +3,8 @@
 import math
 import re
 
+import numpy as np
+
 from popweave.study._cells import band_text
 from popweave.study._text import fold
 
@@ -29,13 +31,17 @@ _FORMS = {
         "open": rf"{_N}-",
     }.items()
 }
+_END = r"(-?(?:\d{1,15}(?:\.\d{1,15})?|inf))"
+_INTERVAL = re.compile(rf"([(\[]){_END}, ?{_END}([)\]])", re.ASCII)  # As pandas and R cut them.
 _MONTHS = (
     "jan|ene", "feb|f[eé]v", "mar|m[aä]r|mrz", "apr|avr|abr", "may|mai", "jun|juin", "jul|juil",
     "aug|ao[uû]|ago", "sep", "o[ck]t", "nov", "de[cz]|déc|dic",
 )  # fmt: skip
 _MONTH = "|".join(f"({names})" for names in _MONTHS)
 _NAMED_DATE = re.compile(rf"(?:(\d\d?)[-. /]+)?(?:{_MONTH})[a-zé]{{0,6}}\.?(?:[-. /]+(\d\d?))?")
-_NUMERIC_DATE = re.compile(r"(\d{1,4})[-/.年](\d\d?)[-/.月](\d{1,4})日?(?:[ t]00:00(?::00)?)?")
+_NUMERIC_DATE = re.compile(
+    r"(\d{1,4})(?:([-/.])|年)(\d\d?)(?(2)\2|月)(\d{1,4})日?(?:[ t]00:00(?::00)?)?"
+)
 _EASTERN_DATE = re.compile(r"(\d\d?)月(\d\d?)日")
 
 
@@ -57,6 +63,28 @@ def parse_band(text: str, *, whole: bool = True) -> Band | None:
 def band_readings(text: str, *, whole: bool = True) -> list[Band]:
     """Every band that a text may mean: "over 65" is used both with and without 65."""
     folded = fold(text)
+    match = _INTERVAL.fullmatch(folded)
+    readings = [_interval(match, whole)] if match else _worded(folded, whole)
+    if any(low > high or low == math.inf or high == -math.inf for low, high in readings):
+        raise ValueError("is a band that ends before it starts")
+    return readings
+
+
+def _step(end: float, whole: bool) -> float:
+    """The distance from an end that is left out to the nearest value that is not."""
+    return 1.0 if whole and end.is_integer() else max(abs(end), 1.0) * 1e-12
+
+
+def _interval(match: re.Match[str], whole: bool) -> Band:
+    low, high = float(match[2]), float(match[3])
+    if match[1] == "(" and math.isfinite(low):
+        low += _step(low, whole)
+    if match[4] == ")" and math.isfinite(high):
+        high -= _step(high, whole)
+    return (float(np.ceil(low)) + 0.0, float(np.floor(high))) if whole else (low, high)
+
+
+def _worded(folded: str, whole: bool) -> list[Band]:
     bare = _UNITS.sub(" ", folded)
     bare = re.sub(r"(?<=\d) (?=\d{3}(?!\d))", "", bare) if bare == folded else bare
     if re.search(r"\d +\d", bare):
@@ -68,7 +96,7 @@ def band_readings(text: str, *, whole: bool = True) -> list[Band]:
     name, match = found
     numbers = [float(number.replace(",", "")) + 0.0 for number in match.groups() if number]
     first, last = numbers[0], numbers[-1]
-    step = 1.0 if whole and last.is_integer() else max(abs(last), 1.0) * 1e-12
+    step = _step(last, whole)
     if name == "between" and "and" in bare and last != first + 1:
         return []  # "18 and 19 years" is a band; "1 and 5" is not.
     readings = {
@@ -83,8 +111,6 @@ def band_readings(text: str, *, whole: bool = True) -> list[Band]:
     }[name]
     if folded.endswith("岁以下"):  # Unlike 歳以下 and 岁及以下, it often leaves the age itself out.
         readings.append((-math.inf, last - step))
-    if any(low > high for low, high in readings):
-        raise ValueError("is a band that ends before it starts")
     return readings
 
 
@@ -100,7 +126,7 @@ def date_readings(text: str) -> list[Band]:
     elif match := _EASTERN_DATE.fullmatch(text):
         pairs = [(int(match[1]), int(match[2]))]
     elif match := _NUMERIC_DATE.fullmatch(text):
-        one, two, three = map(int, match.groups())
+        one, two, three = map(int, match.group(1, 3, 4))
         year, one, two = (one, two, three) if one > 31 else (three, one, two)
         if min(one, two) > 12:
             return []

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,8 @@ UNKNOWN_WORDS = frozenset(
 TOTAL_WORDS = frozenset(
     {
         "total", "totals", "total:", "subtotal", "grand total", "sum", "all", "all ages",
-        "both sexes", "total population", "total households",
+        "both sexes", "total population", "total households", "total persons", "all households",
+        "all persons", "gesamt", "insgesamt",
         "総数", "合計", "総計", "小計", "計", "男女計", "全国", "总计", "合计", "小计", "总数",
     }
 )  # fmt: skip
@@ -187,7 +189,7 @@ def _with_plain_numbers(texts: list[str], domain: Domain, grid: Grid) -> list[st
         numbers = _MARKED_NUMBER.findall(plain(text))
         if not numbers or fold_name(text) in domain.labels or date_readings(text):
             continue
-        if all(band_readings(re.sub(r"\d+(?:[.,]\d+)*", "1", x)) for x in plain(text).split("|")):
+        if all(map(_is_shaped_as_band, plain(text).split("|"))):
             found += [(position, number) for number in numbers]
     may_be_grouped = all(re.search(r"[.,]\d{3}$", number) for _, number in found)
     try:
@@ -205,6 +207,15 @@ def _with_plain_numbers(texts: list[str], domain: Domain, grid: Grid) -> list[st
         _MARKED_NUMBER.sub(lambda n: written[n[0]], plain(text)) if position in changed else text
         for position, text in enumerate(texts)
     ]
+
+
+def _is_shaped_as_band(text: str) -> bool:
+    """Whether it would be a band with other numbers in it."""
+    rising = count(1, 5)
+    try:
+        return bool(band_readings(re.sub(r"\d+(?:[.,]\d+)*", lambda _: str(next(rising)), text)))
+    except ValueError:
+        return True
 
 
 def _doubtful_readings(text: str, domain: Domain) -> list[Band]:
