@@ -120,6 +120,23 @@ def test_a_sample_saved_again_or_zipped_is_the_same(tmp_path):
         pd.testing.assert_frame_equal(sample_of(tmp_path / name), expected)
 
 
+def test_the_samples_of_several_states_are_joined(tmp_path):
+    def ages(*texts, **options):
+        files = [write(tmp_path, f"{n}.csv", text) for n, text in enumerate(texts)]
+        pw.import_files(files, into=tmp_path / "study", **options)
+        sample = pw.read_study(tmp_path / "study").tables["sample_persons"]
+        return sample.groupby("area")["age"].sum().to_dict()
+
+    other = PERSONS.replace("00,01,", "00,13,")
+    both = {"0102600": 82, "0102700": 80, "1302600": 82, "1302700": 80}
+    assert ages(PERSONS, other, PERSONS) == both
+    assert ages(other) == both
+    redrawn = other.replace("02700", "02800").replace("02600", "02800")
+    with pytest.raises(pw.InputError, match="other rows"):
+        ages(redrawn)
+    assert ages(redrawn, replace=True) == {"0102600": 82, "0102700": 80, "1302800": 162}
+
+
 def test_a_file_of_two_geographies_uses_the_later(tmp_path):
     text = "SERIALNO,PUMA10,PUMA20,ST,WGTP,NP\n"
     text += "2018HU1,02600,-0009,01,5,2\n2022HU1,-0009,02700,01,5,1\n"

@@ -100,9 +100,7 @@ class Draft:
             if name not in self.tables:
                 self._put(name, table.frame, table.options)
             elif name.startswith("sample_"):
-                if not _same_sample(self.tables[name], table.frame):
-                    self._require_replace(name, source, "other rows")
-                    self._put(name, table.frame, table.options)
+                self._merge_sample(name, table.frame, source)
             elif not self._merge(name, table, source):
                 continue
             break
@@ -133,6 +131,19 @@ class Draft:
         weight = {key: value for key, value in options.items() if key == "weight"}
         self._put(name, new, table.options | weight)
         return True
+
+    def _merge_sample(self, name: str, new: pd.DataFrame, source: str) -> None:
+        """Samples come a state at a time, and an area's code starts with its state's."""
+        old, new = (Study({name: frame}).tables[name] for frame in (self.tables[name], new))
+        kept = old[:0]
+        if "area" in new and list(old) == list(new):
+            kept = old[~old["area"].str[:2].isin(new["area"].str[:2])]
+        again = old.drop(kept.index)
+        if len(again) and _same_records(name, again, new):
+            return
+        if len(again):
+            self._require_replace(name, source, "other rows")
+        self._put(name, pd.concat([kept, new], ignore_index=True) if len(kept) else new, {})
 
     def _require_replace(self, name: str, source: str, difference: str) -> None:
         if not self.replace:
@@ -241,9 +252,8 @@ def _same_shape(
     return True
 
 
-def _same_sample(old: pd.DataFrame, new: pd.DataFrame) -> bool:
-    read = Study({"sample_persons": new}).tables["sample_persons"]
-    return old.to_csv(index=False) == read.to_csv(index=False)
+def _same_records(name: str, old: pd.DataFrame, new: pd.DataFrame) -> bool:
+    return Study({name: old})._hashes() == Study({name: new})._hashes()
 
 
 def _replace_files(folder: Path, files: dict[str, str]) -> None:
