@@ -87,7 +87,7 @@ class Draft:
 
     def drop_unused_areas(self, optional: set[str]) -> None:
         for frame in self.tables.values():
-            optional -= set(frame["area"]) if "area" in frame else set()
+            optional -= set(frame["area"].unique()) if "area" in frame else set()
         for code in optional - self._areas_before[0].keys():
             above = self.parents.pop(code)
             del self.names[code]

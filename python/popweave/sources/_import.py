@@ -128,7 +128,7 @@ def _read(source: Source) -> Imported:
 def _add(draft: Draft, table: NewTable, source: str, imported: Imported) -> str:
     frame = table.frame
     if "area" in frame and not table.name.startswith("sample_"):
-        areas = set(frame["area"])
+        areas = set(frame["area"].unique())
         if areas == {""}:
             table.frame = frame.drop(columns="area")
         elif areas == {imported.nation} and len(draft.parents) > 1 and len(frame) > 1:
@@ -137,6 +137,8 @@ def _add(draft: Draft, table: NewTable, source: str, imported: Imported) -> str:
             imported.notes.append(f"{table.name} is national, so it is kept as shares.")
         else:
             drop_repeated_levels(table, draft.parents, source, imported)
+    if table.name.startswith("couples") and not table.options:  # Most pairs of ages have none.
+        table.frame = table.frame[table.frame["share"] > 0].reset_index(drop=True)
     return draft.add_table(table, source)
 
 

@@ -56,9 +56,8 @@ def drop_repeated_levels(
         elif measure == "count" and upper not in holds_others:
             partly.append(upper)
     if dropped:
-        into.left_out.append(
-            f"{table.name} for {len(dropped):,} higher areas: each equals the sum of its parts."
-        )
+        which = f"{len(dropped):,} higher areas: each" if dropped[1:] else "1 higher area: it"
+        into.left_out.append(f"{table.name} for {which} equals the sum of its parts.")
     if partly:
         into.left_out.append(
             f"{table.name} for {', '.join(codes[partly][:6])}{' and more' * (len(partly) > 6)}: "

@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
+import numpy as np
+
 from popweave._errors import InputError
 from popweave.sources._china_areas import NATION, add_areas, is_area, named_areas
 from popweave.sources._crosstab import TOTAL, Areas, Meaning, fill_merged, meaning, read_crosstab
@@ -41,7 +43,7 @@ def read_yearbook(source: Source) -> Imported | None:
     pivots: list[Pivot] = []
     for block in (block for sheet in source.sheets for block in _blocks(sheet)):
         is_chinese = re.search("[户岁别续]", block.top(12))
-        pivot = find_pivot(block, _is_known, _in_title) if is_chinese else None
+        pivot = find_pivot(_with_age_units(block), _is_known, _in_title) if is_chinese else None
         if pivot is None or not pivot.title:
             imported.left_out.append(f"{block.source}: it has no table that a study can use.")
         elif pivots and _CONTINUED.match(pivot.title):
@@ -62,6 +64,16 @@ def _blocks(sheet: Sheet) -> list[Sheet]:
         replace(sheet, cells=sheet.cells[start:end], first_row=start + 1)
         for start, end in pairwise([0, *starts, len(firsts)])
     ]
+
+
+def _with_age_units(sheet: Sheet) -> Sheet:
+    """Single ages are printed as bare numbers, which would pass for figures."""
+    cells = sheet.cells.copy()
+    for row, column in np.argwhere(np.isin(cells[:12], ("年龄", "年龄别", "年龄(岁)"))):
+        below = cells[row:, column]
+        if not any(cells[row, :column]):
+            below[:] = [f"{text}岁" if text.isdecimal() else text for text in below]
+    return replace(sheet, cells=cells)
 
 
 def _in_title(text: str) -> bool:
