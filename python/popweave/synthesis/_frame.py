@@ -28,7 +28,7 @@ def build_frame(points: Points, tables: Reconciler) -> Ints:
     kinds, areas = points.kinds, len(tables.leaves)
     prior = prior_households(kinds)
     margins = [margin for margin in tables.margins if not margin.is_count] + sorted(
-        reversed(tables.ranked()), key=lambda margin: _PRIORITY[margin.unit] * margin.table.weight
+        tables.ranked()[::-1], key=lambda margin: _PRIORITY[margin.unit] * margin.table.weight
     )
     sums, of_households = Sums(len(prior)), Sums(len(prior))
     for margin in margins:
@@ -75,9 +75,10 @@ def _enter_persons(sums: Sums, margin: Margin, rows: Ints, kinds: Kinds, priorit
     either = kinds.seats[:, :, EITHER]
     allowed = needed + add_columns(either, male, parts)
     allowed += add_columns(either * (male != female), female, parts)
-    sums.bound(rows, Terms.of(needed), 0 * found.low, found.high, priority)
+    is_fixed = (needed == allowed).all(axis=0)
+    sums.bound(rows, Terms.of(needed), found.low * is_fixed, found.high, priority)
     if np.isinf(found.high).any():  # Otherwise it follows from the other sex and the total.
-        sums.bound(rows, Terms.of(allowed), found.low, found.high + np.inf, priority)
+        sums.bound(rows, Terms.of(allowed), found.low * ~is_fixed, found.high + np.inf, priority)
 
 
 def frame_facts(points: Points, frame: Ints, leaves: Ints) -> list[Authority]:

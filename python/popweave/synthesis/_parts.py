@@ -9,7 +9,7 @@ from popweave.synthesis._records import Flags, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """The first cells are listed ones. Any others must be empty, but for the last, which is free."""
+    """The first cells are listed. Any others must be empty, but for the last, which is free."""
 
     of_point: Ints
     listed: int

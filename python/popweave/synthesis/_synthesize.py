@@ -61,7 +61,8 @@ def synthesize(
         seed: the same study, options and seed give the same population, on any threads or workers.
         areas: codes of any level to keep to; tables of higher areas then act as shares.
         method: ``anneal``, the default, or the papers' ``classic``. For a study with a sample,
-            ``empirical``, the default, ``archimedean``, ``clayton``, ``frank``, ``gumbel`` or ``joe``.
+            ``empirical``, the default, ``archimedean``, ``clayton``, ``frank``, ``gumbel`` or
+            ``joe``.
         tolerance: the share of an area's total by which counts may disagree and be reconciled.
         cohorts: scale tables of births by cohort to the pairs of each age of the ``child``, to
             those of each age of the ``parents``, or to all ``pairs``. By default the study decides.
