@@ -22,6 +22,7 @@ from popweave.projection import default_rates, estimate_rates
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "japan" / "rates"
 START, END = 2020, 2065
+CENSUS_TOTAL = 126_146_099
 MOST_PER_CENT, MOST_POINTS = 0.5, 2
 SEXES = {"M": "male", "F": "female"}
 TYPES = {
@@ -60,10 +61,31 @@ def survivors(data: Path) -> pd.DataFrame:
 
 
 def persons(data: Path) -> pd.DataFrame:
+    """Those of unknown age or status are taken to live with neither a spouse nor a parent."""
     table = pd.read_csv(one(data, "census2020_t49-2_*"))
     table["yes"] = table["with_parent_nuclear_hh"] + table["with_parent_other_hh"]
     table["no"] = table["all"] - table["undeterminable"] - table["yes"]
-    return table.melt(["sex", "age", "marital_status"], ["yes", "no"], "with_parent", "count")
+    table = table.melt(["sex", "age", "marital_status"], ["yes", "no"], "with_parent", "count")
+    ages = pd.read_csv(one(data, "census_population_*"))
+    ages = ages.groupby(five_years(ages["age"].str.rstrip("+").astype(int)))
+    whole = ages[[f"{code}{START}" for code in SEXES]].sum().set_axis(SEXES.values(), axis=1)
+    whole = (whole * CENSUS_TOTAL / whole.sum().sum()).unstack().rename_axis(["sex", "age"])
+    cell = pd.MultiIndex.from_frame(table[["sex", "age"]])
+    apart = table["count"] * ((table["marital_status"] != "married") & (table["with_parent"] == "no"))
+    known, known_apart = (
+        count.groupby(cell).transform("sum") for count in (table["count"], apart)
+    )
+    table["count"] += (whole[cell].to_numpy() - known) * apart / known_apart
+    return table
+
+
+def never_married_at_home(census: pd.DataFrame) -> pd.DataFrame:
+    """One census stands for two, as shares. Past 44 they fall as parents die, so they end there."""
+    never = census.query("marital_status == 'never_married' and age < '45'")
+    share = never["count"] / never.groupby(["sex", "age"])["count"].transform("sum")
+    at_home = never.assign(count=share).query("with_parent == 'yes'")[["sex", "age", "count"]]
+    children = pd.DataFrame({"sex": list(SEXES.values()), "age": "10-14", "count": 1.0})
+    return pd.concat(t.assign(year=y) for t in (children, at_home) for y in (START - 5, START))
 
 
 def births(data: Path) -> pd.DataFrame:
@@ -97,20 +119,29 @@ def japan_rates(data: Path) -> dict[str, pd.DataFrame]:
     wives = census.query("sex == 'female' and marital_status == 'married'")
     divorces = expected(built_in("divorce"), wives)[["age", "count"]]
     divorces["count"] *= totals["A9201"] / divorces["count"].sum()
-    counts = {"survivors": survivors(data), "persons": census, "births": births(data)}
-    return estimate_rates(counts | {"marriages": marriages, "divorces": divorces})
+    return estimate_rates(
+        {
+            "survivors": survivors(data),
+            "persons": census,
+            "births": births(data),
+            "marriages": marriages,
+            "divorces": divorces,
+            "never_married_at_home": never_married_at_home(census),
+        }
+    )
 
 
 def ipss_population(data: Path) -> pd.DataFrame:
-    """The medium variant, in thousands: the total of every year, and children of every fifth."""
+    """The medium variant, in thousands: the total, and a fifth of those under 5 as the births."""
     sheet = pd.read_excel(one(data, "ipss2017_t10-1_*"), header=None, engine="calamine")
     total = sheet[[1, 2]].dropna().astype(float).set_axis(["year", "persons"], axis=1)
     book = pd.read_excel(one(data, "ipss2017_t1-9a_*"), None, header=None, engine="calamine")
     rows = pd.concat(book.values(), ignore_index=True)
     label = rows[0].astype(str).str.strip()
     year = label.str.extract(r"\((\d{4})\)")[0].astype(float).ffill()
-    children = pd.DataFrame({"year": year, "persons_0-14": rows[1]})[label == "0～14"]
-    return total.merge(children.astype(float), how="left").astype({"year": int})
+    under_five = rows[1][label == "0～ 4"].astype(float)
+    born = pd.DataFrame({"year": year - 2, "births": under_five / 5}).dropna()
+    return total.merge(born, how="left").astype({"year": int})
 
 
 def ipss_households(data: Path) -> pd.DataFrame:
