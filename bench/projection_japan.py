@@ -71,10 +71,10 @@ def persons(data: Path) -> pd.DataFrame:
     whole = ages[[f"{code}{START}" for code in SEXES]].sum().set_axis(SEXES.values(), axis=1)
     whole = (whole * CENSUS_TOTAL / whole.sum().sum()).unstack().rename_axis(["sex", "age"])
     cell = pd.MultiIndex.from_frame(table[["sex", "age"]])
-    apart = table["count"] * ((table["marital_status"] != "married") & (table["with_parent"] == "no"))
-    known, known_apart = (
-        count.groupby(cell).transform("sum") for count in (table["count"], apart)
+    apart = table["count"] * (
+        (table["marital_status"] != "married") & (table["with_parent"] == "no")
     )
+    known, known_apart = (count.groupby(cell).transform("sum") for count in (table["count"], apart))
     table["count"] += (whole[cell].to_numpy() - known) * apart / known_apart
     return table
 
@@ -92,6 +92,13 @@ def births(data: Path) -> pd.DataFrame:
     table = pd.read_csv(one(data, "hfd_*"), sep=r"\s+", skiprows=2).query(f"Year == {START}")
     age = table["Age"].str.rstrip("+-").astype(int).clip(15, 54).rename("age")
     return table.groupby(five_years(age))["Total"].sum().reset_index(name="count")
+
+
+def collective(data: Path) -> pd.DataFrame:
+    table = pd.read_csv(data.parent / "national" / "persons_by_household_class.csv")
+    share = table["share"] / table.groupby(["sex", "age"])["share"].transform("sum")
+    inside = table.assign(probability=share).query("family_type == 'collective'")
+    return inside[["sex", "age", "probability"]]
 
 
 def expected(rate: pd.DataFrame, exposed: pd.DataFrame) -> pd.DataFrame:
@@ -128,7 +135,7 @@ def japan_rates(data: Path) -> dict[str, pd.DataFrame]:
             "divorces": divorces,
             "never_married_at_home": never_married_at_home(census),
         }
-    )
+    ) | {"collective": collective(data)}
 
 
 def ipss_population(data: Path) -> pd.DataFrame:

@@ -191,6 +191,26 @@ def test_only_children_of_fifteen_and_over_leave_home():
     assert homes(project(population(FAMILY), rates=only(leaving_home=1))) == [[0, 1, 2], [3]]
 
 
+def test_collective_households_keep_the_share_of_their_table():
+    start = population(
+        ("single", "single female 85"),
+        ("couple", "husband male 85", "wife female 85"),
+        ("mother_children", "lone_parent female 40", "child male 5"),
+        ("collective", "member male 20", "member male 20"),
+        copies=1000,
+    )
+    shares = table([0.25, 0.5, 0.2], age=["15-29", "30-64", "65+"])
+    persons = project(start, rates=only(collective=shares)).persons
+    inside = (persons["role"] == "member").groupby([persons["sex"], persons["age"]], observed=True)
+    expected = {("male", 6): 0, ("male", 21): 0.25, ("male", 86): 0}
+    expected |= {("female", 41): 0, ("female", 86): 0.2}
+    assert inside.mean().to_dict() == pytest.approx(expected, abs=0.03)
+    assert (
+        persons["household_id"][(persons["role"] == "member") & (persons["age"] > 80)].nunique()
+        == 1
+    )
+
+
 def test_migration_meets_its_counts_by_area_sex_and_age():
     start = population(("@a", *FAMILY), ("@b", *FAMILY), copies=50)
     rows = [("a", "male", "20-24", 30), ("a", "female", "0-4", 7), ("b", "female", "20-24", -20)]

@@ -36,7 +36,9 @@ def near(count, probabilities):
 @settings(max_examples=8)
 @given(
     seed=st.integers(0, 2**32),
-    chances=st.fixed_dictionaries({}, optional=dict.fromkeys(EVENT_RATES, st.floats(0.05, 0.4))),
+    chances=st.fixed_dictionaries(
+        {}, optional=dict.fromkeys((*EVENT_RATES, "collective"), st.floats(0.05, 0.4))
+    ),
     migrants=st.sampled_from([1, -1, 0]),
 )
 def test_every_year_keeps_the_books(seed, chances, migrants):

@@ -1,5 +1,6 @@
 """Projecting a population forward with the agent-based model of Kaneda and Uemura."""
 
+from popweave.projection._collective import collective
 from popweave.projection._defaults import default_rates
 from popweave.projection._estimators import estimate_rates
 from popweave.projection._events import EVENTS, birth, death, divorce, leaving_home, marriage
@@ -12,6 +13,7 @@ __all__ = [
     "EVENTS",
     "State",
     "birth",
+    "collective",
     "death",
     "default_rates",
     "divorce",

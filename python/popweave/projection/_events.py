@@ -21,6 +21,7 @@ from popweave.projection._axes import (
     Reals,
     Rows,
 )
+from popweave.projection._collective import collective
 from popweave.projection._migration import migration
 from popweave.projection._state import State
 from popweave.projection._tidy import GAPS
@@ -194,7 +195,7 @@ def place_orphans(state: State) -> None:
     state._tally["orphans_placed"] += len(children)
 
 
-EVENTS: tuple[Event, ...] = (death, marriage, divorce, birth, leaving_home, migration)
+EVENTS: tuple[Event, ...] = (death, marriage, divorce, birth, leaving_home, collective, migration)
 
 
 def simulate_year(state: State, events: Sequence[Event]) -> None:

@@ -68,12 +68,12 @@ def _immigrate(
     number = (np.arange(len(row)) - np.searchsorted(row, row)).astype(np.uint64)
     keys = core.derived_keys(row_keys[row] + number, state._stream("immigrant", seeded=False))
     residents = present.sum(axis=1, keepdims=True) + np.where(AGE <= MAX_AGE, 1e-3, 1e-6)
-    cell = _pick(rows.ravel(), residents.ravel(), row, core.uniform(keys, state._stream("cell")))
+    cell = pick(rows.ravel(), residents.ravel(), row, core.uniform(keys, state._stream("cell")))
     zone, _, _, sex, age = np.unravel_index(cell, rows.shape)
     homes = np.full(len(state.areas), 1e-3)
     for first in range(0, state._households.size, BATCH):
         homes += np.bincount(state._households["area"][first : first + BATCH], minlength=len(homes))
-    area = _pick(zone_of_area, homes, zone, core.uniform(keys, state._stream("area")))
+    area = pick(zone_of_area, homes, zone, core.uniform(keys, state._stream("area")))
     mother = np.full(len(keys), NONE, dtype=np.int32)
     young = age < 15
     mother[young] = _hosts(state, zone[young], keys[young], zone_of_area, present)
@@ -104,11 +104,11 @@ def _hosts(
     theirs = zone_of_area[state.area(women)]
     found = np.isin(zone, theirs)
     draws = core.uniform(keys[found], state._stream("host"))
-    hosts[found] = women[_pick(theirs, np.ones(len(women)), zone[found], draws)]
+    hosts[found] = women[pick(theirs, np.ones(len(women)), zone[found], draws)]
     return hosts
 
 
-def _pick(
+def pick(
     group: NDArray[np.integer],
     weight: NDArray[np.floating],
     wanted: NDArray[np.integer],

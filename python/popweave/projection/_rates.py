@@ -29,6 +29,7 @@ LAYOUTS = {
     "male_birth": ("probability", (*_PLACE, "age")),
     "marriage_gap": ("share", ("year", "wife_age", "gap")),
     "marital_status": ("share", (*_PLACE, *_PERSON)),
+    "collective": ("probability", (*_PLACE, "sex", "age")),
     "migration": ("count", (*_PLACE, "sex", "age")),
 }
 _OWN_LAYOUT = ("probability", (*_PLACE, *_PERSON, "parity"))
