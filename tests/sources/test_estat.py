@@ -70,6 +70,41 @@ def test_however_it_is_saved(tmp_path, name, options):
     assert written(study / "persons_by_sex_age_groups.csv") == expected(SIMPLE_TRUTH, SIMPLE_CELLS)
 
 
+def with_auxiliary_codes(sheet):
+    def row(cells, more):
+        stub = [
+            (code, more(code), name) for code, name in zip(cells[:8:2], cells[1:8:2], strict=True)
+        ]
+        return [*(cell for three in stub for cell in three), *cells[8:]]
+
+    names = row(sheet[8], lambda name: name.replace("コード", "補助コード"))
+    codes, *body = (row(cells, lambda _: "") for cells in (sheet[7], *sheet[9:]))
+    return [*sheet[:7], codes, [*[""] * 12, "/年齢 補助コード"], names, *body]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        with_auxiliary_codes,
+        lambda sheet: sheet[7:],
+        lambda sheet: sheet[:15] + sheet[:9] + sheet[15:],
+        lambda sheet: [*sheet[:9], *sheet[:8:-1], [], ["注1) 不詳を含む。"]],
+    ],
+    ids=["auxiliary codes", "no title", "two files joined", "reversed, with a footnote"],
+)
+def test_other_forms_of_a_database_download(tmp_path, change):
+    study, _ = imported(tmp_path, change(simple()))
+    assert written(study / "persons_by_sex_age_groups.csv") == expected(SIMPLE_TRUTH, SIMPLE_CELLS)
+
+
+def test_a_download_that_is_not_whole_is_named(tmp_path):
+    sheet = simple()
+    _, log = imported(tmp_path, [*sheet[:-1], sheet[-1][:11]])
+    assert "the first at row 21, column 12 (blank)" in log
+    with pytest.raises(pw.InputError, match="one page of a longer reply"):
+        imported(tmp_path, [["NEXT_KEY", 100001], *sheet])
+
+
 def test_file_download_with_ages_nested_under_sexes(tmp_path):
     types = [label.split("_")[1] for label in TYPES]
     sheet = [

@@ -68,7 +68,10 @@ def read_crosstab(
     by_column = any(areas[1])
     area_ids, codes = pd.factorize(np.array(areas[by_column], dtype=object))
     area = np.broadcast_to(area_ids if by_column else area_ids[:, None], cell.shape)
-    filled = (pivot.figures != "") & (area >= 0)
+    filled = pivot.figures != ""
+    if "" in marks:  # A blank then stands for a figure, except in a row that is only a heading.
+        filled |= filled.any(axis=1, keepdims=True)
+    filled &= area >= 0
     filled &= np.array([code is not None for code in areas[0]])[:, None]
     filled &= np.array([code is not None for code in areas[1]])
     usable = np.array(
@@ -79,14 +82,12 @@ def read_crosstab(
     )
     wanted = filled & usable[cell]
     if not wanted.any():
+        cause = "neither its title nor its header says what it counts"
+        if foreign:
+            cause = f"it has only {listed(foreign)}. Include the total of that item"
         raise InputError(
             f"{pivot.source}: no figure is a count of persons, households or couples that a study "
-            "can use"
-            + (
-                f"; it has only {listed(foreign)}. Include the total of that item"
-                if foreign
-                else ""
-            )
+            f"can use; {cause}"
         )
     if foreign:
         into.left_out.append(f"Figures for {listed(foreign)}: a study has no column for them.")
@@ -95,7 +96,7 @@ def read_crosstab(
         at = np.argwhere(missing)[0].tolist()
         into.left_out.append(
             f"{missing.sum():,} figures that are suppressed or not available, the first at "
-            f"{pivot.place(*at)} ({pivot.figures[*at]})."
+            f"{pivot.place(*at)} ({pivot.figures[*at] or 'blank'})."
         )
     matrix = np.full((len(codes), len(meanings)), np.nan)
     known = wanted & ~missing

@@ -87,6 +87,11 @@ def read_pivot(pivot: Pivot, year: int | None, into: Imported) -> None:
 def _check_title(pivot: Pivot) -> None:
     if re.search("単位.{0,3}[千万]|[(【][千万](人|世帯)", pivot.title):
         raise InputError(f"{pivot.source}: its figures are in thousands, not single persons")
+    if "NEXT_KEY" in pivot.title:
+        raise InputError(
+            f"{pivot.source} is one page of a longer reply of the e-Stat API; fetch the whole "
+            "table as estat:ID, or save all its pages as JSON"
+        )
     title = next((text for text in pivot.title.split("|") if "別" in text), "")
     for match in _QUALIFIER.finditer(title):
         if not _EVERYONE.search(part := match[1] or match[2]):
@@ -129,6 +134,8 @@ def _keep_one_year(line: Line, areas: list[str | None], wanted: int | None, into
 
 def _marks(pivot: Pivot) -> dict[str, float]:
     """A dash is zero, as in the census, unless the legend says that the figure is not available."""
-    marks = dict.fromkeys(["***", "X", "x", "…", "...", "・・・", "・", *pivot.legend], math.nan)
+    marks = dict.fromkeys(
+        ["", "***", "X", "x", "…", "...", "・・・", "・", *pivot.legend], math.nan
+    )
     lacking = re.search("得られない|不詳|不明|秘匿|していない", pivot.legend.get("-", ""))
     return marks | {"-": math.nan if lacking else 0.0}

@@ -48,7 +48,7 @@ def take_areas(source: str, lines: list[Line], length: int, into: Imported) -> A
     lines[:] = [line for line in lines if line not in about]
     named = max(reversed(names), key=lambda line: len(set(line.labels)))
     kinds = next((line for line in about if "識別" in line.name), Line("", [""] * length))
-    coded = [n for n in about if re.search("コード|_code", n.name) and n is not kinds]
+    coded = [n for n in about if re.search("(?<!補助)コード|_code", n.name) and n is not kinds]
     coded.sort(key=lambda line: not line.name.startswith("2000年"))
     rows = [Line("", list(line.labels)) for line in (named, *coded[-1:])]
     for line in rows:

@@ -106,7 +106,10 @@ def find_pivot(
         return None
     # A heading may stand alone between the header and the first figures.
     below = max(n for n in range(top, start) if n in header or _names_columns(cells[n], known)) + 1
-    lines = [n for n in range(below, len(cells)) if any(cells[n])]
+    heading = {tuple(row) for row in cells[:below]}  # Files that were joined repeat it.
+    lines = [
+        n for n in range(below, len(cells)) if any(cells[n]) and tuple(cells[n]) not in heading
+    ]
     return Pivot(
         sheet.source,
         title="|".join(cell for row in cells[:top] for cell in row if cell),
