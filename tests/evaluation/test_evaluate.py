@@ -48,6 +48,23 @@ def test_replicates_are_averaged_and_compared_with_each_other(cities):
     assert alone.to_dict()["match"]["exact_share"] is None
 
 
+def test_a_synthesis_is_evaluated_on_the_page_of_its_run(cities, tmp_path):
+    city = cities[0]
+    study = pw.tabulate(city)
+    pw.synthesize(study, seed=1).save(tmp_path / "out")
+    evaluation = pw.evaluate(tmp_path / "out", city, tables=study)
+    assert evaluation.match_by_family_type.set_index("family_type").loc["single", "0"] == sum(
+        city.households["size"] == 1
+    )
+    fit = pw.load(tmp_path / "out").fit.groupby("table")["absolute_error"].sum()
+    assert evaluation.table_fit.set_index("table")["absolute_error"].to_dict() == fit.to_dict()
+    assert evaluation.table_fit["used"].all()
+    evaluation.save_report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    for heading in ("Target against result", "Priors", "Household matching", "Stratified ARD"):
+        assert f">{heading}</h" in page
+
+
 def test_the_fit_to_the_references_tables_equals_a_cross_tabulation(cities):
     def couples(city):
         persons = city.persons.assign(band=city.persons["age"] // 5)

@@ -104,6 +104,22 @@ def test_the_worst_area_and_the_largest_adjustment_come_first(page):
     assert "adjustments.csv" in text
 
 
+def test_counts_that_are_met_are_told_apart_from_shares_that_are_not():
+    rows = [("national", "", 100, 9), ("local", "01", 50, 0), ("local", "02", 50, 0)]
+    fit = pd.DataFrame(rows, columns=["table", "area", "target", "absolute_error"])
+    kinds = pd.DataFrame({"table": ["national", "local"], "kind": ["share", "count"]})
+    text = text_of(render_page({}, fit, {"fit_tables": kinds}))
+    assert "error in 1 table of counts 0% error in 1 table of shares 9.0%" in text
+    assert "is met in every area" in text
+    assert "error in 2 tables 4.5%" in text_of(render_page({}, fit, {}))
+
+
+def test_the_page_of_one_area_is_named_after_it():
+    run, fit, tables = country(2, names=["永登县"])
+    page = render_page(run, fit, {"areas": tables["areas"].head(1)})
+    assert "<h1>Synthetic population of 永登县, 2020</h1>" in page
+
+
 def test_a_run_with_nothing_to_show_still_has_a_page():
     text = text_of(render_page({}, None, {}))
     assert "No real person" in text
@@ -194,9 +210,9 @@ def test_a_few_long_categories_are_all_named():
         "man_with_others",
         "other",
     ]
-    counts = np.arange(5.0)
-    drawing = _charts.target_and_result("types", names, counts, counts).drawing
-    assert re.findall(r'"end">([^<]+)</text>', drawing) == names
+    counts = np.arange(6.0)
+    drawing = _charts.target_and_result("types", [*names, "a|b|c 65+"], counts, counts).drawing
+    assert re.findall(r'"end">([^<]+)</text>', drawing) == [*names, "a|… 65+"]
 
 
 def test_cells_are_drawn_by_label_and_then_by_number():

@@ -20,6 +20,7 @@ _MAX_PROFILE_CELLS = 260  # Beyond this a cell is narrower than a pixel.
 _MAX_POINTS = 600
 _MAX_NAMED_ROWS = 16
 _LETTER_WIDTH = 6.4
+_LONG_UNION = re.compile(r"(?:\|[^|\s,]+){2,}")
 _NUMBER = re.compile(r"(?<![\d])-?\d+(?:\.\d+)?")
 
 
@@ -219,18 +220,23 @@ def target_and_result(title: str, cells: Sequence[str], target: Floats, result: 
         note += "all met."
     else:
         note += (
-            f"furthest off at {_clipped(cells[worst], 80)}: "
+            f"furthest off at {_clipped(_brief(cells[worst]), 80)}: "
             f"{number_text(result[worst])} for {number_text(target[worst])}."
         )
     if len(cells) > _MAX_PROFILE_CELLS:
         _scatter(canvas, target, result)
-        return Chart(title, canvas.svg(title), (), note, small=True)
-    order = _reading_order(cells)
-    names = [cells[index] for index in order]
-    wordy = max(map(_text_width, names)) > max(50, 280 / len(names) - 8)
-    draw = _rows if wordy and len(names) <= _MAX_NAMED_ROWS else _columns
-    draw(canvas, names, target[order], result[order])
-    return Chart(title, canvas.svg(title), ("target", "result"), note, small=True)
+    else:
+        order = _reading_order(cells)
+        names = [_brief(cells[index]) for index in order]
+        wordy = max(map(_text_width, names)) > max(50, 280 / len(names) - 8)
+        draw = _rows if wordy and len(names) <= _MAX_NAMED_ROWS else _columns
+        draw(canvas, names, target[order], result[order])
+    return Chart(title, canvas.svg(title), (), note, small=True)
+
+
+def _brief(cell: str) -> str:
+    """A union of three labels or more is known by its first."""
+    return _LONG_UNION.sub("|…", cell)
 
 
 def _columns(canvas: _Canvas, names: Sequence[str], target: Floats, result: Floats) -> None:

@@ -36,14 +36,15 @@ def render_page(
     """One offline HTML page, whose size does not grow with the population or its areas.
 
     It draws whichever of the ``tables`` named ``pyramid``, ``reference_pyramid``, ``areas``,
-    ``fit_cells`` and ``adjustments`` are there, and puts ``sections`` after the fit.
-    ``headlines`` are further figures for the top of the page, each with its label.
+    ``fit_tables``, ``fit_cells`` and ``adjustments`` are there, and puts ``sections`` after the
+    fit. ``headlines`` are further figures for the top of the page, each with its label.
     """
     areas = tables.get("areas")
     names = {} if areas is None else dict(zip(areas["area"], areas["name"], strict=True))
+    errors = _errors_by_table(fit, tables.get("fit_tables"))
     parts = [
         Section("Population", _population(tables)),
-        Section("Fit to the tables", _fit(fit, tables.get("fit_cells"), names)),
+        Section("Fit to the tables", _fit(fit, errors, tables.get("fit_cells"), names)),
         *sections,
         Section("Adjustments", _adjustments(tables.get("adjustments"), names)),
         Section("Priors", _priors(run)),
@@ -53,27 +54,34 @@ def render_page(
     parts = [part for part in parts if len(part.blocks)]
     page = templates().get_template("page.html")
     return page.render(
-        year=run.get("year"),
+        title=_title(run, names),
         version=run.get("software_version", __version__),
-        headlines=[*_headlines(run, fit, areas), *headlines],
+        headlines=[*_headlines(run, errors, areas), *headlines],
         from_sample=any("sample_" in str(name) for name in run.get("inputs") or ()),
         titles=[part.title for part in parts],
         sections=[section_html(part, f"part{index}") for index, part in enumerate(parts, 1)],
     )
 
 
+def _title(run: Mapping[str, Any], names: Mapping[str, str]) -> str:
+    place = next(iter(names.values())) if len(names) == 1 else None
+    title = "Synthetic population" + (f" of {place}" if isinstance(place, str) and place else "")
+    return f"{title}, {run['year']}" if run.get("year") else title
+
+
 def _headlines(
-    run: Mapping[str, Any], fit: pd.DataFrame | None, areas: pd.DataFrame | None
+    run: Mapping[str, Any], errors: pd.DataFrame, areas: pd.DataFrame | None
 ) -> list[tuple[str, str]]:
     figures = [
         (number_text(run[unit]), unit) for unit in ("households", "persons") if run.get(unit)
     ]
     if areas is not None:
         figures.append((f"{len(areas):,}", "area" if len(areas) == 1 else "areas"))
-    if fit is not None and (total := fit["target"].sum()):
-        count = fit["table"].nunique()
-        label = f"absolute error in {count:,} table{'s' * (count != 1)}"
-        figures.append((share_text(fit["absolute_error"].sum() / total), label))
+    for kind, some in errors.groupby("kind") if "kind" in errors else [("", errors)]:
+        if len(some) and (total := some["target"].sum()):
+            label = f"error in {len(some):,} table{'s' * (len(some) != 1)}"
+            share = share_text(some["absolute_error"].sum() / total)
+            figures.append((share, f"{label} of {kind!s}s" if kind else label))
     return figures
 
 
@@ -111,21 +119,40 @@ def _errors_by(fit: pd.DataFrame, key: str) -> pd.DataFrame:
     return sums.round({"target": 0, "absolute_error": 1}).reset_index()
 
 
+def _errors_by_table(fit: pd.DataFrame | None, about: pd.DataFrame | None) -> pd.DataFrame:
+    """With each table's ``kind``, if some give counts and others shares."""
+    if fit is None or fit.empty:
+        return pd.DataFrame()
+    errors = _errors_by(fit, "table")
+    if about is not None and "kind" in about and about["kind"].nunique() > 1:
+        errors.insert(1, "kind", errors["table"].map(about.set_index("table")["kind"]))
+        return errors.sort_values("kind", kind="stable")
+    return errors
+
+
 def _fit(
-    fit: pd.DataFrame | None, cells: pd.DataFrame | None, names: Mapping[str, str]
+    fit: pd.DataFrame | None,
+    errors: pd.DataFrame,
+    cells: pd.DataFrame | None,
+    names: Mapping[str, str],
 ) -> list[Block]:
     blocks: list[Block] = []
-    if fit is not None and len(fit):
-        blocks += [
+    if len(errors):
+        text = (
             "The absolute error is the sum, over a table's cells in every area, of the difference "
             "between the result and the target, after any adjustment. Each table and area has its "
-            "row in fit.csv.",
-            _errors_by(fit, "table"),
-        ]
+            "row in fit.csv."
+        )
+        if "kind" in errors:
+            text += (
+                " Shares give way to counts, so shares of a wider area or of another year keep "
+                "an error wherever the counts differ from them."
+            )
+        blocks += [text, errors]
     if cells is not None and len(cells):
         blocks.append(Section("Target against result", _fit_charts(cells)))
-    if fit is not None and fit["area"].nunique() > 1:
-        blocks.append(Section("The worst areas", _worst_areas(fit, names)))
+    if fit is not None and (local := fit[fit["area"].fillna("") != ""])["area"].nunique() > 1:
+        blocks.append(Section("The worst areas", _worst_areas(local, names)))
     return blocks
 
 
@@ -135,7 +162,7 @@ def _fit_charts(cells: pd.DataFrame) -> list[Block]:
     rows = cells.groupby("table", sort=False, observed=True).indices
     error = {table: np.abs(result[at] - target[at]).sum() for table, at in rows.items()}
     drawn = set(sorted(rows, key=lambda table: -error[table])[:_MAX_FIT_CHARTS])
-    text = "Cells are summed over the areas, as in fit_cells.csv."
+    text = "Targets are blue and results orange, summed over the areas as in fit_cells.csv."
     if len(drawn) < len(rows):
         text += f" Of {len(rows):,} tables, these {len(drawn)} are the furthest off."
     return [
@@ -152,13 +179,13 @@ def _worst_areas(fit: pd.DataFrame, names: Mapping[str, str]) -> list[Block]:
     errors = _errors_by(fit, "area")
     missed = errors[errors["absolute_error"] > 0]
     if missed.empty:
-        return ["Every table is met in every area."]
+        return ["Every table that is given by area is met in every area."]
     worst = missed.sort_values("error_share", ascending=False, na_position="first", kind="stable")
     worst = worst.head(_LISTED_AREAS)
     theirs = fit[fit["area"].isin(worst["area"])].sort_values("absolute_error", kind="stable")
     tables = dict(zip(theirs["area"], theirs["table"], strict=True))
     return [
-        f"{len(missed):,} of the {len(errors):,} areas that the tables name have any error. "
+        f"There is an error in {len(missed):,} of the {len(errors):,} areas that the tables name. "
         "These have the most for their size.",
         _named(worst.assign(worst_table=[tables[area] for area in worst["area"]]), names),
     ]
