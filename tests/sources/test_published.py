@@ -39,3 +39,17 @@ def test_the_population_meets_every_table_imported_from_it(request, country, tab
     assert fit["table"].nunique() == tables
     assert fit["target"].min() > 0
     assert fit["absolute_error"].sum() == 0
+
+
+@pytest.mark.parametrize(
+    ("country", "exact"),
+    [
+        ("japan", ["households_by_type_size", "persons_by_sex_age1", "persons_by_type_sex_age5"]),
+        ("china", ["households_by_type", "households_by_type_size"]),
+    ],
+)
+def test_the_imported_tables_make_a_population_of_the_same_size(request, country, exact):
+    study, truth = request.getfixturevalue(country)
+    made = pw.synthesize(study, seed=1)
+    assert (len(made.households), len(made.persons)) == (len(truth.households), len(truth.persons))
+    assert recount(study, made).fit.set_index("table")["absolute_error"][exact].sum() == 0

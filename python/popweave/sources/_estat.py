@@ -82,6 +82,11 @@ def read_pivot(pivot: Pivot, year: int | None, into: Imported) -> None:
             # The census also counts couples in households that a study calls `other`.
             table.frame = table.frame.rename(columns={"count": "share"})
             into.notes.append("Couples are shares, to be scaled to the couples of each area.")
+        if "head" in table.name:
+            into.notes.append(
+                "The census's head is whoever the household names, but a study's is the husband, "
+                "lone parent or oldest member, so a table of heads cannot be met in every cell."
+            )
 
 
 def _check_title(pivot: Pivot) -> None:
