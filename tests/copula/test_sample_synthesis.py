@@ -214,7 +214,10 @@ def test_the_heavier_table_has_its_way():
             r"households_type.*area n1: the counts sum to 1,100, against 1,000 in households_size",
         ),
         (
-            {"type": table("type", n1={"alone": 300, "married": 700})},
+            {
+                "type": table("type", n1={"alone": 300, "married": 700}),
+                "options": {"households_type": {"weight": 2}},  # Equals would share the difference.
+            },
             r"area n1: the records of sample_households cannot meet it together with .* of 100 ",
         ),
         (
@@ -246,7 +249,7 @@ def test_a_sample_alone_is_expanded_by_its_weights(tmp_path):
     result = synthesize_from_sample(pw.Study({"sample_persons": SAMPLE.drop(columns=["area"])}))
     result.save(tmp_path / "out")
     persons = pw.load(tmp_path / "out").persons
-    assert list(persons) == ["person_id", "area", "size", "type", "income", "vehicles"]
+    assert list(persons) == ["person_id", "area", "income", "size", "type", "vehicles"]
     assert len(persons) == SAMPLE["weight"].sum()
 
 
@@ -277,3 +280,18 @@ def test_the_core_refuses_indices_out_of_bounds():
     ):
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_many_cross_tables_over_a_sparse_sample_are_met_exactly():
+    # Hardly any two of these records differ in one table alone, so single moves mend little.
+    random = np.random.default_rng(0)
+    levels = {"a": 7, "b": 4, "c": 5, "d": 4, "e": 16, "f": 9, "g": 2, "h": 7}
+    sample = pd.DataFrame({name: random.integers(n, size=2000) for name, n in levels.items()})
+    truth = sample.sample(6000, replace=True, random_state=0)
+    truth["area"] = random.choice(["n1", "n2", "s1"], len(truth))
+    cuts = [["area", *columns] for columns in ("ab", "ac", "ad", "cd", "e", "fg", "h")]
+    tables = {f"households_{n}": truth.value_counts(c).reset_index() for n, c in enumerate(cuts)}
+    made = pw.Study({"areas": AREAS, "sample_households": sample, **tables})
+    result = synthesize_from_sample(made, tolerance=0).households.astype({"area": str})
+    for keys in cuts:
+        assert result.value_counts(keys).to_dict() == truth.value_counts(keys).to_dict()
