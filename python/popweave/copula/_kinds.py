@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from popweave.copula._margins import Box, Margin
-from popweave.study._cells import UNKNOWN, Cell, parse_cell
+from popweave.study._cells import UNKNOWN, parse_cell
 
 
 def is_number(values: "pd.Series | pd.Index") -> bool:
@@ -29,30 +29,10 @@ def in_cells(values: "pd.Series", cells: list[str]) -> tuple[NDArray[np.intp], N
     """
     codes, distinct = pd.factorize(values)
     inside = np.zeros((len(cells), len(distinct) + 1), dtype=np.bool_)
-    if is_number(values):
-        numbers = distinct.to_numpy(dtype=np.float64)
-        for row, cell in enumerate(cells):
-            inside[row, :-1] = parse_cell(cell).holds(numbers)
-    else:
-        read = [as_cell(str(value)) for value in distinct]
-        for row, cell in enumerate(cells):
-            inside[row, :-1] = [_contains(parse_cell(cell), value) for value in read]
+    known = distinct.to_numpy(dtype=np.float64 if is_number(values) else object)
+    for row, cell in enumerate(cells):
+        inside[row, :-1] = parse_cell(cell).holds(known)
     return np.where(codes < 0, len(distinct), codes), inside
-
-
-def as_cell(text: str) -> Cell:
-    try:
-        return parse_cell(text)
-    except ValueError:
-        return Cell(labels=(text,))
-
-
-def _contains(outer: Cell, inner: Cell) -> bool:
-    return (
-        not inner.is_unknown
-        and all(label in outer.labels for label in inner.labels)
-        and all(any(a <= c and d <= b for a, b in outer.bands) for c, d in inner.bands)
-    )
 
 
 class Kinds:

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 from popweave._errors import InputError
 from popweave._running import checked_seed
 from popweave.copula._empirical import stream
-from popweave.copula._kinds import as_cell, in_cells, is_number
+from popweave.copula._kinds import in_cells, is_number
 from popweave.copula._margins import overlap
 from popweave.copula._sample import checked_weights
 from popweave.population import Population
-from popweave.study._cells import parse_cell
+from popweave.study._cells import Cell, parse_cell
 from popweave.study._files import read_table
 
 CONSTANT = "constant"
@@ -201,7 +201,7 @@ def _term_values(
 ) -> NDArray[np.float64]:
     if term == CONSTANT:
         return np.ones(len(frame))
-    column, has_cell, text = (part.strip() for part in term.partition("="))
+    column, htext = (part.strip() for part in term.partition("="))
     if column not in frame:
         known = ", ".join(map(str, frame.columns))
         raise InputError(f"term {term!r} needs a column {column}, and there are only {known}")
@@ -233,11 +233,18 @@ def in_cell(values: "pd.Series", text: str, asker: str) -> NDArray[np.bool_]:
     result: NDArray[np.bool_] = inside[0, codes]
     if not is_number(values):
         for value in map(str, values[~result].dropna().unique()):
-            other = as_cell(value)
+            other = _as_cell(value)
             unreadable = not cell.labels and not other.bands
             if unreadable or overlap(str(other).lower(), text.lower()):
                 raise InputError(f"{asker}: cannot tell whether {values.name} {value} is in {text}")
     return result
+
+
+def _as_cell(text: str) -> Cell:
+    try:
+        return parse_cell(text)
+    except ValueError:
+        return Cell(labels=(text,))
 
 
 # Table 3 labels its three income terms "under $25,000", "$25,000-50,000" and "$50,000-75,000",
