@@ -201,7 +201,7 @@ def _term_values(
 ) -> NDArray[np.float64]:
     if term == CONSTANT:
         return np.ones(len(frame))
-    column, htext = (part.strip() for part in term.partition("="))
+    column, has_cell, text = (part.strip() for part in term.partition("="))
     if column not in frame:
         known = ", ".join(map(str, frame.columns))
         raise InputError(f"term {term!r} needs a column {column}, and there are only {known}")
