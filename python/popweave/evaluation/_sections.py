@@ -57,7 +57,7 @@ def _matching(evaluation: Evaluation) -> list[Block]:
         "Matsumoto and Murata, 2024). Those left without a partner are not comparable (n.c.)."
     )
     percent = (100 * match[["share"]]).set_axis(_DISTANCES)
-    chart = _charts.bars("Synthetic households by d, in percent", percent)
+    chart = _charts.bars("Percent of households by distance d from their match", percent)
     return [text, chart, match.round({"households": 0})]
 
 

@@ -75,8 +75,8 @@ def _headlines(
     figures = [
         (number_text(run[unit]), unit) for unit in ("households", "persons") if run.get(unit)
     ]
-    if areas is not None:
-        figures.append((f"{len(areas):,}", "area" if len(areas) == 1 else "areas"))
+    if areas is not None and len(areas) > 1:
+        figures.append((f"{len(areas):,}", "areas"))
     for kind, some in errors.groupby("kind") if "kind" in errors else [("", errors)]:
         if len(some) and (total := some["target"].sum()):
             label = f"error in {len(some):,} table{'s' * (len(some) != 1)}"
