@@ -1,14 +1,15 @@
 """Japan from 2020, beside the projections of the IPSS.
 
-    python bench/projection_japan.py --population JAPAN
+    python bench/projection_japan.py                     a Japan at 1:200, from national tables
+    python bench/projection_japan.py --population JAPAN  a synthesized Japan of 2020
 
-JAPAN is a synthesized Japan of 2020, or a sample of its households. The rates are estimated from
-../shared/data/japan/rates, and the runs are: uncalibrated; calibrated to the population
-projection of 2017; and calibrated to the household projection of 2024 as well.
+The rates are estimated from ../shared/data/japan/rates. The runs are: uncalibrated; calibrated to
+the population projection of 2017; and calibrated to the household projection of 2024 as well.
 """
 
 import argparse
 import resource
+import shutil
 import sys
 import tempfile
 import time
@@ -22,7 +23,7 @@ from popweave.projection import default_rates, estimate_rates
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "japan" / "rates"
 START, END = 2020, 2065
-CENSUS_TOTAL = 126_146_099
+CENSUS_TOTAL, GENERAL_HOUSEHOLDS, COLLECTIVE_HOUSEHOLDS = 126_146_099, 55_704_949, 125_205
 MOST_PER_CENT, MOST_POINTS = 0.5, 2
 SEXES = {"M": "male", "F": "female"}
 TYPES = {
@@ -36,10 +37,7 @@ TYPES = {
 RUNS = {
     "uncalibrated": ((), False),
     "population": (("birth", "death"), False),
-    "households": (
-        ("birth", "death", "marriage", "divorce", "leaving_home", "staying_with_parents"),
-        True,
-    ),
+    "households": (("birth", "death", "divorce", "leaving_home"), True),
 }
 
 
@@ -49,6 +47,24 @@ def one(data: Path, pattern: str) -> Path:
 
 def five_years(age: pd.Series) -> pd.Series:
     return age.map(lambda x: "85+" if x >= 85 else f"{x // 5 * 5}-{x // 5 * 5 + 4}")
+
+
+def small_japan(data: Path, scale: int) -> pw.Population:
+    """One area with the national shares, and one person for every ``scale``."""
+    counts = pd.read_csv(one(data, "households_by_type_*"), index_col="year").loc[START]
+    counts = counts[list(TYPES)].astype(float).rename(TYPES)
+    counts *= GENERAL_HOUSEHOLDS / counts.sum()
+    counts["collective"] = COLLECTIVE_HOUSEHOLDS
+    extended = "couple_parents|couple_parent|couple_children_parents|couple_children_parent|other"
+    counts = counts.rename({"lone_parent": "father_children|mother_children", "other": extended})
+    with tempfile.TemporaryDirectory() as scratch:
+        study = Path(scratch)
+        for file in (data.parent / "national").iterdir():
+            shutil.copyfile(file, study / file.name)
+        households = (counts / scale).round().astype(int).rename_axis("family_type")
+        households.rename("count").to_csv(study / "households.csv")
+        (study / "persons.csv").write_text(f"age,count\n0+,{CENSUS_TOTAL // scale}\n")
+        return pw.synthesize(pw.read_study(study), seed=1)
 
 
 def survivors(data: Path) -> pd.DataFrame:
@@ -189,7 +205,7 @@ def run(
     )
 
 
-def show(population: Path, data: Path, name: str) -> None:
+def show(population: pw.Population | Path, data: Path, name: str) -> None:
     began = time.perf_counter()
     with tempfile.TemporaryDirectory() as scratch:
         path, shares, multipliers = run(population, data, name, Path(scratch) / "out")
@@ -211,9 +227,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("--population", type=Path, required=True)
+    parser.add_argument("--population", type=Path)
     parser.add_argument("--data", type=Path, default=DATA)
     parser.add_argument("--runs", nargs="+", choices=RUNS, default=list(RUNS))
     options = parser.parse_args()
+    start = options.population or small_japan(options.data, 200)
     for chosen in options.runs:
-        show(options.population, options.data, chosen)
+        show(start, options.data, chosen)
