@@ -128,6 +128,13 @@ def test_bad_rates_are_refused(tmp_path, name, text, message):
         project(population(("single", "single male 50")), rates=tmp_path)
 
 
+def test_a_column_of_remarks_is_passed_over_with_a_note():
+    rates = {"death": table(1, source=["a guess"])}
+    result = project(population(("single", "single male 50")), rates=rates)
+    assert not len(result.persons)
+    assert "death: the column source is not used." in result.run["notes"]
+
+
 def test_rates_by_year_need_to_know_the_start():
     with pytest.raises(pw.InputError, match="give the start year"):
         pw.project(pw.virtual_city(10), years=1, rates={"death": table(0, year=[2030])})

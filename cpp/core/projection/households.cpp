@@ -89,17 +89,18 @@ void scatter_links(std::span<const LinkColumn> columns, std::span<const Row> pla
   const Row* target = target_place.data();
   const auto targets = static_cast<std::uint32_t>(target_place.size());
   // Whether there is a link is too random to branch on, so it becomes a mask.
-  const auto is_linked = [=](Row link) {
-    return -static_cast<Row>(static_cast<std::uint32_t>(link) < targets);
+  const auto linked = [=](std::uint32_t link) {
+    return -static_cast<std::uint32_t>(link < targets);
   };
   const auto scatter_run = [=](LinkColumn column, Row first, Row last) {
     const auto ahead = std::min<std::size_t>(kLookAhead, place.size() - last);
     for (Row row = first; row < last; ++row) {
-      const Row later = column.from[row + ahead];
-      prefetch(target + (later & is_linked(later)));
-      const Row link = column.from[row];
-      const Row linked = is_linked(link);
-      const Row moved = (target[link & linked] & linked) | (link & ~linked);
+      const auto later = static_cast<std::uint32_t>(column.from[row + ahead]);
+      prefetch(target + (later & linked(later)));
+      const auto link = static_cast<std::uint32_t>(column.from[row]);
+      const std::uint32_t mask = linked(link);
+      const auto found = static_cast<std::uint32_t>(target[link & mask]);
+      const auto moved = static_cast<Row>((found & mask) | (link & ~mask));
       if (static_cast<std::uint32_t>(place[row]) < column.to.size()) column.to[place[row]] = moved;
     }
   };

@@ -101,7 +101,7 @@ def _age_band(column: str) -> slice | None:
 def _at(
     path: "pd.Series[float]", years: Sequence[int] | np.ndarray, before: float = np.nan
 ) -> Reals:
-    return np.interp(years, path.index, path.to_numpy(dtype=float), left=before, right=np.nan)
+    return np.asarray(np.interp(years, path.index, path.to_numpy(float), before, np.nan))
 
 
 def fit_multipliers(

@@ -30,7 +30,8 @@ class Census:
     @property
     def five_types(self) -> NDArray[np.int64]:
         """Households by the paper's five types, which leave out the collective."""
-        return _FIVE_TYPES @ self.by_type
+        counts: NDArray[np.int64] = _FIVE_TYPES @ self.by_type
+        return counts
 
     def totals(self) -> dict[str, int]:
         return {

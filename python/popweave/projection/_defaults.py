@@ -33,12 +33,14 @@ def default_rates() -> dict[str, pd.DataFrame]:
 
 def _step(middle: float, width: float) -> Reals:
     """A logistic curve over age, which rises from 0 to 1, or falls if the width is negative."""
-    return 1 / (1 + np.exp(-(_AGE - middle) / width))
+    curve: Reals = 1 / (1 + np.exp(-(_AGE - middle) / width))
+    return curve
 
 
 def _hump(peak: float, before: float, after: float) -> Reals:
     """A bell over age of height 1, with its own width on each side of the peak."""
-    return np.exp(-0.5 * ((_AGE - peak) / np.where(peak > _AGE, before, after)) ** 2)
+    curve: Reals = np.exp(-0.5 * ((_AGE - peak) / np.where(peak > _AGE, before, after)) ** 2)
+    return curve
 
 
 # Infancy; adult accidents; the Gompertz level at 60 and its scale; an old-age step's height,
@@ -52,7 +54,10 @@ _DEATH = {
 def _death(*parameters: float) -> Reals:
     infancy, accidents, at_60, scale, height, middle, width = parameters
     hazard = infancy * (_AGE == 0) + 0.0001 + accidents * _step(18, 2)
-    return 1 - np.exp(-hazard - at_60 * np.exp((_AGE - 60) / scale) - height * _step(middle, width))
+    dying: Reals = 1 - np.exp(
+        -hazard - at_60 * np.exp((_AGE - 60) / scale) - height * _step(middle, width)
+    )
+    return dying
 
 
 def _marriage() -> pd.DataFrame:
@@ -72,7 +77,12 @@ def _marriage() -> pd.DataFrame:
 def _birth() -> pd.DataFrame:
     fecund = _step(39, -2.3)
     early = 0.35 * _step(22, -2)
-    by_parity = {"0": 0.25 + early, "1": 0.27 + early / 2, "2": 0.075, "3+": 0.06}
+    by_parity: dict[str, Reals | float] = {
+        "0": 0.25 + early,
+        "1": 0.27 + early / 2,
+        "2": 0.075,
+        "3+": 0.06,
+    }
     return _by_age("parity", {n: level * fecund for n, level in by_parity.items()}, 16, 49)
 
 

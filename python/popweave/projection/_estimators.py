@@ -151,7 +151,7 @@ def _leaving_home(at_home: pd.DataFrame, tidy: Tidy) -> pd.DataFrame:
         )
     leaving = 1 - (later[kept] / earlier["count"][kept]) ** (1 / span[kept])
     # Agents meet the rate after their birthday, and a band's cohort is then half-way to the next.
-    rows = earlier[kept]
+    rows: pd.DataFrame = earlier[kept]
     shift = (span[kept] + 1) // 2
     return rows.assign(
         low=rows["low"] + shift, high=rows["high"] + shift, probability=leaving.clip(lower=0)

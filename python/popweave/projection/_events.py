@@ -76,7 +76,8 @@ def _age_preference(state: State, window: int | None) -> Reals:
     """The weight that a woman of each age gives to a man of each age."""
     gap = AGE - AGE[:, None]
     if window is not None:
-        return (np.abs(gap) <= whole_number("the marriage window", window, 0, AGES)).astype(float)
+        widest = whole_number("the marriage window", window, 0, AGES)
+        return np.asarray(np.abs(gap) <= widest, dtype=np.float64)
     shares = state._rates.schedule("marriage_gap", state.year).values[0]
     return np.take_along_axis(np.broadcast_to(shares, (AGES, len(GAPS))), gap - GAPS[0], axis=1)
 

@@ -33,7 +33,7 @@ class Ids:
                 table[part - self._low] = np.arange(first, first + len(part))
             unique = np.count_nonzero(table >= 0) == len(ids)
         else:
-            self._index = pd.Index(self._ids)
+            self._index = pd.Index(ids, copy=True)
             unique = self._index.is_unique
         if not unique:
             raise InputError(f"{label} {ids[pd.Index(ids).duplicated()][0]} is used twice")

@@ -22,7 +22,7 @@ def migration(state: State) -> None:
     rows = np.broadcast_to(rows, (len(rows), 1, 1, 2, AGES))
     # A row is known by its cell, so that editing one row leaves the others' migrants as they are.
     cells = table.tidy.frame.drop(columns="count").assign(table="migration")
-    keys = pd.util.hash_pandas_object(cells, index=False).to_numpy(dtype=np.uint64)
+    keys = np.asarray(pd.util.hash_pandas_object(cells, index=False), dtype=np.uint64)
     exact = table.values * state._rates.multiplier("migration", state.year) * state._scale
     net = np.floor(exact + core.uniform(keys, state._stream("migration/rounding"))).astype(np.int64)
     net[~np.isin(np.arange(len(net)), rows)] = 0
@@ -120,4 +120,7 @@ def pick(
     first = np.searchsorted(group[order], wanted, side="left")
     last = np.searchsorted(group[order], wanted, side="right")
     point = bounds[first] + draws * (bounds[last] - bounds[first])
-    return order[np.clip(np.searchsorted(bounds, point, side="right") - 1, first, last - 1)]
+    chosen: NDArray[np.intp] = order[
+        np.clip(np.searchsorted(bounds, point, side="right") - 1, first, last - 1)
+    ]
+    return chosen

@@ -69,7 +69,7 @@ def _write(path: Path, size: int, batch: Callable[[slice], pd.DataFrame]) -> Non
         write_parquet(table, path / f"part-{part:05}.parquet" if size > BATCH else path)
 
 
-def _labels(codes: np.ndarray, labels: tuple[str, ...]) -> pd.Categorical:
+def _labels(codes: np.ndarray, labels: tuple[str, ...]) -> "pd.Categorical[str]":
     return pd.Categorical.from_codes(codes, pd.Index(labels), validate=False)
 
 

@@ -66,7 +66,8 @@ class RateTable:
             codes, orders = tidy.masks("order")
             self.values = self.values / orders.sum(axis=1)[codes]
         keys = pd.MultiIndex.from_arrays([tidy.areas(), tidy.years()])
-        block, blocks = keys.factorize(sort=True)
+        block = keys.factorize(sort=True)[0]
+        blocks = keys[np.unique(block, return_index=True)[1]]
         self._areas = blocks.get_level_values(0).to_numpy(dtype=object)
         self._years = blocks.get_level_values(1).to_numpy(dtype=np.int64)
         axes = ("marital_status", "order" if "order" in tidy else "parity", "sex", "age")

@@ -148,7 +148,7 @@ def largest_gaps(calibration: pd.DataFrame) -> pd.DataFrame:
     is_share = calibration["measure"].str.endswith("_share")
     base = calibration["target"].where(~is_share, 1).clip(lower=1)
     gap = 100 * (calibration["result"] - calibration["target"]) / base
-    text = gap.map("{:+.2f}".format) + np.where(is_share, " points", "%")
+    text = [f"{g:+.2f}{' points' if s else '%'}" for g, s in zip(gap, is_share, strict=True)]
     worst = gap.abs().groupby(calibration["measure"], sort=False).idxmax()
     return calibration.assign(largest_gap=text).loc[worst, ["measure", "largest_gap", "year"]]
 

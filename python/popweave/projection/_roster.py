@@ -263,7 +263,7 @@ def _statuses(frame: pd.DataFrame, place: str) -> NDArray[np.int8]:
     labels = frame["marital_status"].astype("category").cat.set_categories(MARITAL_STATUSES)
     cause = f"is none of {', '.join(MARITAL_STATUSES)}"
     _refuse(frame, "marital_status", labels.isna(), place, cause)
-    return labels.cat.codes.to_numpy(np.int8)
+    return np.asarray(labels.cat.codes, dtype=np.int8)
 
 
 def _attributes(source: _Source, known: Sequence[str]) -> pd.DataFrame:

@@ -1,6 +1,9 @@
 """The marital status and kin links that the agents start with."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from popweave._core import projection as core
 from popweave.projection._axes import (
@@ -22,7 +25,8 @@ _BIRTH_AGE = np.exp(-0.5 * ((AGE - 28.5) / 4.5) ** 2) * ((AGE >= 16) & (AGE < 50
 
 def start(state: State) -> list[str]:
     """Put the agents in order and give them what the population lacks. Returns notes."""
-    roster, notes = state._roster, []
+    roster = state._roster
+    notes: list[str] = []
     state._regroup()
     if roster.has_history:
         return notes
@@ -74,7 +78,7 @@ def impute_parents(state: State) -> None:
         state._columns(),
         len(state.areas),
         np.cumsum(_BIRTH_AGE) / _BIRTH_AGE.sum(),
-        survivors,
+        survivors.astype(np.float64),
         state._stream("parents"),
         state._threads,
     )
@@ -104,5 +108,7 @@ def household_sample(state: State, share: float) -> State:
     return sample
 
 
-def _ratio(above: Reals, below: Reals, otherwise: float) -> Reals:
-    return np.divide(above, below, out=np.full(above.shape, float(otherwise)), where=below > 0)
+def _ratio(above: Reals, below: NDArray[Any], otherwise: float) -> Reals:
+    ratio = np.full(above.shape, float(otherwise))
+    np.divide(above, below, out=ratio, where=below > 0)
+    return ratio

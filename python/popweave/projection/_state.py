@@ -100,7 +100,8 @@ class State:
 
     def in_collective(self, rows: ArrayLike) -> Mask:
         """Whether each person lives in a collective household."""
-        return self._households["collective"][self.household[self._living(rows)]].astype(np.bool_)
+        homes = self.household[self._living(rows)]
+        return np.asarray(self._households["collective"][homes], dtype=np.bool_)
 
     def lives_with_parent(self, rows: ArrayLike) -> Mask:
         rows = self._living(rows)
@@ -238,13 +239,13 @@ class State:
     def _cells(self, rows: Rows, shape: tuple[int, ...], zone_of_area: Rows) -> tuple[Any, ...]:
         """The index of each person into a table of this shape."""
         codes = (
-            lambda: zone_of_area[self.area(rows)],
-            lambda: self.marital_status[rows],
-            lambda: np.minimum(self.parity[rows], PARITIES - 1),
-            lambda: self.sex[rows],
-            lambda: self.age[rows],
+            zone_of_area[self.area(rows)] if shape[0] > 1 else 0,
+            self.marital_status[rows],
+            np.minimum(self.parity[rows], PARITIES - 1),
+            self.sex[rows],
+            self.age[rows],
         )
-        return tuple(code() if size > 1 else 0 for code, size in zip(codes, shape, strict=True))
+        return tuple(code if size > 1 else 0 for code, size in zip(codes, shape, strict=True))
 
     def _chance(self, name: str, rows: Rows) -> Reals:
         schedule = self._rates.schedule(name, self.year)

@@ -17,6 +17,7 @@ from popweave.projection._axes import AGE, AGES, HOUSEHOLD_TYPES, MARITAL_STATUS
 from popweave.study._bands import parse_band
 from popweave.study._files import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, read_grids, read_table
 from popweave.study._grid import Grid, tidy
+from popweave.study._table import _REMARKS
 from popweave.study._text import fold_name
 
 Table: TypeAlias = pd.DataFrame | str | PathLike[str]
@@ -48,6 +49,10 @@ class Tidy:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         self.source, self.frame, self.notes = grid.source, grid.cells, grid.notes
+        for column in _REMARKS:
+            if column in self and "parent" not in self:  # A table of areas may name them.
+                self.frame = self.frame.drop(columns=column)
+                grid.note(f"the column {column} is not used")
         if self.frame.empty:
             raise InputError(f"{self.source} has no rows")
 
