@@ -5,7 +5,6 @@ import pandas as pd
 
 import popweave as pw
 from popweave.copula import NEJAD_2021, fit_logit
-from popweave.copula._synthesis import synthesize_from_sample
 
 
 def assert_met(units, path, column, top=None):
@@ -17,9 +16,11 @@ def assert_met(units, path, column, top=None):
     assert made.to_dict() == table.set_index(["area", column])["count"].to_dict()
 
 
-def test_households(data):
+def test_households(data, tmp_path, command):
     folder = data / "us" / "anne_arundel_households"
-    households = synthesize_from_sample(pw.read_study(folder)).households
+    command("synthesize", folder, tmp_path / "out")
+    households = pd.read_parquet(tmp_path / "out" / "households.parquet")
+    assert "race is drawn independently" in (tmp_path / "out" / "report.html").read_text("utf-8")
     assert len(households) == 199_378
     assert_met(households, folder / "households_size.csv", "size", top=7)
     assert_met(households, folder / "households_type.csv", "household_type")
@@ -36,7 +37,7 @@ def test_households(data):
 
 def test_persons(data):
     folder = data / "us" / "anne_arundel_persons"
-    persons = synthesize_from_sample(pw.read_study(folder)).persons
+    persons = pw.synthesize(pw.read_study(folder)).persons
     assert len(persons) == 537_656
     assert_met(persons, folder / "persons_age.csv", "age", top=100)
     assert_met(persons, folder / "persons_sex.csv", "sex")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import popweave as pw
 from popweave import _core
-from popweave.copula._synthesis import check_sample_study, synthesize_from_sample
+from popweave.copula._synthesis import check_sample_study
 
 AREAS = pd.DataFrame(
     {"area": ["N", "S", "n1", "n2", "s1"], "parent": ["", "", "N", "N", "S"], "name": ""}
@@ -48,7 +48,7 @@ def study(options=None, sample=SAMPLE, size=SIZES, **tables):
 
 
 def run(*arguments, **tables):
-    return synthesize_from_sample(study(*arguments, **tables))
+    return pw.synthesize(study(*arguments, **tables))
 
 
 def counts(population, column, *areas):
@@ -76,7 +76,7 @@ def test_tables_that_some_records_meet_are_met_exactly(seed, units):
         for number, (frame, columns) in enumerate(cuts)
     }
     made = pw.Study({"areas": AREAS, "sample_households": sample, **tables})
-    result = synthesize_from_sample(made, seed=seed, tolerance=0).households
+    result = pw.synthesize(made, seed=seed, tolerance=0).households
     result["area"] = result["area"].astype(str)
     for frame, columns in cuts:
         ours = result if frame is truth else result.assign(area=result["area"].str[0].str.upper())
@@ -104,17 +104,17 @@ def test_an_area_copies_its_own_sample_area_by_weight_and_borrows_what_that_lack
 
 def test_the_seed_decides_and_threads_and_other_areas_do_not():
     made = study(race=table("race", "share", n1={"a": 1, "b": 2}))
-    one, four = (synthesize_from_sample(made, seed=3, threads=n).households for n in (1, 4))
+    one, four = (pw.synthesize(made, seed=3, threads=n).households for n in (1, 4))
     pd.testing.assert_frame_equal(one, four)
-    assert not one.equals(synthesize_from_sample(made, seed=4).households)
-    alone = synthesize_from_sample(made, seed=3, areas=["n1"]).households
+    assert not one.equals(pw.synthesize(made, seed=4).households)
+    alone = pw.synthesize(made, seed=3, areas=["n1"]).households
     pd.testing.assert_frame_equal(alone.iloc[:, 2:], one.iloc[:1000, 2:])
 
 
 def test_counts_of_a_higher_area_become_shares_for_a_part_of_it():
     made = study(income=table("income", N={"..24999": 330, "25000+": 770}))
-    assert (synthesize_from_sample(made).households["income"][:1100] < 25_000).sum() == 330
-    part = synthesize_from_sample(made, areas=["n1"]).households
+    assert (pw.synthesize(made).households["income"][:1100] < 25_000).sum() == 330
+    part = pw.synthesize(made, areas=["n1"]).households
     assert (len(part), (part["income"] < 25_000).sum()) == (1000, 300)
 
 
@@ -193,7 +193,7 @@ def test_small_disagreements_are_reconciled_and_listed():
     made = study(type=table("type", n1={"alone": 400, "married": 505, "other": 100}))
     listed = check_sample_study(made)
     assert listed.iloc[0, :4].tolist() == ["households_type", "n1", 1005, 1000]
-    result = synthesize_from_sample(made)
+    result = pw.synthesize(made)
     # Scaling leaves 398 who live alone in 400 households of one, so one table gives way by two.
     assert counts(result, "size", "n1")[1] in (398, 400)
     assert (listed["used"] - listed["published"])[1:].abs().sum() == 4
@@ -234,7 +234,7 @@ def test_the_heavier_table_has_its_way():
 )
 def test_what_cannot_be_met_is_refused(tables, message):
     with pytest.raises(pw.InputError, match=message):
-        check_sample_study(study(**tables))
+        pw.check(study(**tables))
 
 
 def test_tables_of_another_unit_and_unknown_methods_are_refused():
@@ -242,11 +242,11 @@ def test_tables_of_another_unit_and_unknown_methods_are_refused():
     with pytest.raises(pw.InputError, match="persons_sex"):
         check_sample_study(pw.Study({**study().tables, "persons_sex": persons}))
     with pytest.raises(pw.InputError, match="empirical, archimedean, clayton"):
-        synthesize_from_sample(study(), method="gauss")
+        pw.synthesize(study(), method="gauss")
 
 
 def test_a_sample_alone_is_expanded_by_its_weights(tmp_path):
-    result = synthesize_from_sample(pw.Study({"sample_persons": SAMPLE.drop(columns=["area"])}))
+    result = pw.synthesize(pw.Study({"sample_persons": SAMPLE.drop(columns=["area"])}))
     result.save(tmp_path / "out")
     persons = pw.load(tmp_path / "out").persons
     assert list(persons) == ["person_id", "area", "income", "size", "type", "vehicles"]
@@ -257,7 +257,7 @@ def test_the_papers_method_gives_the_margins_the_dependence_of_the_chosen_family
     points = pw.copula.Copula("gumbel", 2.5).sample(300, seed=1)
     sample = pd.DataFrame({"size": np.digitize(points[:, 0], [0.3, 0.6]) + 1, "x": points[:, 1]})
     made = study(sample=sample, size=table("size", n1={"1": 3000, "2": 500, "3": 1500}))
-    result = synthesize_from_sample(made, method="archimedean")
+    result = pw.synthesize(made, method="archimedean")
     chosen = result.tables["copulas"].query("chosen").squeeze()
     assert chosen["family"] == "gumbel"
     assert counts(result, "size") == {1: 3000, 2: 500, 3: 1500}
@@ -292,6 +292,12 @@ def test_many_cross_tables_over_a_sparse_sample_are_met_exactly():
     cuts = [["area", *columns] for columns in ("ab", "ac", "ad", "cd", "e", "fg", "h")]
     tables = {f"households_{n}": truth.value_counts(c).reset_index() for n, c in enumerate(cuts)}
     made = pw.Study({"areas": AREAS, "sample_households": sample, **tables})
-    result = synthesize_from_sample(made, tolerance=0).households.astype({"area": str})
+    result = pw.synthesize(made, tolerance=0).households.astype({"area": str})
     for keys in cuts:
         assert result.value_counts(keys).to_dict() == truth.value_counts(keys).to_dict()
+
+
+def test_a_check_keeps_to_the_chosen_areas():
+    types = table("type", n1={"alone": 400, "married": 700}, s1={"alone": 100, "married": 401})
+    adjustments = check_sample_study(study(type=types), areas=["S"])
+    assert adjustments[["area", "published", "used"]].to_numpy().tolist() == [["s1", 501, 500]]

@@ -37,12 +37,14 @@ class _Draw:
     notes: list[str]
 
 
-def check_sample_study(study: Study, *, tolerance: float = 0.01) -> pd.DataFrame:
+def check_sample_study(
+    study: Study, *, areas: list[str] | None = None, tolerance: float = 0.01
+) -> pd.DataFrame:
     """The adjustments that a run would make; InputError where it would stop.
 
     Whether the sample can meet the tables shows only in the fit, so this makes one.
     """
-    return _draw(study, 0, thread_count(None), None, False, tolerance).adjustments
+    return _draw(study, 0, thread_count(None), areas, False, tolerance).adjustments
 
 
 def synthesize_from_sample(
