@@ -1,10 +1,12 @@
 #include <gtest/gtest.h>
 
+#include <cstddef>
 #include <cstdint>
 #include <stdexcept>
 #include <vector>
 
 #include "core/copula/empirical.hpp"
+#include "core/copula/kind_set.hpp"
 #include "core/copula/margins.hpp"
 
 namespace popweave::copula {
@@ -68,6 +70,20 @@ TEST(Integerize, KeepsTotalsWhenGoalsCannotBeMet) {
   const auto n = integerize(study.margins(), study.expected(), goals, costs, 1);
   EXPECT_EQ(n[0] + n[1], 10);
   EXPECT_EQ(n[4] + n[5] + n[6] + n[7], 30);
+}
+
+TEST(KindSet, PrefersOnlyWhatLeavesAKind) {
+  const auto set_of = [](const std::vector<std::size_t>& kinds) {
+    KindSet set(130);
+    for (const std::size_t kind : kinds) set.set(kind, true);
+    return set;
+  };
+  KindSet set = set_of({0, 63, 64, 129});
+  EXPECT_FALSE(set.prefer(set_of({1, 128})));
+  EXPECT_TRUE(set.prefer(set_of({64, 65}), set_of({129})));
+  std::vector<std::size_t> left;
+  set.for_each([&](std::size_t kind) { left.push_back(kind); });
+  EXPECT_EQ(left, (std::vector<std::size_t>{64, 129}));
 }
 
 TEST(Margins, RefusesAnotherMarginsRow) {
