@@ -37,7 +37,9 @@ def test_households(data, tmp_path, command):
 
 def test_persons(data):
     folder = data / "us" / "anne_arundel_persons"
-    persons = pw.synthesize(pw.read_study(folder)).persons
+    population = pw.synthesize(pw.read_study(folder))
+    assert not population.fit.query("table != 'persons_income'")["absolute_error"].any()
+    persons = population.persons
     assert len(persons) == 537_656
     assert_met(persons, folder / "persons_age.csv", "age", top=100)
     assert_met(persons, folder / "persons_sex.csv", "sex")

@@ -197,6 +197,7 @@ def test_small_disagreements_are_reconciled_and_listed():
     # Scaling leaves 398 who live alone in 400 households of one, so one table gives way by two.
     assert counts(result, "size", "n1")[1] in (398, 400)
     assert (listed["used"] - listed["published"])[1:].abs().sum() == 4
+    assert result.fit["absolute_error"].sum() == 4  # The scaling is no error, but the miss is.
     assert (result.households.query("size == 1")["type"] == "alone").all()
 
 

@@ -8,18 +8,38 @@ import numpy as np
 import pandas as pd
 
 from popweave.copula._kinds import is_number
-from popweave.copula._margins import reading_order
+from popweave.copula._margins import Margin, reading_order
 from popweave.copula._ranks import is_identifier, ranks_of, spearman
 from popweave.copula._sample import Sample
 from popweave.copula._totals import SMALLEST_BASE
 from popweave.population import Population
 from popweave.study import Study
+from popweave.study._areas import AreaTree
+from popweave.study._recount import Recount, _fit
 
 if TYPE_CHECKING:
     from popweave.report._page import Section
 
 _CORRELATED_COLUMNS = 8
 _CORRELATED_UNITS = 100_000  # Enough for two decimals.
+
+
+def against_scaled(counted: Recount, scaled: list[Margin], tree: AreaTree) -> Recount:
+    """The recount with the targets that the run aimed at, where it scaled the published ones."""
+    if not scaled:
+        return counted
+    cells = dict(counted.cells)
+    for table in dict.fromkeys(margin.table for margin in scaled):
+        used = {
+            (tree.codes[margin.node], *box): value
+            for margin in scaled
+            if margin.table is table
+            for box, value in zip(margin.listed, margin.values.tolist(), strict=True)
+        }
+        frame = cells[table.name]
+        rows = frame[["area", *table.columns, "target"]].to_numpy().tolist()
+        cells[table.name] = frame.assign(target=[used.get(tuple(r[:-1]), r[-1]) for r in rows])
+    return Recount(cells, pd.concat([_fit(*item) for item in cells.items()], ignore_index=True))
 
 
 def cell_sums(cells: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -79,8 +99,8 @@ def sample_sections(population: Population) -> list["Section"]:
         sections.append(Section("Copulas", [text, copulas]))
     if len(correlations := population.tables.get("dependence", pd.DataFrame())):
         text = (
-            "Rank correlations in the weighted sample and in the population. They differ a little "
-            "wherever the tables' margins differ from the sample's."
+            "Rank correlations in the whole weighted sample and in the population. Tables whose "
+            "margins differ from the sample's move them, and a one-parameter copula evens them out."
         )
         sections.append(Section("Dependence", [text, correlations]))
     return sections

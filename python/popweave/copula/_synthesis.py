@@ -14,9 +14,15 @@ from popweave._running import checked_seed, progress_bar, thread_count
 from popweave.copula._donors import independent_parts
 from popweave.copula._empirical import EmpiricalCopula
 from popweave.copula._families import FAMILIES
-from popweave.copula._margins import table_margins
+from popweave.copula._margins import Margin, table_margins
 from popweave.copula._parametric import reorder_by_copulas
-from popweave.copula._record import cell_sums, dependence, missed_shares, sample_page
+from popweave.copula._record import (
+    against_scaled,
+    cell_sums,
+    dependence,
+    missed_shares,
+    sample_page,
+)
 from popweave.copula._sample import Sample, study_sample
 from popweave.copula._totals import Ledger, enter_unmet, reconcile
 from popweave.population import Population
@@ -33,6 +39,7 @@ class _Draw:
     leaves: NDArray[np.intp]
     totals: NDArray[np.int64]
     parts: list[tuple[Sample, NDArray[np.intp]]]  # Donors, and the one that each unit copies.
+    scaled: list[Margin]  # The counts that were changed before the fit.
     adjustments: pd.DataFrame
     notes: list[str]
 
@@ -89,6 +96,7 @@ def synthesize_from_sample(
     units.insert(0, f"{unit.removesuffix('s')}_id", np.arange(len(units)))
     households, persons = (units, None) if unit == "households" else (None, units)
     counted = recount(study, made_population(households, persons, run={}), areas=codes)
+    counted = against_scaled(counted, draw.scaled, tree)
     tables["fit_cells"] = cell_sums(counted.cells)
     run = {
         "command": "synthesize",
@@ -121,6 +129,8 @@ def _draw(
     published = [margin for table in study._tables for margin in table_margins(table, tree)]
     ledger = Ledger(tree, float(tolerance))
     totals, margins = reconcile(published, sample, leaves, ledger, notes)
+    entered = {row[:2] for row in ledger.rows}
+    scaled = [m for m in margins if m.is_count and (m.table.name, tree.codes[m.node]) in entered]
     parts = independent_parts(sample, margins, ledger, notes)
     drawn = []
     with progress_bar("Fitting areas", len(parts) * len(leaves), show=progress) as advance:
@@ -130,4 +140,4 @@ def _draw(
             for margin, held, rivals in result.unmet:
                 enter_unmet(margin, held, rivals, sample, ledger)
             drawn.append((donors, result.donors))
-    return _Draw(sample, leaves, totals, drawn, ledger.frame(), notes)
+    return _Draw(sample, leaves, totals, drawn, scaled, ledger.frame(), notes)
