@@ -9,6 +9,7 @@
 #include "core/synthesis/apportion.hpp"
 #include "core/synthesis/build.hpp"
 #include "core/synthesis/model.hpp"
+#include "core/synthesis/sample.hpp"
 
 namespace popweave::bindings {
 namespace {
@@ -81,9 +82,9 @@ Block read_block(py::handle record, const Design& design, const Rows& rows) {
   block.pool_factor = values<float>(record, "pool_factor");
   block.groups = static_cast<int>(block.pool_factor.size() / kSexAges);
   const auto bands = values<std::uint8_t>(record, "bands");
-  require(bands.size() == std::size_t{3} * kAges, "the bands have the wrong shape");
+  require(bands.size() == std::size_t{4} * kAges, "the bands have the wrong shape");
   auto next = bands.begin();
-  for (Bands* cut : {&block.pool_bands, &block.fine_bands, &block.counted_bands}) {
+  for (Bands* cut : {&block.pool_bands, &block.fine_bands, &block.counted_bands, &block.model_bands}) {
     std::copy_n(next, kAges, cut->begin());
     next += kAges;
   }
@@ -134,7 +135,7 @@ Array<double> sample(const Design& design, py::handle record, py::handle rows_re
 }
 
 py::tuple build_block(const Design& design, py::handle record, py::handle rows_record,
-                      py::handle options, std::uint64_t seed, py::handle out, Watch& watch) {
+                      py::handle options, int patience, std::uint64_t seed, py::handle out, Watch& watch) {
   const Rows rows = read_rows(rows_record);
   const Block block = read_block(record, design, rows);
   check_roster(design, block);
@@ -160,7 +161,7 @@ py::tuple build_block(const Design& design, py::handle record, py::handle rows_r
   Outcome outcome;
   {
     const py::gil_scoped_release unlocked;
-    outcome = build(design, block, rows, classic_options, seed, columns, watch);
+    outcome = build(design, block, rows, classic_options, patience, seed, columns, watch);
   }
   return py::make_tuple(to_numpy(std::move(outcome.units)), to_numpy(std::move(outcome.persons)),
                         outcome.implausible, outcome.proposals);

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <cstdio>
 #include <cstdlib>
+#include <optional>
+#include <utility>
 
 #include "core/synthesis/search.hpp"
 
@@ -47,7 +49,7 @@ class Annealer {
     constexpr double kPerUnit = 2;
     for (std::size_t row = 0; row < kernel_.given.size(); ++row) {
       const Kernel::Row& state = kernel_.rows[row];
-      const double wanted = state.weight > 0 && state.residual > 0 ? kPerUnit * (state.residual + 1) : 0;
+      const double wanted = is_over_full(row) ? kPerUnit * (state.residual + 1) : 0;
       chance_[row] = static_cast<std::uint32_t>(0xFFFFFFFFP0 * std::min(1.0, wanted / std::max(1, kernel_.units(row))));
     }
     suspects_.clear();
@@ -66,18 +68,17 @@ class Annealer {
   void work(std::int64_t attempts) {
     energy_ = 0;
     lowest_ = 0;
-    for (std::int64_t attempt = 0; attempt < attempts; ++attempt) {
-      // Anyone at all may be the one to fill an under-full row.
-      if (suspects_.empty() || random_.below(8) == 0) {
-        try_person(pools_.anyone(random_));
-        continue;
+    std::array<Person, kBatch> strangers{};
+    for (; attempts > 0; attempts -= 2 * kBatch) {
+      // The list holds the rare cells. Common ones are met by chance, and anyone at all may be the
+      // one to fill an under-full row.
+      for (Person& stranger : strangers) {
+        stranger = pools_.anyone(random_);
+        prefetch(kernel_.households.members(stranger.home));
       }
-      const std::uint32_t at = random_.below(static_cast<std::uint32_t>(suspects_.size()));
-      if (is_suspect(suspects_[at])) {
-        try_person(suspects_[at]);
-      } else {
-        suspects_[at] = suspects_.back();
-        suspects_.pop_back();
+      for (int turn = 0; turn < kBatch; ++turn) {
+        if (!suspects_.empty()) try_suspect();
+        if (turn % 4 == 0 || is_suspect(strangers[turn])) try_person(strangers[turn]);
       }
     }
     best_.restore();
@@ -89,16 +90,31 @@ class Annealer {
   int partners = 3;
   int leniency = 1;  // Multiplies what the priors let pass.
   float temperature = 0;
+  bool final_only = false;
+  bool drifts = false;  // Takes swaps that only move an error.
 
  private:
+  static constexpr int kBatch = 16;
+  static constexpr float kLevel = 1e-6F;  // A smaller change of the error is rounding.
+  static constexpr int kMostPartners = 16;
+
+  [[nodiscard]] bool is_over_full(std::size_t row) const {
+    return kernel_.rows[row].residual > 0 && kernel_.rows[row].weight > 0 &&
+           (!final_only || kernel_.given.final[row] != 0);
+  }
+
   [[nodiscard]] bool is_suspect(Person person) const {
     bool found = false;
     const Value held = kernel_.households[person];
-    kernel_.each_unit(person, held, held, [&](Entry entry, Entry) {
-      const Kernel::Row row = kernel_.rows[entry.row()];
-      found |= row.residual > 0 && row.weight > 0;
-    });
+    kernel_.each_unit(person, held, held, [&](Entry entry, Entry) { found |= is_over_full(entry.row()); });
     return found;
+  }
+
+  void try_suspect() {
+    const std::uint32_t at = random_.below(static_cast<std::uint32_t>(suspects_.size()));
+    if (is_suspect(suspects_[at])) return try_person(suspects_[at]);
+    suspects_[at] = suspects_.back();
+    suspects_.pop_back();
   }
 
   // A draw in quarter bits that exceeds n with a chance of about 2 to the -n/4.
@@ -108,11 +124,11 @@ class Annealer {
   }
 
   // Of a few other values, the one that would do the person's own units the most good.
-  std::optional<Value> wanted(Person person, int allowed_cost) {
+  std::optional<Value> wanted(Person person, int allowed_cost, float allowed_rise) {
     const Value held = kernel_.households[person];
     const bool either_sex = !kernel_.slot(person).sex_fixed;
     std::optional<Value> best;
-    float least = 0;
+    float least = allowed_rise;
     for (int look = 0; look < looks; ++look) {
       const std::uint64_t bits = random_.next();
       // Short steps spare the partner, and long ones reach the tails.
@@ -133,7 +149,7 @@ class Annealer {
                              (entered.weight * Kernel::rise<Loss::kSquared>(entered.residual));
         delta += from.row() != to.row() ? change : 0;
       });
-      if (strain.breach <= 0 && strain.cost <= allowed_cost && delta < least + (best ? 0 : 1e-6F) && delta != 0) {
+      if (strain.breach <= 0 && strain.cost <= allowed_cost && delta < least && delta != 0) {
         least = delta;
         best = value;
       }
@@ -143,41 +159,44 @@ class Annealer {
 
   void try_person(Person person) {
     const int allowed_cost = leniency * surprise();
-    const auto value = wanted(person, allowed_cost);
+    const float allowed_rise = drifts ? kLevel + (temperature * static_cast<float>(surprise())) : -kLevel;
+    const auto value = wanted(person, allowed_cost, allowed_rise);
     if (!value) return;
     const Value held = kernel_.households[person];
     const Bands& fine = kernel_.block.fine_bands;
     if (sex_of(*value) == sex_of(held) && fine[age_of(*value)] == fine[age_of(held)]) {
       kernel_.stage(person, *value);  // The roster cannot see this change, so it needs no partner.
-      if (!judge(allowed_cost)) return;
+      if (!judge(allowed_cost, allowed_rise)) return;
       best_.note(person, held);
       kept(person);
       return;
     }
-    for (int attempt = 0; attempt < partners; ++attempt) {
-      const auto position = pools_.partner(person, *value, random_);
-      if (!position) continue;
-      const Person partner = pools_.at(*position);
+    std::array<std::uint32_t, kMostPartners> drawn{};
+    const auto positions = std::span(drawn).first(partners);
+    if (!pools_.draw(person, *value, positions, random_)) return;
+    for (const std::uint32_t position : positions) {
+      const Person partner = pools_.at(position);
+      if (!pools_.may_swap(person, partner)) continue;
       const Value found = kernel_.households[partner];
       kernel_.stage(person, found);
       kernel_.stage(partner, held);
-      if (!judge(allowed_cost)) continue;
+      if (!judge(allowed_cost, allowed_rise)) continue;
       best_.note(person, held);
       best_.note(partner, found);
       kept(person);
       follow(partner);
-      pools_.refile(*position, person);
+      pools_.refile(position, person);
       return;
     }
   }
 
   // The priors veto a move as a Metropolis step would; the tables then decide.
-  bool judge(int allowed_cost) {
+  bool judge(int allowed_cost, float allowed_rise) {
     ++proposals;
     const Kernel::Strain strain = kernel_.strain();
     if (strain.breach == 0 && strain.cost <= allowed_cost) {
       const float delta = kernel_.enter<Loss::kSquared>();
-      if (delta <= 1e-7F || delta < temperature * static_cast<float>(surprise())) {
+      if (delta < allowed_rise) {
         energy_ += delta;
         kernel_.keep();
         ++swaps;
@@ -215,34 +234,52 @@ class Annealer {
 
 }  // namespace
 
-std::int64_t anneal(Kernel& kernel, Pools& pools, Random& random, const Watch& watch) {
+std::int64_t anneal(Kernel& kernel, Pools& pools, int patience, Random& random, const Watch& watch) {
   Annealer annealer(kernel, pools, random);
   Annealer::Error error = annealer.survey();
-  const std::int64_t budget = tune("BUDGET", 1) * kernel.persons + std::min<std::int64_t>(100'000, 100 * kernel.persons);
-  std::int64_t spent = 0;
-  std::int64_t fewest = error.final;
-  int stalls = 0;
-  bool cheap = true;
+  const std::int64_t persons = kernel.persons;
+  const std::int64_t spell = tune("BASE", 2000) + persons / tune("DIV", 32);
+  std::int64_t left = tune("BUDGET", 1) * (persons + 10 * spell) * patience / 2;
+  const bool trace = tune("TRACE", 0) > 0;
+  const auto work = [&](std::int64_t attempts) {
+    annealer.work(attempts);
+    left -= attempts;
+    const auto before = std::exchange(error, annealer.survey());
+    if (trace) std::fprintf(stderr, "n %ld: %ld (%ld) -> %ld (%ld) attempts %ld proposals %ld swaps %ld\n", kernel.persons, before.all, before.final, error.all, error.final, attempts, annealer.proposals, annealer.swaps);
+    return before;
+  };
   annealer.looks = tune("LOOKS", 6);
   annealer.partners = tune("PARTNERS", 3);
-  while (error.all > 0 && spent < budget && !watch.cancelled) {
-    const std::int64_t attempts = std::min<std::int64_t>(tune("PER", 3) * error.all, kernel.persons / 16) + (cheap ? 200 : 1000 + kernel.persons / tune("DIV", 64));
-    annealer.sweep();
-    annealer.work(attempts);
-    spent += attempts;
-    const Annealer::Error before = std::exchange(error, annealer.survey());
-    if (tune("TRACE", 0) > 0) std::fprintf(stderr, "n %ld: %ld (%ld) -> %ld (%ld) attempts %ld proposals %ld swaps %ld\n", kernel.persons, before.all, before.final, error.all, error.final, attempts, annealer.proposals, annealer.swaps);
-    if (cheap && (before.all - error.all) * tune("YIELD", 6) >= attempts && error.all * tune("ENOUGH", 200) > kernel.persons) continue;
-    cheap = false;
-    stalls = error.final < 0.97 * fewest ? 0 : stalls + 1;
-    if (stalls == 0) fewest = error.final;
-    if (error.final == 0 || stalls > tune("STALLS", 12)) break;
-    if (error.final * 1000 < kernel.persons || stalls > 0) {
-      annealer.looks = tune("LOOKS2", 24);
-      annealer.partners = tune("PARTNERS2", 12);
+  // While swaps come cheaply, every row is worth them.
+  if (error.all > 0) annealer.sweep();
+  while (error.all * tune("ENOUGH", 1000) > persons && left > 0 && !watch.cancelled) {
+    const std::int64_t attempts = std::min<std::int64_t>(tune("PER", 3) * error.all, persons / 16) + 200;
+    const std::int64_t before = work(attempts).all;
+    if ((before - error.all) * tune("YIELD", 8) < attempts) break;
+  }
+  // What no later block can make up for is worth a longer search, which widens as it stalls.
+  annealer.final_only = true;
+  std::int64_t fewest = error.final;
+  std::int64_t idle = 0;
+  for (int stalls = 0; error.final > 0 && left > 0 && !watch.cancelled;) {
+    const std::int64_t attempts = std::min<std::int64_t>(spell, spell / 8 + tune("PER2", 16) * error.final);
+    const bool few = error.final * tune("FEW", 1000) < persons || stalls > 0;
+    annealer.drifts = few;
+    annealer.looks = few ? tune("LOOKS2", 16) : tune("LOOKS", 6);
+    annealer.partners = few ? tune("PARTNERS2", 8) : tune("PARTNERS", 3);
+    annealer.leniency = 1 + stalls;
+    annealer.temperature = stalls > 0 ? tune("TEMP", 1) / std::sqrt(static_cast<float>(persons)) : 0;
+    work(attempts);
+    idle += attempts;
+    if (error.final < 0.97 * fewest) {
+      fewest = error.final;
+      idle = 0;
+    } else if (idle >= spell) {
+      if (++stalls > patience) break;
+      idle = 0;
+      annealer.sweep();
+      if (trace) std::fprintf(stderr, "sweep\n");
     }
-    annealer.leniency = std::max(annealer.leniency, 1 + stalls);
-    annealer.temperature = stalls > 0 ? tune("TEMP", 0.002) : 0;
   }
   return annealer.proposals;
 }

@@ -23,8 +23,9 @@ struct Sums {
 };
 
 // Iterative proportional fitting: scales the values until the sums hold. Shares shape the values
-// first and counts have the last word, in the order of their rows.
-void rake(const Sums& sums, std::span<double> values);
+// first and counts have the last word, in the order of their rows. It stops
+// when no count is off by more than `near`.
+void rake(const Sums& sums, std::span<double> values, double near = 0.05);
 
 // Rounds raked values so that the counts still hold, as far as they can. A zero stays zero.
 std::vector<std::int64_t> round_to_sums(const Sums& sums, std::span<const double> values);

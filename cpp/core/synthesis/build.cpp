@@ -1,9 +1,8 @@
 #include "core/synthesis/build.hpp"
 
 #include <algorithm>
-#include <memory>
-#include <numeric>
 #include <stdexcept>
+#include <utility>
 
 #include "core/synthesis/start.hpp"
 
@@ -72,7 +71,7 @@ void lay_out(const Design& design, const Households& households, const Columns& 
 }  // namespace
 
 Outcome build(const Design& design, const Block& block, const Rows& rows,
-              const std::optional<ClassicOptions>& classic_options, std::uint64_t seed,
+              const std::optional<ClassicOptions>& classic_options, int patience, std::uint64_t seed,
               const Columns& columns, Watch& watch) {
   Random random(seed);
   Households households = classic_options ? start_at_random(design, block, random)
@@ -86,41 +85,13 @@ Outcome build(const Design& design, const Block& block, const Rows& rows,
         kernel.broken, [&](Home home) { return is_implausible(kernel, home); });
     if (classic_options) kernel.scale_shares(Kernel::Rounding::kNearest);
     outcome.proposals = classic_options ? classic(kernel, *classic_options, random, watch)
-                                        : anneal(kernel, pools, random, watch);
+                                        : anneal(kernel, pools, patience, random, watch);
   }
   for (std::size_t row = 0; row < rows.size(); ++row) outcome.units.push_back(kernel.units(row));
   outcome.persons.resize(design.places.weight.size() * block.areas);
   lay_out(design, households, columns, outcome.persons, random);
   watch.persons_done += kernel.persons;
   return outcome;
-}
-
-std::vector<double> sample_rows(const Design& design, const Block& block, const Rows& rows) {
-  constexpr double kSample = 20'000;
-  const FlushToZero flush;
-  const auto all = static_cast<double>(std::reduce(block.households.begin(), block.households.end()));
-  const double scale = all > 0 ? kSample / all : 1;
-  Random random(0);
-  std::vector<std::int64_t> counts(design.kinds.size());
-  for (std::size_t at = 0; at < block.households.size(); ++at) {
-    counts[at % counts.size()] += block.households[at];
-  }
-  double extra = 0;
-  for (std::size_t kind = 0; kind < counts.size(); ++kind) {
-    counts[kind] = static_cast<std::int64_t>((scale * static_cast<double>(counts[kind])) + random.uniform());
-    if (design.kinds[kind].open && counts[kind] > 0) {
-      extra = scale * static_cast<double>(std::reduce(block.extra.begin(), block.extra.end()));
-    }
-  }
-  const auto model = std::make_unique<Model>(design);
-  model->set_tables(block, rows.factor);
-  model->set_pools(block, block.pool_factor);
-  Households households;
-  draw_households(*model, counts, static_cast<std::int64_t>(std::min(extra, 1e7)), 0, random, households);
-  const Kernel kernel(design, block, rows, households, false);
-  std::vector<double> units(rows.size());
-  for (std::size_t row = 0; row < rows.size(); ++row) units[row] = kernel.units(row) / scale;
-  return units;
 }
 
 }  // namespace popweave::synthesis

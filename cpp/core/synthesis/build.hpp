@@ -30,11 +30,7 @@ struct Outcome {
 
 // Uses the papers' method if its options are given. The block must have passed both checks.
 Outcome build(const Design& design, const Block& block, const Rows& rows,
-              const std::optional<ClassicOptions>& classic_options, std::uint64_t seed,
+              const std::optional<ClassicOptions>& classic_options, int patience, std::uint64_t seed,
               const Columns& columns, Watch& watch);
-
-// The units in each row among households drawn from the model, scaled from a sample to the block.
-// It stands in for the expectation of tables of households and siblings, which has no closed form.
-std::vector<double> sample_rows(const Design& design, const Block& block, const Rows& rows);
 
 }  // namespace popweave::synthesis

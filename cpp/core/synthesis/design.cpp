@@ -89,6 +89,17 @@ int relation(const Kind& kind, int first, int second) {
 
 }  // namespace
 
+int Table::household_cell(int kind, bool oldest_is_head, std::span<const Value> members) const {
+  const Value head = oldest_is_head ? std::ranges::max(members, {}, age_of) : members[0];
+  int at = kind_offset[kind] + head_offset[dense(head)];
+  for (const Band& band : bands) {
+    int count = 0;
+    for (const Value value : members) count += age_of(value) >= band.low && age_of(value) <= band.high ? 1 : 0;
+    at += std::min(count, band.cap) * band.stride;
+  }
+  return lookup[at];
+}
+
 void Design::complete() {
   check_prior(places, kSexAges);
   check_prior(relations, std::size_t{kAges} * kAges);
@@ -143,7 +154,7 @@ void check_shapes(const Design& design, const Block& block, const Rows& rows) {
   require(within(block.households, 0, kMost) && within(block.extra, 0, kMost) &&
               within(block.roster, 0, kMost),
           "a block has a count out of range");
-  for (const Bands& bands : {block.pool_bands, block.fine_bands, block.counted_bands}) {
+  for (const Bands& bands : {block.pool_bands, block.fine_bands, block.counted_bands, block.model_bands}) {
     require(std::ranges::is_sorted(bands) && bands.back() < kAges, "bands must rise");
   }
   const std::size_t size = rows.size();

@@ -83,6 +83,8 @@ struct Table {
     int stride;
   };
   std::vector<Band> bands;
+
+  [[nodiscard]] int household_cell(int kind, bool oldest_is_head, std::span<const Value> members) const;
 };
 
 // For each place (by sex and age) or relation (by the two ages): how likely, by how many years a
@@ -141,6 +143,7 @@ struct Block {
   Bands pool_bands{};
   Bands fine_bands{};
   Bands counted_bands{};  // What the areas' own counts tell apart; the rest is apportioned.
+  Bands model_bands{};    // The model takes the roster's ages by these, which may be finer.
   std::vector<Use> uses;
   std::vector<float> pool_factor;  // By group, sex and age, in the maximum-entropy model.
 

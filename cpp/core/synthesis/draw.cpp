@@ -136,22 +136,33 @@ class Drawer {
     return entry->second;
   }
 
-  // The sibling prior. Children take evenly spaced quantiles, two of them within a random part of
-  // the range, so each child keeps the model's distribution and they are born a few years apart.
+  // The sibling prior. Children take evenly spaced quantiles within a random part of the range, so
+  // each child keeps the model's distribution and they are born a few years apart.
   void children(const Kind& kind, const Quantiles& ages, Value* out) {
+    constexpr float kTwins = 0.008F;
     const Slot& slot = kind.slots[kind.has_couple() ? 2 : 1];
-    float low = 0;
-    float width = 1;
-    if (kind.children == 2) {
-      const float cut = 0.25F + (0.5F * unit(random_));
-      const bool below = unit(random_) < cut;
-      low = below ? 0 : cut;
-      width = below ? cut : 1 - cut;
+    const float quantile = unit(random_);
+    if (kind.children == 1) {
+      out[0] = value(slot, ages.age(quantile));
+      return;
     }
-    const float step = width / static_cast<float>(kind.children);
+    float low = 0;
+    float high = 1;
+    const auto cut = [&](float at) { (quantile < at ? high : low) = std::clamp(at, low, high); };
+    if (kind.children == 2 && unit(random_) < 0.8F) {
+      cut(0.1F + (0.28F * unit(random_)));
+      cut(0.9F - (0.28F * unit(random_)));
+    } else if (kind.children <= 3) {
+      cut(0.25F + (0.5F * unit(random_)));
+    }
+    const float step = (high - low) / static_cast<float>(kind.children);
     const float first = low + (step * unit(random_));
     for (int child = 0; child < kind.children; ++child) {
       out[child] = value(slot, ages.age(first + (step * static_cast<float>(child))));
+    }
+    if (unit(random_) < kTwins) {
+      const std::uint32_t twin = random_.below(2);
+      out[twin] = value(slot, age_of(out[1 - twin]));
     }
   }
 

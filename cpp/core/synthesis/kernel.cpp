@@ -165,7 +165,8 @@ void Kernel::recount() {
       }
     }
     for (const HouseholdTable& table : household_tables_) {
-      ++rows[household_rows(table, header, members, 0, members[0], members[0]).from].residual;
+      const int cell = table.table->household_cell(header.kind, kind.slots[0].role == kMember, {members, header.size});
+      ++rows[table.first_row + cell].residual;
     }
     if (breach != 0) broken.push_back(home);
     persons += header.size;

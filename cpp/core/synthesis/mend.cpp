@@ -1,5 +1,7 @@
 // Makes households obey the plausibility rules.
 #include <algorithm>
+#include <limits>
+#include <optional>
 
 #include "core/synthesis/search.hpp"
 
@@ -40,13 +42,14 @@ class Mender {
   // grow or move to another household, which is the way out of a corner.
   std::optional<Home> swap(Person person, int slack) {
     const Value held = kernel_.households[person];
-    const auto position = pools_.partner(person, wanted(person, 0, kAges - 1, true), random_);
-    if (!position) return std::nullopt;
-    const Person partner = pools_.at(*position);
+    std::uint32_t position = 0;
+    if (!pools_.draw(person, wanted(person, 0, kAges - 1, true), {&position, 1}, random_)) return {};
+    const Person partner = pools_.at(position);
+    if (!pools_.may_swap(person, partner)) return std::nullopt;
     kernel_.stage(person, kernel_.households[partner]);
     kernel_.stage(partner, held);
     if (!settle(slack)) return std::nullopt;
-    pools_.refile(*position, person);
+    pools_.refile(position, person);
     return partner.home;
   }
 

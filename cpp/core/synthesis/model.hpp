@@ -90,6 +90,13 @@ std::vector<std::vector<double>> fit_model(const Design& design, std::span<Block
 // Fits the pool factors of one area, starting from its block's, and leaves them in the model.
 void fit_area(Model& model, const Block& block, int area);
 
+// A class for each sex and age.
+using Classes = std::array<std::uint8_t, kSexAges>;
+
+// Changes the model's factors of places, and the block's of pools, until the expected persons of
+// each place and class have changed by the ratio at `place * kSexAges + class`.
+void fit_places(Model& model, Block& block, const Classes& classes, std::span<const double> ratios);
+
 // Treats numbers too small for a float's full precision as zero, for they are very slow.
 class FlushToZero {
  public:

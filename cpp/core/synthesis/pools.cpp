@@ -3,6 +3,13 @@
 #include <numeric>
 
 namespace popweave::synthesis {
+namespace {
+
+bool in_one_band(const Block& block, Value a, Value b) {
+  return sex_of(a) == sex_of(b) && block.pool_bands[age_of(a)] == block.pool_bands[age_of(b)];
+}
+
+}  // namespace
 
 Pools::Pools(const Kernel& kernel) : kernel_(kernel), persons_(kernel.persons) { sort(); }
 
@@ -24,35 +31,38 @@ void Pools::sort() {
   refiled_ = 0;
 }
 
-std::optional<std::uint32_t> Pools::partner(Person person, Value wanted, Random& random) const {
+bool Pools::draw(Person person, Value wanted, std::span<std::uint32_t> positions,
+                 Random& random) const {
   const Block& block = kernel_.block;
   const int area = kernel_.households.header(person.home).area;
-  const Value held = kernel_.households[person];
   const int own_group = block.group_of[kernel_.slot(person).place];
-  const auto in_one_band = [&](Value value) {
-    return sex_of(value) == sex_of(held) &&
-           block.pool_bands[age_of(value)] == block.pool_bands[age_of(held)];
-  };
   const auto size = [&](int group) {
     return first_[bucket(area, group, wanted) + 1] - first_[bucket(area, group, wanted)];
   };
   // Within a band of the pools, the groups may trade too.
-  const bool any_group = block.groups > 1 && in_one_band(wanted);
+  const bool any_group = block.groups > 1 && in_one_band(block, kernel_.households[person], wanted);
   std::uint32_t choices = any_group ? 0 : size(own_group);
   for (int group = 0; any_group && group < block.groups; ++group) choices += size(group);
-  if (choices == 0) return std::nullopt;
-  std::uint32_t rank = random.below(choices);
-  int group = any_group ? 0 : own_group;
-  for (; rank >= size(group); ++group) rank -= size(group);
+  if (choices == 0) return false;
+  for (std::uint32_t& position : positions) {
+    std::uint32_t rank = random.below(choices);
+    int group = any_group ? 0 : own_group;
+    for (; rank >= size(group); ++group) rank -= size(group);
+    position = first_[bucket(area, group, wanted)] + rank;
+    prefetch(&persons_[position]);
+  }
+  for (const std::uint32_t at : positions) prefetch(kernel_.households.members(persons_[at].home));
+  return true;
+}
 
-  const std::uint32_t position = first_[bucket(area, group, wanted)] + rank;
-  const Value found = kernel_.households[persons_[position]];
-  const Slot& slot = kernel_.slot(persons_[position]);
-  const bool sexes_fit =
-      sex_of(found) == sex_of(held) || !(slot.sex_fixed || kernel_.slot(person).sex_fixed);
-  const bool pools_fit = block.group_of[slot.place] == own_group || in_one_band(found);
-  if (found == held || !sexes_fit || !pools_fit) return std::nullopt;
-  return position;
+bool Pools::may_swap(Person person, Person partner) const {
+  const Block& block = kernel_.block;
+  const Value held = kernel_.households[person];
+  const Value found = kernel_.households[partner];
+  const Slot& own = kernel_.slot(person);
+  const Slot& other = kernel_.slot(partner);
+  return found != held && (sex_of(found) == sex_of(held) || !(own.sex_fixed || other.sex_fixed)) &&
+         (block.group_of[own.place] == block.group_of[other.place] || in_one_band(block, held, found));
 }
 
 void Pools::refile(std::uint32_t position, Person person) {

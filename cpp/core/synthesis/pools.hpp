@@ -1,7 +1,7 @@
 // Finds a partner of a wanted sex and age for a swap.
 #pragma once
 
-#include <optional>
+#include <span>
 #include <vector>
 
 #include "core/random.hpp"
@@ -19,9 +19,11 @@ class Pools {
   [[nodiscard]] Person anyone(Random& random) const {
     return persons_[random.below(static_cast<std::uint32_t>(persons_.size()))];
   }
-  // The position of someone who has the value, and with whom `person` may swap.
-  [[nodiscard]] std::optional<std::uint32_t> partner(Person person, Value wanted,
-                                                     Random& random) const;
+  // Fills `positions` with draws among those filed under the value, and starts to fetch them.
+  // Returns false if there are none.
+  bool draw(Person person, Value wanted, std::span<std::uint32_t> positions, Random& random) const;
+  // Whether a swap of the two changes something and keeps the roster.
+  [[nodiscard]] bool may_swap(Person person, Person partner) const;
   [[nodiscard]] Person at(std::uint32_t position) const { return persons_[position]; }
   // Call when `person` has taken the value of whoever is at the position.
   void refile(std::uint32_t position, Person person);

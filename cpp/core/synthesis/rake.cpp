@@ -15,7 +15,6 @@ constexpr int kScalingRounds = 3;
 constexpr int kShareRounds = 30;
 constexpr int kMaxRounds = 200;
 constexpr int kRoundsToALeap = 4;
-constexpr double kNear = 0.05;
 
 double power(double base, int exponent) {
   double result = 1;
@@ -152,6 +151,7 @@ class Leap {
   }
 
  private:
+  static constexpr double kNear = 0.05;  // A row so near a bound is taken to be on it.
   static constexpr std::size_t kMostSteps = 100;
   static constexpr double kRidge = 1e-7;  // Keeps the step finite where rows conflict.
 
@@ -221,7 +221,7 @@ void Sums::check(std::size_t variables) const {
   if (!holds) throw std::invalid_argument("the sums have the wrong shape");
 }
 
-void rake(const Sums& sums, std::span<double> values) {
+void rake(const Sums& sums, std::span<double> values, double near) {
   const Raker raker{sums, values};
   const bool has_shares = std::ranges::any_of(sums.group, [](int group) { return group >= 0; });
   std::vector<double> totals;
@@ -245,7 +245,7 @@ void rake(const Sums& sums, std::span<double> values) {
         off += miss;
         worst = std::max(worst, miss);
       }
-      if (worst < kNear) break;
+      if (worst < near) break;
       if (round % (4 * kRoundsToALeap) == 0) {
         if (off > 0.9 * earlier) break;  // The rows conflict, and rounding settles which gives way.
         earlier = off;

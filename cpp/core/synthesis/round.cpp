@@ -149,7 +149,7 @@ class Rounder {
       const auto next = random_.below(4) == 0
                             ? touched_[random_.below(static_cast<unsigned>(touched_.size()))]
                             : std::ranges::max(touched_, {}, [&](auto r) { return miss(r); });
-      const Step step = best_step(next, wild && length == 0);
+      const Step step = best_step(next, wild && (length == 0 || random_.below(4) == 0));
       if (step.variable < 0) continue;
       change += harm(step);
       for (const Term term : column(step.variable)) {

@@ -4,6 +4,8 @@
 #include <memory>
 #include <numeric>
 
+#include "core/synthesis/sample.hpp"
+
 namespace popweave::synthesis {
 namespace {
 
@@ -147,12 +149,13 @@ void hand_out_ages(const Area& area, std::vector<std::uint32_t> counts, Random& 
 
 }  // namespace
 
-Households start_from_model(const Design& design, const Block& block, const Rows& rows,
+Households start_from_model(const Design& design, Block block, const Rows& rows,
                             Random& random) {
   const FlushToZero flush;
   const auto model = std::make_unique<Model>(design);
   model->set_tables(block, rows.factor);
   model->set_pools(block, block.pool_factor);
+  heed_households(*model, block, rows);
   Households households;
   for (int index = 0; index < block.areas; ++index) {
     const Area area{design, block, index, households, households.end()};

@@ -32,6 +32,7 @@ def build(
     block: object,
     rows: object,
     classic: object,
+    patience: int,
     seed: int,
     columns: object,
     watch: Watch,

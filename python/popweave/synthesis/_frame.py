@@ -47,6 +47,12 @@ def build_frame(points: Points, tables: Reconciler) -> Ints:
             sums.bound(rows, terms, low, np.where(np.isnan(high), np.inf, high), priority)
 
     start = of_households.rake(np.tile(prior, (areas, 1)))
+    # Kinds that no count of households reaches start in proportion to the others, and those that
+    # no count at all reaches are not made.
+    counted = of_households.touched(areas)
+    scale = (start * counted).sum(axis=1) / np.maximum((prior * counted).sum(axis=1), 1e-30)
+    start = np.where(counted, start, prior * np.maximum(scale, 1e-3)[:, None])
+    start *= sums.touched(areas)
     if kinds.open is not None:
         start[:, -1] = start[:, kinds.open] * prior[-1] / prior[kinds.open]
         housed = np.zeros((len(prior), 1))

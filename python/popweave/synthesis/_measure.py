@@ -47,7 +47,7 @@ def measure(plan: Plan, outcome: Outcome, rounding: str) -> Measures:
     by_cell = _frame(cells, ["table", "cell", "target", "result"])
     by_sex = outcome.persons.sum(axis=(0, 1))
     tables = {
-        "fit_tables": _by_table(fit),
+        "fit_tables": _by_table(fit, {m.table.name for m in setup.tables.margins if not m.is_count}),
         "fit_cells": by_cell.groupby(["table", "cell"], sort=False, as_index=False).sum(),
         "pyramid": pd.DataFrame(
             {"sex": np.repeat(SEXES, AGES), "age": [*range(AGES)] * 2, "count": by_sex.ravel()}
@@ -63,9 +63,10 @@ def _frame(pieces: list[list[Floats]], names: list[str]) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(names, columns, strict=True)))
 
 
-def _by_table(fit: pd.DataFrame) -> pd.DataFrame:
+def _by_table(fit: pd.DataFrame, of_shares: set[str]) -> pd.DataFrame:
     """With the mean and the deviation of the cells' absolute errors, as Zhang and Murata give."""
     sums = fit.drop(columns="area").groupby("table", as_index=False).sum()
+    sums.insert(1, "kind", np.where(sums["table"].isin(of_shares), "share", "count"))
     mean = sums["absolute_error"] / sums["cells"]
     spread = (sums["squared_error"] / sums["cells"] - mean**2).clip(lower=0) ** 0.5
     return sums.assign(mean_error=mean, sd_error=spread)

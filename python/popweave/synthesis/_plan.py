@@ -134,7 +134,10 @@ def _counted_leaves(
 
 
 def _family_types(tables: Sequence[Table], tree: AreaTree, leaves: Ints) -> list[str]:
-    """All but those that a table rules out everywhere. `collective` must be asked for."""
+    """All but those that a table rules out everywhere.
+
+    `collective` must be named, or be the one type that a partial table leaves out.
+    """
     types, named = set(FAMILY_TYPES), set()
     for table in tables:
         if "family_type" not in table.columns:
@@ -142,6 +145,9 @@ def _family_types(tables: Sequence[Table], tree: AreaTree, leaves: Ints) -> list
         texts = table.frame.loc[table.frame["value"] > 0, "family_type"].unique()
         own = {label for text in texts for label in parse_cell(text).labels}
         named |= own
+        listed = {label for t in table.frame["family_type"].unique() for label in parse_cell(t).labels}
+        if table.partial and listed == set(FAMILY_TYPES[:-1]):
+            named.add("collective")
         is_whole = own and not table.partial and not table.given
         if is_whole and table.is_count and _covered(table, tree, leaves, wholly=True).all():
             types = types & own or types

@@ -53,7 +53,7 @@ class Block:
     roster: Ints  # [area, group, sex, age]
     group_of: Ints  # [place]
     pool_factor: Floats  # [group, sex, age]
-    bands: Ints  # [pool or fine or counted, age]
+    bands: Ints  # [pool or fine or counted or model, age]
     uses: list[tuple[int, int]]  # A table and its first row.
 
 

@@ -18,14 +18,15 @@ from popweave.synthesis._reconcile import Authority, Reconciler
 from popweave.synthesis._records import EITHER, FEMALE, MALE, Floats, Ints, Prior
 from popweave.synthesis._sums import Sums, Terms, project
 
-POOL, FINE, COUNTED = range(3)
+POOL, FINE, COUNTED, MODEL = range(4)
+_SMOOTHINGS = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Roster:
     group_of: Ints  # By place.
     persons: Ints  # [area, group, sex, age]
-    bands: Ints  # [area, pool or fine or counted, age], as the core takes them.
+    bands: Ints  # [area, pool or fine or counted or model, age], as the core takes them.
 
     @property
     def cells(self) -> Cells:
@@ -67,7 +68,7 @@ def build_roster(kinds: Kinds, frame: Ints, places: Prior, tables: Reconciler) -
     group_of = _groups(kinds, margins)
     cells, areas, groups = _cells(group_of), len(frame), int(group_of.max()) + 1
     sums = Sums(cells.count)
-    steps = np.zeros((areas, 3, AGES), dtype=np.bool_)
+    steps = np.zeros((areas, 4, AGES), dtype=np.bool_)
     for priority, margin in enumerate(margins, 1):
         if not (found := project(margin, cells)):
             continue
@@ -76,7 +77,7 @@ def build_roster(kinds: Kinds, frame: Ints, places: Prior, tables: Reconciler) -
         part = found.part.reshape(-1, AGES)
         step = np.append(False, (part[:, 1:] != part[:, :-1]).any(axis=0))
         is_own = margin.is_count and margin.is_local
-        steps[rows >= 0] |= np.outer([is_own and _crosses(margin), True, margin.is_count], step)
+        steps[rows >= 0, :MODEL] |= np.outer([is_own and _crosses(margin), True, margin.is_count], step)
 
     by_place = (frame.astype(float) @ kinds.seats.reshape(len(kinds) + 1, -1)).reshape(areas, -1, 3)
     seats = add_rows(by_place.swapaxes(0, 1), group_of, groups).swapaxes(0, 1)
@@ -86,6 +87,15 @@ def build_roster(kinds: Kinds, frame: Ints, places: Prior, tables: Reconciler) -
     sums.bound(own, Terms.one_each(pool), needed, needed + np.inf, firm)
     sums.bound(own, Terms.one_each(pool // 2), total, total, firm)
     start = _start(by_place, group_of, places)
+    if not steps[:, FINE, 1:].all():
+        start = _graduated(sums, start)
+    # The model follows the graduated ages, unless a searched table knows better.
+    steps[:, MODEL, 1:] = True
+    for margin in tables.margins:
+        by_age = margin.has("age", "head_age", "husband_age", "wife_age", "parent_age", "child_age")
+        if margin.is_count and by_age and not is_in_roster(margin):
+            under = margin.rows(tables.tree, tables.leaves) >= 0
+            steps[under, MODEL] = steps[under, FINE]
     persons = sums.solve(start.reshape(areas, -1)).reshape(start.shape)
     _fill_seats(persons, seats.astype(np.int64), start)
     return Roster(group_of, persons, np.cumsum(steps, axis=2, dtype=np.uint8))
@@ -100,6 +110,17 @@ def _start(seats: Floats, group_of: Ints, places: Prior) -> Floats:
     start = np.zeros((len(seats), groups, 2, AGES))
     for place, group in enumerate(group_of):
         start[:, group] += by_sex[:, place, :, None] * ages[place].astype(np.float32)
+    return start
+
+
+def _graduated(sums: Sums, start: Floats) -> Floats:
+    """Shape the ages within bands, so that they run on smoothly from one band to the next."""
+    prior = start.sum(axis=1, keepdims=True) + 1e-30
+    for _ in range(_SMOOTHINGS):
+        raked = sums.rake(start.reshape(len(start), -1)).reshape(start.shape)
+        ratio = raked.sum(axis=1, keepdims=True) / prior + 1e-30
+        wide = np.pad(ratio, [(0, 0)] * 3 + [(2, 2)], mode="edge")
+        start = raked * (sum(wide[..., at : at + AGES] for at in range(5)) / 5 / ratio)
     return start
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from popweave._core import synthesis as core
 from popweave.synthesis._margins import Margin
 from popweave.synthesis._parts import Cells, Side, paired_cells, shared_parts
-from popweave.synthesis._records import Floats, Ints
+from popweave.synthesis._records import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -85,6 +85,14 @@ class Sums:
                 priorities,
             )
         )
+
+    def touched(self, areas: int) -> Flags:
+        """Which variables, by [area, variable], are in any sum that is not of shares."""
+        touched = np.zeros(areas * self._variables, dtype=np.bool_)
+        for _, variable, _, _, _, group, _ in self._pieces:
+            if len(group) and group[0] < 0:
+                touched[variable] = True
+        return touched.reshape(areas, -1)
 
     def rake(self, start: Floats) -> Floats:
         """Scale the values until the sums hold."""

@@ -36,6 +36,7 @@ class Job:
     block: Block
     rows: Rows
     rounds: int  # Of the model's fit, before the start.
+    patience: int  # Spells of search without progress.
     seed: int
     areas: Ints  # Positions among the codes.
 
@@ -81,7 +82,7 @@ def build_part(shared: Shared, part: Part, watch: core.Watch | None = None) -> B
             first, kind[homes], size[homes], household[own], role[own], sex[own], age[own]
         )
         counted, by_place, broken, tried = core.build(
-            design, block, rows, shared.classic, job.seed, out, watch
+            design, block, rows, shared.classic, job.patience, job.seed, out, watch
         )
         if watch.cancelled():
             raise KeyboardInterrupt

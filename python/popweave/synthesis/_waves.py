@@ -16,6 +16,10 @@ from popweave.synthesis._records import Classic, Flags, Floats, Ints
 from popweave.synthesis._task import Built, Job, Part, Shared, finished_part
 from popweave.synthesis._workers import Advance
 
+# The last few errors of a block cost the most. They are worth it in a small run, and in the block
+# that closes a large table.
+_PATIENT, _HASTY, _FEW_BLOCKS = 16, 2, 30
+
 Workers = Callable[[Shared, Sequence[Part], Advance], Generator[tuple[int, Built], None, None]]
 
 
@@ -106,8 +110,10 @@ def _job(plan: Plan, at: int, dealt: _Dealt, seed: int, positions: Ints) -> Job:
     uses = [(table, int(first)) for (table, _), first in zip(cut.uses, firsts, strict=True)]
     # The pilot was this block if there is no other, and the joint fit has included it.
     rounds = 0 if plan.spans or len(plan.fitted.cuts) == 1 else _rounds(cut.persons)
+    is_last = any(dealt[use, at][1] is True for use in cut.uses if (use, at) in dealt and len(plan.spans[use].cuts) > _FEW_BLOCKS)
+    patience = _PATIENT if is_last or len(plan.fitted.cuts) <= _FEW_BLOCKS else _HASTY
     stream = np.random.SeedSequence([seed, at]).generate_state(1, np.uint64)[0]
-    return Job(replace(cut.block, uses=uses), rows, rounds, int(stream), positions[cut.areas])
+    return Job(replace(cut.block, uses=uses), rows, rounds, patience, int(stream), positions[cut.areas])
 
 
 def _rounds(persons: int) -> int:
