@@ -35,11 +35,12 @@ class Annealer {
     const Rows& given = kernel_.given;
     for (std::size_t row = 0; row < given.size(); ++row) {
       if (std::isnan(given.target[row]) || given.weight[row] <= 0) continue;
-      const bool final = given.final[row] != 0;
+      const bool final = given.final[row] != kNone;
       const float target = static_cast<float>(kernel_.targets[row]);
       kernel_.rows[row].weight = given.weight[row] * (final ? 1 : 0.25F) / std::sqrt(target + 1);
       error.all += std::abs(kernel_.rows[row].residual);
-      error.final += final ? std::abs(kernel_.rows[row].residual) : 0;
+      const std::int32_t residual = kernel_.rows[row].residual;
+      error.final += final ? std::max(residual, given.final[row] == kAny ? -residual : 0) : 0;
     }
     return error;
   }
@@ -100,7 +101,7 @@ class Annealer {
 
   [[nodiscard]] bool is_over_full(std::size_t row) const {
     return kernel_.rows[row].residual > 0 && kernel_.rows[row].weight > 0 &&
-           (!final_only || kernel_.given.final[row] != 0);
+           (!final_only || kernel_.given.final[row] != kNone);
   }
 
   [[nodiscard]] bool is_suspect(Person person) const {

@@ -110,6 +110,9 @@ struct Design {
   void complete();
 };
 
+// Which errors in a cell no later block can make up for.
+enum Finality : std::uint8_t { kNone, kAny, kExcess };
+
 // The cells of the tables that are being fitted, laid end to end.
 struct Rows {
   std::vector<double> target;         // A count or a share; NaN where the cell is free.
@@ -117,7 +120,7 @@ struct Rows {
   std::vector<float> factor;          // The cell's factor in the maximum-entropy model.
   std::vector<float> weight;          // Its weight in the error.
   std::vector<std::uint8_t> excused;  // A count demands here what the rules forbid.
-  std::vector<std::uint8_t> final;    // No later block can make up for an error here.
+  std::vector<std::uint8_t> final;    // A Finality.
 
   [[nodiscard]] std::size_t size() const { return target.size(); }
 };

@@ -12,8 +12,9 @@
 namespace popweave::synthesis {
 namespace {
 
-// All factors move at once and a household has several, so each takes 3/8 of its step, and 5/8 of
-// its last one to hasten the slow directions. Square roots, unlike pow, round alike everywhere.
+// All factors move at once and a household has several, so each takes 3/8 of its step. While the
+// steps keep their direction it adds 7/8 of its last one, which hastens the slow directions.
+// Square roots, unlike pow, round alike everywhere.
 void advance(float& factor, float& momentum, double target, double expected) {
   constexpr double kPadding = 0.5;  // Cells of less than a person are not chased.
   constexpr float kLimit = 1e6F;
@@ -21,7 +22,8 @@ void advance(float& factor, float& momentum, double target, double expected) {
       static_cast<float>(std::clamp((target + kPadding) / (expected + kPadding), 0.25, 4.0));
   const float quarter = std::sqrt(std::sqrt(ratio));
   const float half = std::sqrt(momentum);
-  momentum = quarter * std::sqrt(quarter) * half * std::sqrt(std::sqrt(half));
+  const float kept = (ratio > 1) == (momentum > 1) ? momentum / std::sqrt(std::sqrt(half)) : half;
+  momentum = std::clamp(quarter * std::sqrt(quarter) * kept, 0.5F, 2.0F);
   factor = std::clamp(factor * momentum, 1 / kLimit, kLimit);
 }
 

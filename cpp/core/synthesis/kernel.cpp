@@ -77,7 +77,7 @@ void Kernel::lay_links(bool priors) {
             const int row = uses[layer].first_row + design.tables[uses[layer].table].lookup[ages];
             line[(layer * layer_size_) + second] = Entry(row);
             if (given.excused[row] != 0) breach = 0;
-            if (!std::isnan(given.target[row])) cost = 0;
+            if (given.target[row] > 0) cost = 0;
           }
           line[second] = Entry(line[second].row(), breach, cost);
         }

@@ -40,13 +40,11 @@ class Rounder {
   std::vector<std::int64_t> run() {
     diffuse();
     give_way();
-    for (const int patience : {2, 6, 16, 32}) {
-      for (std::size_t row = sums_.rows(); row-- > 0;) {
-        for (int failures = 0; failures < patience && sums_.group[row] < 0 && miss(row) > 0;) {
-          failures = chain(row, 4 + patience, failures > 0) ? 0 : failures + 1;
-        }
-      }
-    }
+    for (const int patience : {2, 6, 16, 32}) settle(patience);
+    // A few stubborn rows are worth a long search; many are a conflict.
+    std::size_t missed = 1;
+    for (std::size_t row = 0; row < sums_.rows(); ++row) missed += is_missed(row) ? 1 : 0;
+    settle(static_cast<int>(std::min<std::size_t>(1500, 12'000 / missed)));
     return std::move(whole_);
   }
 
@@ -96,6 +94,16 @@ class Rounder {
       take(variable, static_cast<std::int64_t>(floor) + (up ? 1 : 0));
       for (const Term term : column(variable)) {
         owed[term.row] += (part - (up ? 1 : 0)) * term.coefficient;
+      }
+    }
+  }
+
+  [[nodiscard]] bool is_missed(std::size_t row) const { return sums_.group[row] < 0 && miss(row) > 0; }
+
+  void settle(int patience) {
+    for (std::size_t row = sums_.rows(); row-- > 0;) {
+      for (int failures = 0; failures < patience && is_missed(row);) {
+        failures = chain(row, 4 + (failures % 32), failures > 0) ? 0 : failures + 1;
       }
     }
   }

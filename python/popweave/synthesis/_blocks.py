@@ -18,8 +18,8 @@ from popweave.synthesis._roster import Roster
 
 BLOCK_PERSONS = 400_000  # A block of this size works within a core's cache.
 _BLOCK_AREAS = 1_000
-_PILOT_ROUNDS = 60
-_JOINT_ROUNDS = 12
+_MOST_PILOT_ROUNDS = 240
+_JOINT_ROUNDS = 18
 
 Use = tuple[int, int]  # A searched table, and the position of one of its nodes.
 
@@ -125,7 +125,9 @@ def _pilot(
         )
         for number, first in enumerate(firsts)
     ]
-    factors, pools, _ = _fit(design, goals, blocks, _PILOT_ROUNDS, threads)
+    # The more persons, the less noise there is to hide what the slow directions still lack.
+    rounds = min(int(sum(cut.persons for cut in cuts) ** 0.5 / 16) + 20, _MOST_PILOT_ROUNDS)
+    factors, pools, _ = _fit(design, goals, blocks, rounds, threads)
     return (
         [
             replace(cut, block=replace(cut.block, pool_factor=pools[number]))

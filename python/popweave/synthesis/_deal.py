@@ -11,10 +11,12 @@ import numpy as np
 
 from popweave.synthesis._blocks import Cut, Fitted, Use, shared_uses
 from popweave.synthesis._design import Searched
-from popweave.synthesis._records import Flags, Floats, Ints
+from popweave.synthesis._records import ANY_ERROR, EXCESS, NO_ERROR, Flags, Floats, Ints
+from popweave.synthesis._roster import POOL
 
 _PART_PERSONS = 250_000
 _TRACE = 0.01  # Lets the blocks share, by size, a cell that the model leaves empty.
+_RARE = 10  # By chance alone, a wave may overfill a cell that is owed fewer units.
 _GOLDEN = 0.6180339887498949
 
 
@@ -30,8 +32,8 @@ class Span:
     def _goal(self, units: Floats) -> Floats:
         return self.table.margin.scaled(np.array([self.row]), units[None])[0]
 
-    def deal(self, waiting: Flags, built: Floats) -> tuple[Floats, Flags]:
-        """Targets by [waiting cut, cell], and the cells in which no block may overshoot."""
+    def deal(self, waiting: Flags, built: Floats) -> tuple[Floats, Ints | int]:
+        """Targets by [waiting cut, cell], and which errors no later block can make up for."""
         expected = self.expected[waiting].astype(np.float64)
         left = expected.sum(axis=0)
         goal = self._goal(built + left)
@@ -42,7 +44,8 @@ class Span:
         # Rounding the running sums keeps each cell's total; the offsets spread the remainders.
         offset = np.arange(1, len(goal) + 1) * _GOLDEN % 1
         reached = np.floor(np.cumsum(expected, axis=0) / left * owed + 0.01 + 0.98 * offset)
-        return np.diff(reached, axis=0, prepend=0), owed < 0.5
+        final = ANY_ERROR if len(expected) == 1 else np.where(owed < _RARE, EXCESS, NO_ERROR)
+        return np.diff(reached, axis=0, prepend=0), final
 
 
 def spans_of(tables: Sequence[Searched], fitted: Fitted) -> dict[Use, Span]:
@@ -73,12 +76,13 @@ def _balance(span: Span) -> None:
 def schedule(cuts: Sequence[Cut], spans: dict[Use, Span]) -> tuple[list[range], list[int]]:
     """The parts, each a run of cuts that make one task and one file, and the wave of each.
 
-    Each wave holds half the persons that are left, and the largest block of a span comes last.
+    Each wave holds half the persons that are left. The blocks that can make up for the most come
+    last: those whose pools are least bound, and of those the largest.
     """
-    rank = [(cut.persons, at) for at, cut in enumerate(cuts)]
+    rank = [(-int(cut.block.bands[POOL, -1]), cut.persons, at) for at, cut in enumerate(cuts)]
     closes: dict[int, list[Span]] = {}
     for span in spans.values():
-        closes.setdefault(max(rank[cut] for cut in span.cuts)[1], []).append(span)
+        closes.setdefault(max(rank[cut] for cut in span.cuts)[-1], []).append(span)
     starts, held = [], 0
     for at, cut in enumerate(cuts):
         if not at or at in closes or at - 1 in closes or held + cut.persons > _PART_PERSONS:

@@ -10,7 +10,17 @@ from popweave.study._columns import MEMBERS
 from popweave.synthesis._margins import Margin
 from popweave.synthesis._points import Points, member_ages
 from popweave.synthesis._priors import ADULT, relation_prior
-from popweave.synthesis._records import UNITS, Design, Flags, Floats, Ints, Lookup, Prior, Rows
+from popweave.synthesis._records import (
+    ANY_ERROR,
+    UNITS,
+    Design,
+    Flags,
+    Floats,
+    Ints,
+    Lookup,
+    Prior,
+    Rows,
+)
 from popweave.synthesis._roster import is_in_roster, is_personal
 
 
@@ -48,7 +58,7 @@ class Goal:
     table: Searched
     target: Floats
     factor: Floats
-    final: Flags | bool = True
+    final: Ints | int = ANY_ERROR
 
 
 def compile_design(
@@ -101,7 +111,8 @@ def lay_rows(goals: Sequence[Goal]) -> tuple[Rows, Ints]:
         np.empty(size),
         np.empty(size, dtype=np.int32),
         *np.empty((2, size), dtype=np.float32),
-        *np.empty((2, size), dtype=np.bool_),
+        np.empty(size, dtype=np.bool_),
+        np.empty(size, dtype=np.uint8),
     )
     for goal, first in zip(goals, firsts, strict=False):
         margin, own = goal.table.margin, slice(first, first + goal.table.cells)

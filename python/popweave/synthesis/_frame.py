@@ -28,12 +28,12 @@ def build_frame(points: Points, tables: Reconciler) -> Ints:
     kinds, areas = points.kinds, len(tables.leaves)
     prior = prior_households(kinds)
     margins = [margin for margin in tables.margins if not margin.is_count] + sorted(
-        tables.ranked()[::-1], key=lambda margin: _PRIORITY[margin.unit] * margin.table.weight
+        tables.ranked()[::-1], key=_priority
     )
     sums, of_households = Sums(len(prior)), Sums(len(prior))
     for margin in margins:
         rows = margin.rows(tables.tree, tables.leaves)
-        priority = _PRIORITY[margin.unit] * margin.table.weight
+        priority = _priority(margin)
         if margin.unit == "households":
             if found := project(margin, kind_cells(points)):
                 for some in (sums, of_households) if margin.is_count else (sums,):
@@ -63,6 +63,11 @@ def build_frame(points: Points, tables: Reconciler) -> Ints:
     if kinds.open is not None:
         frame[frame[:, kinds.open] == 0, -1] = 0
     return frame
+
+
+def _priority(margin: Margin) -> float:
+    """A table that counts everyone keeps an area's total against one that counts some."""
+    return _PRIORITY[margin.unit] * margin.table.weight * (1 if margin.table.partial else 3)
 
 
 def _enter_persons(sums: Sums, margin: Margin, rows: Ints, kinds: Kinds, priority: float) -> None:

@@ -47,7 +47,9 @@ def measure(plan: Plan, outcome: Outcome, rounding: str) -> Measures:
     by_cell = _frame(cells, ["table", "cell", "target", "result"])
     by_sex = outcome.persons.sum(axis=(0, 1))
     tables = {
-        "fit_tables": _by_table(fit, {m.table.name for m in setup.tables.margins if not m.is_count}),
+        "fit_tables": _by_table(
+            fit, {m.table.name for m in setup.tables.margins if not m.is_count}
+        ),
         "fit_cells": by_cell.groupby(["table", "cell"], sort=False, as_index=False).sum(),
         "pyramid": pd.DataFrame(
             {"sex": np.repeat(SEXES, AGES), "age": [*range(AGES)] * 2, "count": by_sex.ravel()}

@@ -145,7 +145,9 @@ def _family_types(tables: Sequence[Table], tree: AreaTree, leaves: Ints) -> list
         texts = table.frame.loc[table.frame["value"] > 0, "family_type"].unique()
         own = {label for text in texts for label in parse_cell(text).labels}
         named |= own
-        listed = {label for t in table.frame["family_type"].unique() for label in parse_cell(t).labels}
+        listed = {
+            label for t in table.frame["family_type"].unique() for label in parse_cell(t).labels
+        }
         if table.partial and listed == set(FAMILY_TYPES[:-1]):
             named.add("collective")
         is_whole = own and not table.partial and not table.given

@@ -89,7 +89,7 @@ def place_prior(kinds: Kinds) -> Prior:
         youngest = 0 if place.role in ("child", "member") and not place.is_anchor else ADULT
         youngest = SPOUSE if place.role in ("husband", "wife") else youngest
         # Where a count lifts the rule for those who live alone, it should hold for the others.
-        cost = np.where(youngest > _AGE, _MOST * (place.role != "single"), _cost(weight, 0.1))
+        cost = np.where(youngest > _AGE, _MOST * (place.role != "single"), _cost(weight, 0.02))
         weights.append(np.array([weight, weight]))
         breaches.append(np.tile(youngest - _AGE, (2, 1)).astype(float))
         costs.append(np.array([cost, cost]))

@@ -16,6 +16,7 @@ Flags = NDArray[np.bool_]
 LINKS = ("couples", "fathers", "mothers", "siblings")
 UNITS = (*LINKS, "persons", "households")  # A unit's position is its code in the core.
 MALE, FEMALE, EITHER = range(3)
+NO_ERROR, ANY_ERROR, EXCESS = range(3)  # What no later block can make up for in a cell.
 MAX_SLOTS = 32
 MAX_BANDS = 4
 
@@ -64,7 +65,7 @@ class Rows:
     factor: Floats
     weight: Floats
     excused: Flags
-    final: Flags
+    final: Ints
 
 
 @dataclass(frozen=True)

@@ -74,10 +74,13 @@ def build_roster(kinds: Kinds, frame: Ints, places: Prior, tables: Reconciler) -
             continue
         rows = margin.rows(tables.tree, tables.leaves)
         found.enter(sums, rows, Terms.one_each(found.part), priority)
-        part = found.part.reshape(-1, AGES)
+        unlisted = np.where(np.isinf(found.high).all(axis=0), -1, -2)[found.part]
+        part = np.where(found.is_listed[found.part], found.part, unlisted).reshape(-1, AGES)
         step = np.append(False, (part[:, 1:] != part[:, :-1]).any(axis=0))
         is_own = margin.is_count and margin.is_local
-        steps[rows >= 0, :MODEL] |= np.outer([is_own and _crosses(margin), True, margin.is_count], step)
+        steps[rows >= 0, :MODEL] |= np.outer(
+            [is_own and _crosses(margin), True, margin.is_count], step
+        )
 
     by_place = (frame.astype(float) @ kinds.seats.reshape(len(kinds) + 1, -1)).reshape(areas, -1, 3)
     seats = add_rows(by_place.swapaxes(0, 1), group_of, groups).swapaxes(0, 1)

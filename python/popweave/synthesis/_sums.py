@@ -134,6 +134,7 @@ class Projection:
     """What a margin says about some coarser keys, such as kinds."""
 
     part: Ints  # By key.
+    is_listed: Flags  # By part: it has a listed cell.
     low: Floats  # [node, part]
     high: Floats
     group: Ints | None  # By part, for shares.
@@ -149,13 +150,14 @@ def project(margin: Margin, keys: Cells) -> Projection | None:
     """None if the margin's shares hold within groups that the keys cannot tell apart."""
     own, theirs = shared_parts(margin.cells, keys)
     low, high = own.bounds(margin.values)
+    is_listed = np.bincount(own.part, minlength=low.shape[1]) > 0
     if margin.is_count:
-        return Projection(theirs.part, low, high, None)
+        return Projection(theirs.part, is_listed, low, high, None)
     group = _part_groups(margin, keys, theirs)
     if group is None:
         return None
     high[np.isnan(margin.values[:, margin.cells.listed + group]) & (low == 0)] = np.inf
-    return Projection(theirs.part, low, high, group)
+    return Projection(theirs.part, is_listed, low, high, group)
 
 
 def _part_groups(margin: Margin, keys: Cells, theirs: Side) -> Ints | None:

@@ -12,7 +12,7 @@ from popweave._vocabulary import FAMILY_TYPES
 from popweave.synthesis._blocks import Use
 from popweave.synthesis._design import Goal, lay_rows
 from popweave.synthesis._plan import Plan
-from popweave.synthesis._records import Classic, Flags, Floats, Ints
+from popweave.synthesis._records import ANY_ERROR, Classic, Flags, Floats, Ints
 from popweave.synthesis._task import Built, Job, Part, Shared, finished_part
 from popweave.synthesis._workers import Advance
 
@@ -86,7 +86,7 @@ def _shared(plan: Plan, classic: Classic | None) -> tuple[Shared, Ints]:
     return shared, np.searchsorted(inhabited, leaves)
 
 
-_Dealt = dict[tuple[Use, int], tuple[Floats, Flags | bool]]  # By use and cut: target and final.
+_Dealt = dict[tuple[Use, int], tuple[Floats, Ints | int]]  # By use and cut: target and final.
 
 
 def _deal(plan: Plan, waiting: Flags, outcome: Outcome) -> _Dealt:
@@ -94,9 +94,9 @@ def _deal(plan: Plan, waiting: Flags, outcome: Outcome) -> _Dealt:
     for (table, row), span in plan.spans.items():
         own = waiting[span.cuts]
         if own.any():
-            targets, full = span.deal(own, outcome.units[table][row])
+            targets, final = span.deal(own, outcome.units[table][row])
             for cut, target in zip(span.cuts[own].tolist(), targets, strict=True):
-                dealt[(table, row), cut] = target, len(targets) == 1 or full
+                dealt[(table, row), cut] = target, final
     return dealt
 
 
@@ -104,16 +104,22 @@ def _job(plan: Plan, at: int, dealt: _Dealt, seed: int, positions: Ints) -> Job:
     cut, goals = plan.fitted.cuts[at], []
     for use in cut.uses:
         table = plan.searched[use[0]]
-        target, final = dealt.get((use, at), (table.margin.values[use[1]], True))
+        target, final = dealt.get((use, at), (table.margin.values[use[1]], ANY_ERROR))
         goals.append(Goal(table, target, plan.fitted.factors[use], final))
     rows, firsts = lay_rows(goals)
     uses = [(table, int(first)) for (table, _), first in zip(cut.uses, firsts, strict=True)]
     # The pilot was this block if there is no other, and the joint fit has included it.
     rounds = 0 if plan.spans or len(plan.fitted.cuts) == 1 else _rounds(cut.persons)
-    is_last = any(dealt[use, at][1] is True for use in cut.uses if (use, at) in dealt and len(plan.spans[use].cuts) > _FEW_BLOCKS)
+    is_last = any(
+        np.all(dealt[use, at][1] == ANY_ERROR)
+        for use in cut.uses
+        if (use, at) in dealt and len(plan.spans[use].cuts) > _FEW_BLOCKS
+    )
     patience = _PATIENT if is_last or len(plan.fitted.cuts) <= _FEW_BLOCKS else _HASTY
     stream = np.random.SeedSequence([seed, at]).generate_state(1, np.uint64)[0]
-    return Job(replace(cut.block, uses=uses), rows, rounds, patience, int(stream), positions[cut.areas])
+    return Job(
+        replace(cut.block, uses=uses), rows, rounds, patience, int(stream), positions[cut.areas]
+    )
 
 
 def _rounds(persons: int) -> int:
