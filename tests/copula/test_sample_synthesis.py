@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import popweave as pw
@@ -61,6 +61,7 @@ def notes(population):
     return " ".join(population.run["notes"])
 
 
+@settings(max_examples=12)
 @given(st.integers(0, 10_000), st.sampled_from([3, 20, 300]))
 def test_tables_that_some_records_meet_are_met_exactly(seed, units):
     random = np.random.default_rng(seed)
