@@ -39,7 +39,7 @@ def only(**rates):
 
 
 def project(start, years=1, **options):
-    return pw.project(start, years=years, start_year=2020, **options)
+    return pw.project(start, years=years, start_year=2020, **{"threads": 1} | options)
 
 
 def people(result):
