@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import sparse
 
 from popweave._apportion import apportion
-from popweave.study._cells import Cell, parse_cell
-from popweave.study._table import Table
+from popweave.study._cells import UNKNOWN, Cell, parse_cell
+from popweave.study._table import Coded, Table
 
 _CHUNK = 1 << 23  # How many pairs of a point and a box are compared at a time.
 
@@ -19,39 +20,47 @@ _CHUNK = 1 << 23  # How many pairs of a point and a box are compared at a time.
 @dataclass(frozen=True)
 class Boxes:
     areas: NDArray[Any]
-    cells: pd.DataFrame  # A row for each box.
+    columns: dict[str, Coded]  # Each box's cell.
     values: NDArray[np.float64]  # [area, box]
     listed: NDArray[np.bool_]  # [area, box]
+    spread: NDArray[np.float64]  # By area: what the unknown cells held.
 
     @classmethod
     def of(cls, table: Table, *, rounded: bool) -> "Boxes":
         """The table with its unknown cells spread, by largest remainders if ``rounded``."""
-        area, areas = pd.factorize(table.frame["area"])
-        box, cells = distinct(table.frame, table.columns)
-        values = np.zeros((len(areas), len(cells)))
+        columns = dict(table.coded)
+        area, areas = columns.pop("area")
+        box, first = combinations([codes for codes, _ in columns.values()], len(area))
+        columns = {name: (codes[first], texts) for name, (codes, texts) in columns.items()}
+        values = np.zeros((len(areas), len(first)))
         listed = np.zeros(values.shape, dtype=np.bool_)
         values[area, box], listed[area, box] = table.frame["value"].to_numpy(), True
-        boxes = cls(np.asarray(areas, dtype=object), cells.astype(str), values, listed)
-        boxes._spread_unknown(rounded=rounded and table.is_count)
+        boxes = cls(np.array(areas, dtype=object), columns, values, listed, np.zeros(len(areas)))
+        if any(UNKNOWN in texts for _, texts in columns.values()):
+            boxes._spread_unknown(rounded=rounded and table.is_count)
         return boxes
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        """A row for each box."""
+        named = {name: np.array(texts)[codes] for name, (codes, texts) in self.columns.items()}
+        return pd.DataFrame(named, index=range(self.values.shape[1])).astype(str)
 
     def _spread_unknown(self, *, rounded: bool) -> None:
         """Deal each box with an unknown cell among the known boxes that agree with its others."""
-        unknown = np.zeros(self.cells.shape, dtype=np.bool_)
-        for at, (_, texts) in enumerate(self.cells.items()):
-            unknown[:, at] = texts.map({t: parse_cell(t).is_unknown for t in texts.unique()})
+        columns = list(self.columns.values())
+        unknown = np.stack([(np.array(texts) == UNKNOWN)[codes] for codes, texts in columns], axis=1)
         vague = np.flatnonzero(unknown.any(axis=1))
         for box in vague[np.argsort(unknown[vague].sum(axis=1), kind="stable")]:
             agree = ~unknown.any(axis=1)
-            for column in self.cells.columns[~unknown[box]]:
-                texts = self.cells[column]
-                outer = parse_cell(texts.iloc[box])
-                inside = [text for text in texts.unique() if _inside(parse_cell(text), outer)]
-                agree &= texts.isin(inside).to_numpy()
+            for codes, texts in compress(columns, ~unknown[box]):
+                outer = parse_cell(texts[codes[box]])
+                agree &= np.array([_inside(parse_cell(text), outer) for text in texts])[codes]
             rows = np.flatnonzero(self.listed[:, box] & (self.listed & agree).any(axis=1))
             known = self.values[rows] * agree
             known = np.where(known.any(axis=1, keepdims=True), known, self.listed[rows] & agree)
             self.values[rows] += split(self.values[rows, box], known, rounded=rounded)
+            self.spread[rows] += self.values[rows, box]
             self.values[rows, box], self.listed[rows, box] = 0, False
 
 
@@ -70,13 +79,20 @@ def _inside(inner: Cell, outer: Cell) -> bool:
     )
 
 
+def combinations(
+    columns: Sequence[NDArray[np.intp]], rows: int
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """A number for each row's codes, in the order in which they appear, and each one's first row."""
+    key = np.zeros(rows, dtype=np.intp)
+    for codes in columns:
+        key = pd.factorize(key * (codes.max(initial=0) + 1) + codes)[0]
+    return key, np.unique(key, return_index=True)[1]
+
+
 def distinct(frame: pd.DataFrame, columns: Sequence[str]) -> tuple[NDArray[np.intp], pd.DataFrame]:
     """The distinct rows of some columns, and which of them each row is."""
-    key = np.zeros(len(frame), dtype=np.intp)
-    for column in columns:
-        codes, values = pd.factorize(frame[column], use_na_sentinel=False)
-        key = pd.factorize(key * len(values) + codes)[0]
-    first = np.unique(key, return_index=True)[1]
+    codes = [pd.factorize(frame[column], use_na_sentinel=False)[0] for column in columns]
+    key, first = combinations(codes, len(frame))
     return key, frame[list(columns)].iloc[first].reset_index(drop=True)
 
 
@@ -90,6 +106,8 @@ def cells_holding(values: NDArray[Any], texts: Sequence[str]) -> NDArray[np.bool
 
 def boxes_holding(points: pd.DataFrame, boxes: pd.DataFrame) -> Any:
     """A sparse matrix [point, box] with 1 where the box holds the point."""
+    from scipy import sparse  # Slow to load, and a synthesis does not need it.
+
     axes = []
     for column in boxes:
         point, values = pd.factorize(points[column])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from popweave.study._limits import MAX_COUNT, MAX_TABLE_COLUMNS
 from popweave.study._overlap import Codes, overlapping_rows, row_keys
 from popweave.study._text import quoted
 from popweave.study._totals import check_totals, total_rows
+
+Coded = tuple[NDArray[np.intp], list[str]]
 
 UNITS = tuple(COLUMNS)
 MEASURES = ("count", "share")
@@ -43,6 +46,15 @@ class Table:
     weight: float = 1.0
     given: tuple[str, ...] = ()
     partial: bool = False
+
+    @cached_property
+    def coded(self) -> dict[str, Coded]:
+        """``area`` and each of ``columns``, as a code for each row and the distinct texts."""
+        found = {name: self.frame[name].array.factorize() for name in ("area", *self.columns)}
+        return {name: (codes, texts.tolist()) for name, (codes, texts) in found.items()}
+
+    def texts(self, column: str) -> list[str]:
+        return self.coded[column][1]
 
     def tidy(self) -> pd.DataFrame:
         """The table as a user would write it, with plain numbers as numbers."""

@@ -110,12 +110,12 @@ def _size_steps(tables: Sequence[Table], types: set[str]) -> list[int]:
     for table in tables:
         if "size" not in table.columns:
             continue
-        rows = table.frame
-        if "family_type" in rows:
-            texts = rows["family_type"].unique()
-            named = [t for t in texts if types & set(parse_cell(t).labels or types)]
-            rows = rows[rows["family_type"].isin(named)]
-        for text in rows["size"].unique():
+        sizes, texts = table.coded["size"]
+        if "family_type" in table.columns:
+            codes, names = table.coded["family_type"]
+            is_named = [bool(types & set(parse_cell(name).labels or types)) for name in names]
+            sizes = sizes[np.array(is_named)[codes]]
+        for text in (texts[code] for code in np.unique(sizes)):
             steps.update(step for low, high in parse_cell(text).bands for step in (low, high + 1))
     return sorted(int(step) for step in steps if 1 < step < math.inf)
 

@@ -5,15 +5,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from popweave._apportion import apportion
 from popweave._errors import InputError
 from popweave._vocabulary import AGES
 from popweave.study._areas import AreaTree
-from popweave.study._boxes import Boxes, distinct
-from popweave.study._cells import UNKNOWN
-from popweave.study._table import Table
+from popweave.study._boxes import Boxes, combinations
+from popweave.study._columns import COLUMNS
+from popweave.study._table import Coded, Table
 from popweave.synthesis._parts import Cells, connect
 from popweave.synthesis._points import Points, classes, locate
 from popweave.synthesis._records import Flags, Floats, Ints
@@ -26,7 +25,7 @@ class Margin:
     """The rows of one table for areas that do not overlap, in cells that do not overlap."""
 
     table: Table
-    boxes: pd.DataFrame  # The listed cells.
+    boxes: dict[str, Coded]  # The listed cells, by column.
     cells: Cells
     group: Ints  # By cell. Shares hold within a group.
     nodes: Ints  # Rising.
@@ -49,7 +48,10 @@ class Margin:
 
     @cached_property
     def labels(self) -> list[str]:
-        named = [" ".join(row) or "all" for row in self.boxes.to_numpy(dtype=object)]
+        order = [*(name for name in COLUMNS[self.unit] if name in self.boxes), *self.boxes]
+        columns = (self.boxes[name] for name in dict.fromkeys(order))
+        texts = [[texts[code] for code in codes.tolist()] for codes, texts in columns]
+        named = [" ".join(row) for row in zip(*texts, strict=True)] or ["all"]
         return named + ["not listed"] * (self.cells.count - len(named))
 
     def rows(self, tree: AreaTree, leaves: Ints) -> Ints:
@@ -107,7 +109,6 @@ def table_margins(
     np.add.at(is_listed, nodes, 1)
     np.add.at(is_listed, tree.end[nodes], -1)
     depth = np.cumsum(is_listed)[nodes]  # How many listed areas hold each.
-    unknown = _unknown(table).reindex(boxes.areas, fill_value=0).to_numpy()
     values, possible = points.columns(table)
 
     order = np.argsort(nodes)
@@ -117,7 +118,7 @@ def table_margins(
     while waiting:
         rows = waiting.pop(0)
         used = np.flatnonzero(boxes.listed[rows].any(axis=0))
-        cells = boxes.cells.iloc[used]
+        cells = {name: (codes[used], texts) for name, (codes, texts) in boxes.columns.items()}
         box = locate(cells, values, possible.shape)
         if box is None:  # Areas cut the same values in different ways.
             pattern = classes(boxes.listed[rows])[0]
@@ -126,10 +127,11 @@ def table_margins(
                     f"{table.source}, area {boxes.areas[rows[0]]}: an unknown cell overlaps known "
                     "ones, but none lies within it to spread it over"
                 )
-            first = pattern <= pattern.max() // 2
-            waiting += [rows[first], rows[~first]]
+            half = pattern <= pattern.max() // 2
+            waiting += [rows[half], rows[~half]]
             continue
-        group, groups = distinct(cells, table.given)
+        group, first = combinations([cells[name][0] for name in table.given], len(used))
+        groups = {name: (cells[name][0][first], cells[name][1]) for name in table.given}
         point_group = locate(groups, values, possible.shape)
         assert point_group is not None
         if cohorts:
@@ -149,19 +151,10 @@ def table_margins(
             group,
             nodes[rows],
             targets,
-            unknown[rows],
+            boxes.spread[rows],
             counted,
             bool(every[rows[0]] == 1),
         )
-
-
-def _unknown(table: Table) -> "pd.Series[float]":
-    vague = np.zeros(len(table.frame), dtype=np.bool_)
-    for column in table.columns:
-        vague |= (table.frame[column] == UNKNOWN).to_numpy()
-    if not vague.any():
-        return pd.Series(dtype=float)
-    return table.frame[vague].groupby("area")["value"].sum()
 
 
 def _cohort_groups(box: Ints, boxes: int, cohorts: str) -> tuple[Ints, Ints]:

@@ -104,7 +104,7 @@ def make_plan(setup: Setup, threads: int) -> Plan:
 
 def _covered(table: Table, tree: AreaTree, leaves: Ints, *, wholly: bool = False) -> Flags:
     """Which leaves lie in an area that the table lists, or with ``wholly`` one that they fill."""
-    nodes = np.array([tree.index[code] for code in table.frame["area"].unique()])
+    nodes = np.array([tree.index[code] for code in table.texts("area")])
     if wholly:
         nodes = nodes[np.equal(*coverage(tree, nodes, leaves))]
     edges = np.bincount(nodes, minlength=len(tree.codes) + 1)
@@ -142,11 +142,12 @@ def _family_types(tables: Sequence[Table], tree: AreaTree, leaves: Ints) -> list
     for table in tables:
         if "family_type" not in table.columns:
             continue
-        texts = table.frame.loc[table.frame["value"] > 0, "family_type"].unique()
-        own = {label for text in texts for label in parse_cell(text).labels}
+        codes, texts = table.coded["family_type"]
+        filled = np.unique(codes[table.frame["value"].to_numpy() > 0])
+        own = {label for code in filled for label in parse_cell(texts[code]).labels}
         named |= own
         listed = {
-            label for t in table.frame["family_type"].unique() for label in parse_cell(t).labels
+            label for t in texts for label in parse_cell(t).labels
         }
         if table.partial and listed == set(FAMILY_TYPES[:-1]):
             named.add("collective")

@@ -11,14 +11,13 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from popweave._errors import InputError
 from popweave._vocabulary import AGES, MAX_AGE, SEXES
 from popweave.study._cells import parse_cell
 from popweave.study._columns import MEMBERS
-from popweave.study._table import Table
+from popweave.study._table import Coded, Table
 from popweave.synthesis._kinds import Kinds
 from popweave.synthesis._records import EITHER, MAX_BANDS, Flags, Ints
 
@@ -33,7 +32,12 @@ def holding(values: NDArray[Any], texts: Sequence[str]) -> Flags:
     if values.dtype.kind == "U":
         labels = values.tolist()
         return np.array([[c.is_unknown or label in c.labels for label in labels] for c in cells])
-    return np.array([cell.holds(values) | cell.is_unknown for cell in cells])
+    held = np.array([[cell.is_unknown] for cell in cells]).repeat(len(values), axis=1)
+    bands = [(at, *band) for at, cell in enumerate(cells) for band in cell.bands]
+    at, low, high = np.array(bands).reshape(-1, 3).T[:, :, None]
+    band, value = np.nonzero((low <= values) & (values <= high))
+    held[at[band, 0].astype(np.intp), value] = True
+    return held
 
 
 def classes(keys: NDArray[Any]) -> tuple[Ints, Ints]:
@@ -58,9 +62,9 @@ class Points:
                 if column == "head_sex":
                     told.append(np.arange(2 * AGES)[None] < AGES)
                 elif column == "head_age":
-                    told.append(holding(np.tile(_AGE, 2), list(table.frame[column].unique())))
+                    told.append(holding(np.tile(_AGE, 2), table.texts(column)))
                 elif column.startswith(MEMBERS):
-                    bands = [b for t in table.frame[column].unique() for b in parse_cell(t).bands]
+                    bands = [b for t in table.texts(column) for b in parse_cell(t).bands]
                     steps = [s for low, high in bands for s in (low, high + 1) if math.isfinite(s)]
                     caps[column] = int(max([caps.get(column, 0), *steps]))
         return cls(kinds, classes(np.concatenate(told).T)[0], caps)
@@ -127,19 +131,19 @@ def member_ages(column: str) -> tuple[int, int]:
 
 
 def locate(
-    boxes: pd.DataFrame, values: dict[str, NDArray[Any]], shape: tuple[int, ...]
+    boxes: dict[str, Coded], values: dict[str, NDArray[Any]], shape: tuple[int, ...]
 ) -> Ints | None:
     """The box that holds each point, or -1. None if two boxes hold the same values."""
-    if boxes.shape[1] == 0:
+    if not boxes:
         return np.zeros(shape, dtype=np.intp)
     held, coordinates = [], []
-    for column, cells in boxes.items():
-        distinct, inverse = np.unique(values[str(column)], return_inverse=True)
-        text, texts = pd.factorize(cells)
-        holds = holding(distinct, list(texts))
+    for column, (codes, texts) in boxes.items():
+        distinct, inverse = np.unique(values[column], return_inverse=True)
+        used, text = np.unique(codes, return_inverse=True)
+        holds = holding(distinct, [texts[code] for code in used])
         number, first = classes(holds.T)
         held.append(holds[:, first][text])
-        coordinates.append(number[inverse.reshape(values[str(column)].shape)])
+        coordinates.append(number[inverse.reshape(values[column].shape)])
     grid = np.full([holds.shape[1] for holds in held], -1, dtype=np.int32)
     extent = np.prod([holds.sum(axis=1) for holds in held], axis=0)
     plain = np.flatnonzero(extent == 1)

@@ -18,7 +18,7 @@ from popweave.synthesis import _resume
 from popweave.synthesis._measure import measure
 from popweave.synthesis._options import Options
 from popweave.synthesis._plan import make_plan, set_up
-from popweave.synthesis._room import require_disk, require_memory
+from popweave.synthesis._room import require_room_on_disk, require_room_in_memory
 from popweave.synthesis._task import Built, Part, Shared
 from popweave.synthesis._waves import Outcome, build_population
 from popweave.synthesis._workers import Advance, on_cluster, on_threads
@@ -47,7 +47,7 @@ class TableRun(_Run):
             raise InputError("the tables count nobody in the areas chosen")
 
     def population(self, seed: int) -> Population:
-        require_memory(self.persons)
+        require_room_in_memory(self.persons)
         self._make_plan()
         with progress_bar("Synthesizing", self.persons, show=self.progress) as advance:
             outcome, record = self._build(seed, None, advance)
@@ -61,7 +61,7 @@ class TableRun(_Run):
         )
 
     def write(self, staging: Path, seeds: Mapping[str, int]) -> None:
-        require_disk(self.persons * len(seeds), staging)
+        require_room_on_disk(self.persons * len(seeds), staging)
         self._make_plan()
         with progress_bar("Synthesizing", self.persons * len(seeds), show=self.progress) as advance:
             for name, seed in seeds.items():
