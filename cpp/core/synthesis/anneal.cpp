@@ -272,7 +272,7 @@ std::int64_t anneal(Kernel& kernel, Pools& pools, int patience, Random& random, 
     annealer.temperature = stalls > 0 ? tune("TEMP", 1) / std::sqrt(static_cast<float>(persons)) : 0;
     work(attempts);
     idle += attempts;
-    if (error.final < 0.97 * fewest) {
+    if (error.final < (1 - (0.06 / patience)) * fewest) {
       fewest = error.final;
       idle = 0;
     } else if (idle >= spell) {

@@ -49,7 +49,9 @@ class Boxes:
     def _spread_unknown(self, *, rounded: bool) -> None:
         """Deal each box with an unknown cell among the known boxes that agree with its others."""
         columns = list(self.columns.values())
-        unknown = np.stack([(np.array(texts) == UNKNOWN)[codes] for codes, texts in columns], axis=1)
+        unknown = np.stack(
+            [(np.array(texts) == UNKNOWN)[codes] for codes, texts in columns], axis=1
+        )
         vague = np.flatnonzero(unknown.any(axis=1))
         for box in vague[np.argsort(unknown[vague].sum(axis=1), kind="stable")]:
             agree = ~unknown.any(axis=1)

@@ -18,7 +18,6 @@ from popweave.synthesis._roster import Roster
 
 BLOCK_PERSONS = 400_000  # A block of this size works within a core's cache.
 _BLOCK_AREAS = 1_000
-_MOST_PILOT_ROUNDS = 240
 _JOINT_ROUNDS = 18
 
 Use = tuple[int, int]  # A searched table, and the position of one of its nodes.
@@ -125,8 +124,12 @@ def _pilot(
         )
         for number, first in enumerate(firsts)
     ]
-    # The more persons, the less noise there is to hide what the slow directions still lack.
-    rounds = min(int(sum(cut.persons for cut in cuts) ** 0.5 / 16) + 20, _MOST_PILOT_ROUNDS)
+    # The more persons, the less noise there is to hide what the slow directions still lack. The
+    # slowest is that of the guides.
+    persons = sum(cut.persons for cut in cuts)
+    rounds = min(20 + int(persons**0.5 / 16), 120)
+    if any(table.is_guide for table in tables):
+        rounds += min(persons // 8_000, 2_000)
     factors, pools, _ = _fit(design, goals, blocks, rounds, threads)
     return (
         [
@@ -153,7 +156,11 @@ def _fit(
     rounds: int,
     threads: int,
 ) -> tuple[dict[Use, Floats], list[Floats], list[Floats]]:
-    rows, firsts = lay_rows(list(goals.values()))
+    # A guide would only make the model take each step twice.
+    heeded = [
+        replace(g, target=g.target * np.nan) if g.table.is_guide else g for g in goals.values()
+    ]
+    rows, firsts = lay_rows(heeded)
     first = dict(zip(goals, firsts.tolist(), strict=True))
     records = [replace(block, uses=[(u[0], first[u]) for u in uses]) for block, uses in blocks]
     factor, pools, cells = core.fit(design, records, rows, rounds, threads)

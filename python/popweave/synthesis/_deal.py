@@ -44,7 +44,8 @@ class Span:
         # Rounding the running sums keeps each cell's total; the offsets spread the remainders.
         offset = np.arange(1, len(goal) + 1) * _GOLDEN % 1
         reached = np.floor(np.cumsum(expected, axis=0) / left * owed + 0.01 + 0.98 * offset)
-        final = ANY_ERROR if len(expected) == 1 else np.where(owed < _RARE, EXCESS, NO_ERROR)
+        is_rare = (owed < _RARE) & self.table.margin.is_count
+        final = ANY_ERROR if len(expected) == 1 else np.where(is_rare, EXCESS, NO_ERROR)
         return np.diff(reached, axis=0, prepend=0), final
 
 

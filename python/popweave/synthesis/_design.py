@@ -1,13 +1,14 @@
 """Compiles the kinds, the priors and the tables that swaps must meet into lookups for the core."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from popweave._vocabulary import AGES
 from popweave.study._columns import MEMBERS
-from popweave.synthesis._margins import Margin
+from popweave.synthesis._margins import Margin, is_cohort_table
+from popweave.synthesis._parts import Cells
 from popweave.synthesis._points import Points, member_ages
 from popweave.synthesis._priors import ADULT, relation_prior
 from popweave.synthesis._records import (
@@ -22,6 +23,9 @@ from popweave.synthesis._records import (
     Rows,
 )
 from popweave.synthesis._roster import is_in_roster, is_personal
+from popweave.synthesis._sums import project
+
+_GUIDE_WEIGHT = 3
 
 
 def is_in_frame(margin: Margin) -> bool:
@@ -41,6 +45,7 @@ class Searched:
 
     margin: Margin
     forbidden: Flags  # By cell: the plausibility rules allow nothing in it.
+    is_guide: bool = False  # It only repeats sums of another.
 
     @property
     def cells(self) -> int:
@@ -70,8 +75,32 @@ def compile_design(
         for at, kind in enumerate(kinds.kinds)
     ]
     searched = [Searched(m, _forbidden(m, points, places)) for m in margins if is_searched(m)]
+    guides = [guide for margin in margins if (guide := _guide(margin))]
+    searched += [Searched(m, np.zeros(m.cells.count, dtype=np.bool_), True) for m in guides]
     tables = [_lookup(table.margin, points) for table in searched]
     return Design(np.array(shapes), kinds.slots, places, relation_prior(), tables), searched
+
+
+def _guide(margin: Margin) -> Margin | None:
+    """A count of birth cohorts, summed by the child's age.
+
+    Only an exchange of roles, a child for a parent, changes these sums. Such swaps are rare, and
+    a residual that is spread thinly over many cells would not call for them.
+    """
+    if not (margin.is_count and is_cohort_table(margin.table)):
+        return None
+    found = project(margin, Cells.plain(np.arange(AGES), AGES))
+    assert found is not None
+    values = np.where(found.low == found.high, found.low, np.nan)
+    if np.count_nonzero(~np.isnan(values).all(axis=0)) < 2:
+        return None
+    return replace(
+        margin,
+        table=replace(margin.table, weight=_GUIDE_WEIGHT * margin.table.weight),
+        cells=Cells.plain(np.broadcast_to(found.part, (AGES, AGES)), values.shape[1]),
+        group=np.zeros(values.shape[1], dtype=np.intp),
+        values=values,
+    )
 
 
 def _lookup(margin: Margin, points: Points) -> Lookup:

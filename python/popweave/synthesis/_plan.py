@@ -146,9 +146,7 @@ def _family_types(tables: Sequence[Table], tree: AreaTree, leaves: Ints) -> list
         filled = np.unique(codes[table.frame["value"].to_numpy() > 0])
         own = {label for code in filled for label in parse_cell(texts[code]).labels}
         named |= own
-        listed = {
-            label for t in texts for label in parse_cell(t).labels
-        }
+        listed = {label for t in texts for label in parse_cell(t).labels}
         if table.partial and listed == set(FAMILY_TYPES[:-1]):
             named.add("collective")
         is_whole = own and not table.partial and not table.given

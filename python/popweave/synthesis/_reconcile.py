@@ -41,7 +41,12 @@ class Reconciler:
         """The counts, from those that stand to those that give way."""
 
         def rank(margin: Margin) -> tuple[float, bool, int, int]:
-            return -margin.table.weight, not margin.is_local, -len(margin.nodes), margin.cells.listed
+            return (
+                -margin.table.weight,
+                not margin.is_local,
+                -len(margin.nodes),
+                margin.cells.listed,
+            )
 
         return sorted((margin for margin in self.margins if margin.is_count), key=rank)
 

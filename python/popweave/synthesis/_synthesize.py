@@ -34,9 +34,7 @@ def check(
     if study._samples:
         from popweave.copula._synthesis import check_sample_study
 
-        if areas is not None:
-            raise InputError("a study with a sample is checked as a whole; leave out areas")
-        return check_sample_study(study, tolerance=options.tolerance)
+        return check_sample_study(study, areas=options.areas, tolerance=options.tolerance)
     return set_up(study, options.areas, options.tolerance, None).tables.adjustments()
 
 
