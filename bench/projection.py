@@ -3,7 +3,7 @@
     python bench/projection.py                      a year against one NumPy pass; threads
     python bench/projection.py --population FOLDER  a whole run of the command: time and memory
 
-The year is that of `popweave project`: every event, the regrouping and the yearly counts. Its
+The year is that of `popweave project`: every event, the yearly counts, and regrouping when due. Its
 baseline draws deaths and drops the dead from the five columns of a population's persons.
 """
 
@@ -39,7 +39,7 @@ def numpy_pass(columns: list[np.ndarray], dying: np.ndarray, random: np.random.G
 def timed_years(
     city: pw.Population, years: int, threads: int
 ) -> tuple[pw.Population, float, float]:
-    """The result, and the median seconds a person of a year and of a pass made just before it."""
+    """The result, and seconds a person: the mean of the years, and the median of passes between."""
     persons = city.persons
     columns = [persons[name].to_numpy() for name in ("person_id", "household_id")]
     columns += [persons[name].cat.codes.to_numpy() for name in ("role", "sex")]
@@ -53,15 +53,16 @@ def timed_years(
             moment, size = began[-1]
             year_times.append((time.perf_counter() - moment) / size)
         passes.append(numpy_pass(columns, dying, random))
-        began.append((time.perf_counter(), len(state)))
+        living = np.count_nonzero(state.household >= 0)
+        began.append((time.perf_counter(), living))
 
     result = pw.project(city, years=years + 1, events=[clock, *projection.EVENTS], threads=threads)
-    return result, statistics.median(year_times), statistics.median(passes)
+    return result, statistics.mean(year_times), statistics.median(passes)
 
 
 def speed(households: int, years: int) -> None:
     city = pw.virtual_city(households, seed=1)
-    print(f"{len(city.persons):,} persons, median of {years} years")
+    print(f"{len(city.persons):,} persons, mean of {years} years")
     results = []
     for threads in (1, 2):
         result, year, baseline = timed_years(city, years, threads)

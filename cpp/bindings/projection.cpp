@@ -2,6 +2,7 @@
 
 #include "bindings/bindings.hpp"
 #include "core/projection/draws.hpp"
+#include "core/projection/family_types.hpp"
 #include "core/projection/households.hpp"
 #include "core/projection/kin.hpp"
 #include "core/projection/marriage.hpp"
@@ -125,22 +126,23 @@ void bind_households(py::module_& module) {
     }
     released([&] { scatter_links(columns, view(place), view(target_place), threads); });
   });
-  module.def("classify", [](const py::dict& columns, const Rows& starts, int threads) {
+  module.attr("CHANGED") = static_cast<int>(kChanged);
+  module.def("survey", [](const py::dict& columns, std::size_t areas, int threads) {
     const Agents agents = agents_of(columns);
-    return to_numpy(released([&] { return classify_all(agents, view(starts), threads); }));
-  });
-  module.def("count_households", [](const py::dict& columns, const Rows& starts,
-                                    const Array<std::uint8_t>& types, std::size_t areas) {
-    const Agents agents = agents_of(columns);
-    auto counts =
-        released([&] { return count_households(agents, view(starts), view(types), areas); });
+    const auto types = in_place<std::uint8_t>(columns["family_type"]);
+    const auto sizes = in_place<Row>(columns["size"]);
+    auto counts = released([&] {
+      reclassify(agents, types, sizes, threads);
+      return count_households(agents, types, sizes, areas);
+    });
     return py::make_tuple(to_numpy(std::move(counts.by_type)),
                           to_numpy(std::move(counts.households)),
                           to_numpy(std::move(counts.persons)));
   });
-  module.def("dependants", [](const py::dict& columns, const Rows& parents, int threads) {
+  module.def("dependants", [](const py::dict& columns, const Rows& parents,
+                              const Rows& candidates) {
     const Agents agents = agents_of(columns);
-    return to_numpy(released([&] { return dependants(agents, view(parents), threads); }));
+    return to_numpy(released([&] { return dependants(agents, view(parents), view(candidates)); }));
   });
   module.def("unattended", [](const py::dict& columns, int threads) {
     const Agents agents = agents_of(columns);

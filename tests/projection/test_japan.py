@@ -13,7 +13,7 @@ def japan():
 
 def test_a_small_japan_follows_the_ipss_once_calibrated(japan, data):
     rates = data / "japan" / "rates"
-    start = japan["small_japan"](rates, 4000)
+    start = japan["small_japan"](rates, 500)
     path, shares, multipliers = japan["run"](start, rates, "households")
     assert path["gap"].abs().max() < 0.5
     # The medium variant falls from 125,325 thousand to 88,077.

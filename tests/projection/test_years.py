@@ -157,14 +157,18 @@ def test_scenarios_differ_only_where_their_rates_do(city):
 
 
 def test_a_run_continues_from_its_result_as_if_unbroken(tmp_path):
-    city = pw.virtual_city(2000, seed=3)
-    project(city, 4, seed=5, out=tmp_path / "half")
-    continued, whole = pw.project(tmp_path / "half", years=4, seed=5), project(city, 8, seed=5)
-    assert continued.tables["years"].iloc[1:].to_numpy().tolist() == (
-        whole.tables["years"].iloc[5:].to_numpy().tolist()
-    )
-    columns = ["draw_id", "sex", "age", "role", "marital_status", "parity"]
-    assert continued.persons[columns].equals(whole.persons[columns])
+    """A start is classified and regrouped afresh, while a run does each only as needed."""
+    city = in_areas(pw.virtual_city(2000, seed=3), 3)
+    rates = {"migration": MIGRATION, "collective": table(0.05, age=["0-89"]), "death": table(0.03)}
+    project(city, 7, rates=rates, out=tmp_path / "half")
+    continued = pw.project(tmp_path / "half", years=6, rates=rates, threads=1)
+    whole = project(city, 13, rates=rates)
+    for name in ("years", "households_by_type", "years_by_area"):
+        one, two = (run.tables[name].query("year > 2027") for run in (continued, whole))
+        assert one.to_numpy().tolist() == two.to_numpy().tolist()
+    columns = ["draw_id", "sex", "age", "role", "marital_status", "parity", "area", "size"]
+    one, two = (run.persons.merge(run.households)[columns] for run in (continued, whole))
+    assert sorted(one.to_numpy().tolist()) == sorted(two.to_numpy().tolist())
 
 
 def test_the_yearly_tables_are_a_recount_of_the_result(city):

@@ -31,7 +31,7 @@ enum Role : std::uint8_t { kAlone, kHusband, kWife, kLoneParent, kChild, kParent
 
 // Every accessor tolerates any value in any column, so no caller can cause a stray read.
 struct Agents {
-  // One entry a person. The household of one who died or left this year is kNone.
+  // One entry a person. The household of one who has died or left is kNone.
   std::span<std::uint64_t> key;
   std::span<Row> household, spouse, mother, father;
   std::span<std::uint8_t> age, sex, status, parity, role;

@@ -14,50 +14,6 @@ void prefetch([[maybe_unused]] const Row* address) {
 #endif
 }
 
-bool within(Row row, Row first, Row last) { return row >= first && row < last; }
-
-FamilyType around_couple(const Agents& agents, Row husband, Row first, Row last) {
-  const Row wife = agents.spouse[husband];
-  int children = 0;
-  int parents = 0;
-  for (Row row = first; row < last; ++row) {
-    if (row == husband || row == wife) {
-      agents.role[row] = row == husband ? kHusband : kWife;
-    } else if (agents.is_child_of(row, husband) || agents.is_child_of(row, wife)) {
-      if (within(agents.spouse[row], first, last)) return kOther;
-      agents.role[row] = kChild;
-      ++children;
-    } else if (agents.is_child_of(husband, row)) {
-      agents.role[row] = kParent;
-      ++parents;
-    } else {
-      return kOther;
-    }
-  }
-  if (parents == 0) return children > 0 ? kCoupleChildren : kCouple;
-  if (parents == 1) return children > 0 ? kCoupleChildrenParent : kCoupleParent;
-  if (agents.spouse[agents.father[husband]] != agents.mother[husband]) return kOther;
-  return children > 0 ? kCoupleChildrenParents : kCoupleParents;
-}
-
-FamilyType around_lone_parent(const Agents& agents, Row first, Row last) {
-  Row parent = first;
-  if (within(agents.mother[first], first, last)) {
-    parent = agents.mother[first];
-  } else if (within(agents.father[first], first, last)) {
-    parent = agents.father[first];
-  }
-  for (Row row = first; row < last; ++row) {
-    if (row != parent && !agents.is_child_of(row, parent)) return kOther;
-    agents.role[row] = row == parent ? kLoneParent : kChild;
-  }
-  return agents.sex[parent] == kMale ? kFatherChildren : kMotherChildren;
-}
-
-void make_members(const Agents& agents, Row first, Row last) {
-  std::ranges::fill(agents.role.subspan(first, last - first), kMember);
-}
-
 }  // namespace
 
 std::vector<Row> plan_regrouping(const Agents& agents, std::span<const std::int32_t> serial,
@@ -121,43 +77,8 @@ void require_grouped(const Agents& agents, std::span<const Row> starts) {
   }
 }
 
-FamilyType classify(const Agents& agents, Row first, Row last) {
-  if (last - first == 1) {
-    agents.role[first] = kAlone;
-    return kSingle;
-  }
-  FamilyType type = kOther;
-  int couples = 0;  // No type but `other` has more than two.
-  for (Row row = first; row < last && type == kOther && couples < 2; ++row) {
-    if (agents.sex[row] == kMale && within(agents.spouse[row], first, last)) {
-      ++couples;
-      type = around_couple(agents, row, first, last);
-    }
-  }
-  if (couples == 0) type = around_lone_parent(agents, first, last);
-  if (type == kOther) make_members(agents, first, last);
-  return type;
-}
-
-std::vector<std::uint8_t> classify_all(const Agents& agents, std::span<const Row> starts,
-                                       int threads) {
-  require_grouped(agents, starts);
-  std::vector<std::uint8_t> types(agents.area.size());
-  for_blocks(types.size(), threads, [&](Row first, Row last) {
-    const Agents local = agents;  // A copy, which the stores of bytes cannot alias.
-    for (Row home = first; home < last; ++home) {
-      if (local.collective[home] != 0) {
-        make_members(local, starts[home], starts[home + 1]);
-        types[home] = kCollective;
-      } else {
-        types[home] = classify(local, starts[home], starts[home + 1]);
-      }
-    }
-  });
-  return types;
-}
-
-std::vector<Row> dependants(const Agents& agents, std::span<const Row> parents, int threads) {
+std::vector<Row> dependants(const Agents& agents, std::span<const Row> parents,
+                            std::span<const Row> candidates) {
   std::vector<bool> chosen(agents.key.size());
   std::vector<bool> home_of_chosen(agents.area.size() + 1);
   for (const Row parent : parents) {
@@ -169,17 +90,15 @@ std::vector<Row> dependants(const Agents& agents, std::span<const Row> parents, 
     return agents.is_row(parent) && chosen[parent] &&
            agents.household[parent] == agents.household[child];
   };
-  const std::uint8_t* age = agents.age.data();
-  return select(agents, threads, [&, age](Row first, Row last, std::vector<Row>& rows) {
-    Run minors;
-    for (const Row row : sieve(first, last, minors, [=](Row at) { return age[at] < kAdultAge; })) {
-      if (agents.alive(row) && home_of_chosen[agents.household[row]] &&
-          agents.status[row] == kNeverMarried &&
-          (follows(row, agents.mother[row]) || follows(row, agents.father[row]))) {
-        rows.push_back(row);
-      }
+  std::vector<Row> rows;
+  for (const Row row : candidates) {
+    if (agents.is_row(row) && agents.alive(row) && home_of_chosen[agents.household[row]] &&
+        agents.age[row] < kAdultAge && agents.status[row] == kNeverMarried &&
+        (follows(row, agents.mother[row]) || follows(row, agents.father[row]))) {
+      rows.push_back(row);
     }
-  });
+  }
+  return rows;
 }
 
 std::vector<Row> unattended(const Agents& agents, int threads) {
@@ -201,22 +120,6 @@ std::vector<Row> unattended(const Agents& agents, int threads) {
       if (agents.alive(row) && attended[agents.household[row]] == 0) rows.push_back(row);
     }
   });
-}
-
-Headcount count_households(const Agents& agents, std::span<const Row> starts,
-                           std::span<const std::uint8_t> types, std::size_t areas) {
-  require_grouped(agents, starts);
-  if (types.size() != agents.area.size()) throw std::invalid_argument("one type a household");
-  Headcount counts{std::vector<std::int64_t>(kCollective + 1), std::vector<std::int64_t>(areas),
-                   std::vector<std::int64_t>(areas)};
-  for (const std::uint8_t type : types) ++counts.by_type[std::min<int>(type, kCollective)];
-  for (std::size_t first = 0, last = 0; first < types.size(); first = last) {
-    const std::int32_t area = agents.area[first];
-    while (last < types.size() && agents.area[last] == area) ++last;
-    counts.households.at(area) += static_cast<std::int64_t>(last - first);
-    counts.persons[area] += starts[last] - starts[first];
-  }
-  return counts;
 }
 
 }  // namespace popweave::projection

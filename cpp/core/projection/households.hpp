@@ -1,23 +1,9 @@
-// Who lives with whom: regrouping after a year's moves, and family types read from kin links.
+// Who lives with whom: regrouping the rows by household, and who depends on whom.
 #pragma once
 
 #include "core/projection/agents.hpp"
 
 namespace popweave::projection {
-
-enum FamilyType : std::uint8_t {
-  kSingle,
-  kCouple,
-  kCoupleChildren,
-  kFatherChildren,
-  kMotherChildren,
-  kCoupleParents,
-  kCoupleParent,
-  kCoupleChildrenParents,
-  kCoupleChildrenParent,
-  kOther,
-  kCollective
-};
 
 // Plans a stable sort of the living by household, which drops the households left empty.
 // Fills `place` with each person's new row, or departed(serial), and `household_place` with each
@@ -51,22 +37,9 @@ void scatter_links(std::span<const LinkColumn> columns, std::span<const Row> pla
 // Throws unless `starts` cuts the persons into one run of rows a household.
 void require_grouped(const Agents& agents, std::span<const Row> starts);
 
-// The type of the household in rows [first, last). Sets its members' roles.
-FamilyType classify(const Agents& agents, Row first, Row last);
-
-// The type of every household. Sets every role.
-std::vector<std::uint8_t> classify_all(const Agents& agents, std::span<const Row> starts,
-                                       int threads);
-
-struct Headcount {
-  std::vector<std::int64_t> by_type;
-  std::vector<std::int64_t> households, persons;  // By area.
-};
-Headcount count_households(const Agents& agents, std::span<const Row> starts,
-                           std::span<const std::uint8_t> types, std::size_t areas);
-
-// The never-married minors who live with a parent who is among `parents`.
-std::vector<Row> dependants(const Agents& agents, std::span<const Row> parents, int threads);
+// Those candidates who are never-married minors and live with a parent who is among `parents`.
+std::vector<Row> dependants(const Agents& agents, std::span<const Row> parents,
+                            std::span<const Row> candidates);
 
 // The members of ordinary households in which nobody is old enough to keep house.
 std::vector<Row> unattended(const Agents& agents, int threads);

@@ -5,6 +5,7 @@
 #include <numeric>
 #include <stdexcept>
 
+#include "core/projection/family_types.hpp"
 #include "core/projection/households.hpp"
 
 namespace popweave::projection {
@@ -93,6 +94,9 @@ Row husband_as_father(const Agents& agents, Row mother, Row child) {
 
 void link_members(const Agents& agents, Row first, Row last) {
   if (last - first < 3 || last - first > kLargestImputedHousehold) return;
+  std::array<Row, kLargestImputedHousehold> rows{};
+  const auto members = std::span(rows).first(last - first);
+  std::iota(members.begin(), members.end(), first);
   impute_couple(agents, first, last);
   for (Row row = first; row < last; ++row) {
     if (agents.age[row] > kOldestImputedChild || agents.status[row] == kMarried) continue;
@@ -100,7 +104,7 @@ void link_members(const Agents& agents, Row first, Row last) {
     if (mother == kNone) continue;
     agents.mother[row] = mother;
     agents.father[row] = husband_as_father(agents, mother, row);
-    if (classify(agents, first, last) != kOther) {
+    if (classify(agents, members) != kOther) {
       agents.mother[row] = agents.father[row] = kNone;
     } else if (agents.status[mother] != kMarried) {
       agents.status[mother] = kWidowed;

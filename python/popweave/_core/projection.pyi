@@ -8,6 +8,8 @@ _Rows: TypeAlias = NDArray[np.int32]
 _Reals: TypeAlias = NDArray[np.float64]
 _Keys: TypeAlias = NDArray[np.uint64]
 
+CHANGED: int
+
 def draw(
     columns: _Columns, probability: _Reals, zone_of_area: _Rows, stream: int, threads: int, /
 ) -> _Rows: ...
@@ -21,11 +23,10 @@ def scatter(values: NDArray[Any], place: _Rows, out: NDArray[Any], threads: int,
 def scatter_links(
     pairs: list[tuple[_Rows, _Rows]], place: _Rows, target_place: _Rows, threads: int, /
 ) -> None: ...
-def classify(columns: _Columns, starts: _Rows, threads: int, /) -> NDArray[np.uint8]: ...
-def count_households(
-    columns: _Columns, starts: _Rows, types: NDArray[np.uint8], areas: int, /
+def survey(
+    columns: _Columns, areas: int, threads: int, /
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]: ...
-def dependants(columns: _Columns, parents: _Rows, threads: int, /) -> _Rows: ...
+def dependants(columns: _Columns, parents: _Rows, candidates: _Rows, /) -> _Rows: ...
 def unattended(columns: _Columns, threads: int, /) -> _Rows: ...
 def match_partners(
     columns: _Columns,

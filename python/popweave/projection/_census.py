@@ -46,13 +46,10 @@ class Census:
 
 
 def take_census(state: State) -> Census:
-    """Count a regrouped state. This also brings its roles up to date."""
-    types = core.classify(state._columns(), state._starts, state._threads)
+    """Count a state. This also brings its family types, sizes and roles up to date."""
+    by_type, *by_area = core.survey(state._columns(), len(state.areas), state._threads)
     ages = state._count((1, 1, 1, len(SEXES), AGES)).reshape(len(SEXES), AGES)
     by_age = np.add.reduceat(ages, np.arange(MAX_AGE + 1), axis=1)
-    by_type, *by_area = core.count_households(
-        state._columns(), state._starts, types, len(state.areas)
-    )
     return Census(state.year, Counter(state._tally), by_age, by_type, np.array(by_area))
 
 

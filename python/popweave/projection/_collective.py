@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from popweave._core import projection as core
 from popweave.projection._axes import AGE, AGES, BATCH, MARITAL_STATUSES, MARRIED, Rows
 from popweave.projection._migration import pick
 from popweave.projection._state import State
@@ -35,9 +34,9 @@ def collective(state: State) -> None:
     unmarried = np.arange(shape[1]).reshape(-1, 1, 1, 1) != MARRIED
     entering = state._draw("collective/in", table.with_values(chance * unmarried))
     entering = entering[~state.in_collective(entering)]
-    minors = core.dependants(state._columns(), entering, state._threads)
+    minors = state._dependants(entering)
     entering = entering[~np.isin(entering, [state.mother[minors], state.father[minors]])]
-    state._persons["household"][entering] = _places(state, entering, residents)
+    state._rehouse(entering, _places(state, entering, state._by_key(residents)))
     state.move(leaving, state.new_households(state.area(leaving)))
 
 

@@ -15,8 +15,8 @@ MAX_ROWS = 2**31 - 2
 
 
 def with_room(size: int, dtype: Any) -> NDArray[Any]:
-    """An array with space for a year's arrivals. Pages that are not touched cost nothing."""
-    return np.empty(size + size // 8 + 16, dtype)
+    """An array with space for arrivals. Pages that are not touched cost nothing."""
+    return np.empty(size + size // 4 + 16, dtype)
 
 
 class Columns:

@@ -6,7 +6,7 @@ import numpy as np
 
 from popweave._core import projection as core
 from popweave._running import whole_number
-from popweave._vocabulary import ROLES
+from popweave._vocabulary import FAMILY_TYPES, ROLES
 from popweave.projection._axes import (
     AGE,
     AGES,
@@ -168,6 +168,9 @@ def leaving_home(state: State) -> None:
     who = _STATUS != MARRIED if table.values.shape[1] > 1 else _STATUS == NEVER_MARRIED
     free = who & (AGE >= _HOUSEHOLDER_AGE)
     leaving = state._draw("leaving_home", table.with_values(table.values * free))
+    # Most of the others live alone, which is quicker to see than where their parents are.
+    homes, types = state.household[leaving], state._households["family_type"]
+    leaving = leaving[types[homes] != FAMILY_TYPES.index("single")]
     leaving = leaving[state.lives_with_parent(leaving)]
     state._move(leaving, state.new_households(state.area(leaving)))
     state._tally["left_home"] += len(leaving)
@@ -192,7 +195,7 @@ def place_orphans(state: State) -> None:
     alone = children[homes < 0]
     _, first, former = np.unique(state.household[alone], return_index=True, return_inverse=True)
     homes[homes < 0] = state.new_households(state.area(alone[first]), collective=True)[former]
-    state._persons["household"][children] = homes
+    state._rehouse(children, homes)
     state._tally["orphans_placed"] += len(children)
 
 
@@ -204,4 +207,4 @@ def simulate_year(state: State, events: Sequence[Event]) -> None:
     for event in events:
         event(state)
     place_orphans(state)
-    state._regroup()
+    state._close_year()

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from popweave._core import projection as core
 from popweave._vocabulary import MAX_AGE
-from popweave.projection._axes import AGE, AGES, BATCH, FEMALE, MARRIED, NONE, Rows
+from popweave.projection._axes import AGE, AGES, FEMALE, MARRIED, NONE, Rows
 from popweave.projection._rates import Schedule
 from popweave.projection._state import State
 
@@ -70,10 +70,9 @@ def _immigrate(
     residents = present.sum(axis=1, keepdims=True) + np.where(AGE <= MAX_AGE, 1e-3, 1e-6)
     cell = pick(rows.ravel(), residents.ravel(), row, core.uniform(keys, state._stream("cell")))
     zone, _, _, sex, age = np.unravel_index(cell, rows.shape)
-    homes = np.full(len(state.areas), 1e-3)
-    for first in range(0, state._households.size, BATCH):
-        homes += np.bincount(state._households["area"][first : first + BATCH], minlength=len(homes))
-    area = pick(zone_of_area, homes, zone, core.uniform(keys, state._stream("area")))
+    each_area = np.arange(len(state.areas), dtype=np.int32)
+    sizes = state._count((len(each_area), 1, 1, 1, 1), each_area).ravel() + 1e-3
+    area = pick(zone_of_area, sizes, zone, core.uniform(keys, state._stream("area")))
     mother = np.full(len(keys), NONE, dtype=np.int32)
     young = age < 15
     mother[young] = _hosts(state, zone[young], keys[young], zone_of_area, present)
@@ -100,7 +99,7 @@ def _hosts(
     wives = present[:, MARRIED, 0, FEMALE, 30:45].sum(axis=1)
     probability = np.zeros(present.shape)
     probability[:, MARRIED, 0, FEMALE, 30:45] = (ample / np.maximum(wives, 1))[:, None]
-    women = state._draw("host", Schedule(probability, zone_of_area))
+    women = state._by_key(state._draw("host", Schedule(probability, zone_of_area)))
     theirs = zone_of_area[state.area(women)]
     found = np.isin(zone, theirs)
     draws = core.uniform(keys[found], state._stream("host"))

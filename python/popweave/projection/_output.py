@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from popweave._core import projection as core
 from popweave._vocabulary import FAMILY_TYPES, MAX_AGE, ROLES, SEXES
 from popweave.population._folder import UNIT_FILES, write_parquet
 from popweave.projection._axes import BATCH, MARITAL_STATUSES, NONE, Rows
@@ -17,17 +16,18 @@ from popweave.projection._state import OWN_PREFIX, State
 
 class Output:
     def __init__(self, state: State) -> None:
+        """``state`` has been counted since it last changed."""
         self._state, self._roster = state, state._roster
-        self._types = core.classify(state._columns(), state._starts, state._threads)
+        state._regroup()
 
     def households(self, rows: slice = slice(None)) -> pd.DataFrame:
-        columns, starts = self._state._households, self._state._starts
+        columns = self._state._households
         serial = columns["serial"][rows]
         own = {
             "household_id": self._roster.household_ids.of(serial),
             "area": _labels(columns["area"][rows], self._roster.areas),
-            "family_type": _labels(self._types[rows], FAMILY_TYPES),
-            "size": starts[1:][rows] - starts[:-1][rows],
+            "family_type": _labels(columns["family_type"][rows], FAMILY_TYPES),
+            "size": columns["size"][rows],
         }
         return pd.DataFrame(own | _carried(self._roster.household_attributes, serial), copy=False)
 

@@ -85,9 +85,9 @@ def impute_parents(state: State) -> None:
 
 
 def household_sample(state: State, share: float) -> State:
-    """A systematic sample of the households, whose persons get parents within it."""
+    """A systematic sample of a counted start's households, whose persons get parents within it."""
     # Households are taken at even steps within family type and age, so that those barely vary.
-    types = core.classify(state._columns(), state._starts, state._threads)
+    types = state._households["family_type"]
     stratum = types.astype(np.uint16) * AGES + state.age[state._starts[:-1]]
     order = np.argsort(stratum, kind="stable")
     homes = np.sort(order[np.arange(0.5 / share, len(order), 1 / share).astype(np.intp)])

@@ -1,55 +1,34 @@
 """The agents in one year, and what an event may do to them."""
 
-import copy
-import hashlib
-from collections import Counter
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from popweave._core import projection as core
 from popweave._errors import InputError
+from popweave.projection._agents import Agents
 from popweave.projection._axes import (
-    AGES,
     DIVORCED,
     FEMALE,
     MALE,
     MARRIED,
     NONE,
-    PARITIES,
     WIDOWED,
     Mask,
     Reals,
     Rows,
 )
-from popweave.projection._columns import Columns
-from popweave.projection._rates import Rates, Schedule
-from popweave.projection._roster import Roster
 
 OWN_PREFIX = "attribute:"
 
 
-class _Column:
-    """A read-only view of one of the persons' columns."""
-
-    def __set_name__(self, _: type, name: str) -> None:
-        self.name = name
-
-    def __get__(self, state: "State | None", _: type) -> NDArray[Any]:
-        if state is None:
-            return self  # type: ignore[return-value]
-        view = state._persons[self.name]
-        view.flags.writeable = False
-        return view
-
-
-class State:
+class State(Agents):
     """The population as an event sees it: read-only arrays by row, and methods that change them.
 
-    Rows keep their meaning within a year and are renumbered between years. Read an array again
-    after a call that adds persons. The methods keep the links, households and counts consistent.
+    Rows keep their meaning within a year and may be renumbered between years. Some are of persons
+    who have died or emigrated. Read an array again after a call that adds persons. The methods
+    keep the links, households and counts consistent.
 
     Attributes:
         year: the year that is being simulated. Everyone has had its birthday.
@@ -58,35 +37,9 @@ class State:
         sex: 0 for male and 1 for female.
         marital_status: 0 never married, 1 married, 2 divorced, 3 widowed.
         parity: the children that a woman has had.
-        household: the household's row, or -1 for one who died or emigrated this year.
-        spouse, mother, father: rows, or negative for none. A parent may have died this year.
+        household: the household's row, or -1 for one who has died or emigrated.
+        spouse, mother, father: rows, or negative for none. A parent may have died.
     """
-
-    age = _Column()
-    sex = _Column()
-    marital_status = _Column()
-    parity = _Column()
-    household = _Column()
-    spouse = _Column()
-    mother = _Column()
-    father = _Column()
-
-    def __init__(self, roster: Roster, rates: Rates, *, year: int, seed: int, threads: int) -> None:
-        self.year = year
-        self.areas = roster.areas
-        self._roster = roster
-        self._persons, self._households = roster.release_columns()
-        self._rates = rates
-        self._seed = seed
-        self._threads = threads
-        self._scale = 1.0  # The part of the population that this state holds.
-        self._next_person = len(roster.person_ids)
-        self._next_household = len(roster.household_ids)
-        self._tally: Counter[str] = Counter()
-        self._starts: Rows = np.zeros(1, np.int32)
-
-    def __len__(self) -> int:
-        return self._persons.size
 
     def __repr__(self) -> str:
         return f"<State: {self.year}, {len(self):,} rows>"
@@ -192,6 +145,7 @@ class State:
         both = np.concatenate([men, women])
         self._persons["spouse"][both] = NONE
         self._persons["marital_status"][both] = DIVORCED
+        self._touch(women)
         self._tally["divorces"] += len(women)
         return men
 
@@ -213,107 +167,15 @@ class State:
             father=self.spouse[women],
         )
 
-    # For the package
-
-    def _columns(self) -> dict[str, NDArray[Any]]:
-        return self._households.views() | self._persons.views()
-
-    def _stream(self, name: str, *, seeded: bool = True) -> int:
-        text = f"{self._seed if seeded else ''}/{self.year}/{name}".encode()
-        return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest(), "little")
-
-    def _draw(self, name: str, schedule: Schedule) -> Rows:
-        return core.draw(
-            self._columns(),
-            schedule.values,
-            schedule.zone_of_area,
-            self._stream(name),
-            self._threads,
-        )
-
-    def _count(self, shape: tuple[int, ...], zone_of_area: Rows | None = None) -> NDArray[np.int64]:
-        """The living by zone, marital status, parity, sex and age."""
-        zones = np.zeros(0, np.int32) if zone_of_area is None else zone_of_area
-        return core.count(self._columns(), shape, zones).reshape(shape)
-
-    def _cells(self, rows: Rows, shape: tuple[int, ...], zone_of_area: Rows) -> tuple[Any, ...]:
-        """The index of each person into a table of this shape."""
-        codes = (
-            zone_of_area[self.area(rows)] if shape[0] > 1 else 0,
-            self.marital_status[rows],
-            np.minimum(self.parity[rows], PARITIES - 1),
-            self.sex[rows],
-            self.age[rows],
-        )
-        return tuple(code if size > 1 else 0 for code, size in zip(codes, shape, strict=True))
-
-    def _chance(self, name: str, rows: Rows) -> Reals:
-        schedule = self._rates.schedule(name, self.year)
-        cells = self._cells(rows, schedule.values.shape, schedule.zone_of_area)
-        return np.broadcast_to(schedule.values[cells], rows.shape)
-
     def _happens(self, name: str, rows: Rows) -> Mask:
         return self.uniform(name, rows) < self._chance(name, rows)
-
-    def _home_of(self, links: Rows) -> Rows:
-        return np.where(links >= 0, self.household[np.maximum(links, 0)], NONE).astype(np.int32)
-
-    def _add(self, keys: NDArray[np.uint64], **values: ArrayLike) -> Rows:
-        serial = self._next_person + np.arange(len(keys))
-        self._next_person += len(keys)
-        return self._persons.append(len(keys), key=keys, serial=serial, **values)
-
-    def _remove(self, rows: Rows, tally: str, status: int) -> Rows:
-        self._persons["household"][rows] = NONE
-        left = self.spouse[rows]
-        left = left[left >= 0]
-        self._persons["spouse"][np.concatenate([rows, left])] = NONE
-        left = left[self.household[left] >= 0]
-        self._persons["marital_status"][left] = status
-        self._tally[tally] += len(rows)
-        return np.sort(left)
-
-    def _move(self, rows: Rows, homes: Rows, fathers_with_custody: Rows | None = None) -> None:
-        """Move distinct persons. A minor who lives with both parents goes with the mother."""
-        if not len(rows):
-            return
-        children = core.dependants(self._columns(), rows, self._threads)
-        children = children[~pd.Index(children).isin(rows)]
-        home, mother, father = (v[children] for v in (self.household, self.mother, self.father))
-        with_father = self._home_of(mother) != home
-        if fathers_with_custody is not None:
-            with_father |= pd.Index(father).isin(fathers_with_custody) & (
-                self._home_of(father) == home
-            )
-        household = self._persons["household"]
-        household[rows] = homes
-        household[children] = household[np.where(with_father, father, mother)]
-
-    def _grow_older(self) -> None:
-        self.year += 1
-        self._tally = Counter()
-        age = self._persons["age"]
-        age += age < AGES - 1
-
-    def _regroup(self) -> None:
-        """Drop the dead and the empty households, and put the persons in household order."""
-        place, homes, self._starts = core.plan_regrouping(self._columns(), self._persons["serial"])
-        links = {("household",): homes, ("spouse",): place, ("mother", "father"): place}
-        self._persons.reorder(place, int(self._starts[-1]), links, self._threads)
-        self._households.reorder(homes, len(self._starts) - 1, {}, self._threads)
-
-    def _copy(self, persons: Columns | None = None, households: Columns | None = None) -> "State":
-        twin = copy.copy(self)
-        twin._persons = persons or self._persons.take(slice(None))
-        twin._households = households or self._households.take(slice(None))
-        return twin
 
     def _rows(self, rows: ArrayLike) -> Rows:
         return _indices(rows, len(self), "person")
 
     def _living(self, rows: ArrayLike) -> Rows:
         rows = self._rows(rows)
-        _require((self.household[rows] >= 0).all(), "a person has died or emigrated this year")
+        _require((self.household[rows] >= 0).all(), "a person has died or emigrated")
         return rows
 
     def _distinct(self, rows: ArrayLike) -> Rows:

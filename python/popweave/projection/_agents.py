@@ -1,0 +1,195 @@
+"""The agents' columns, and the unchecked steps that events are made of."""
+
+import copy
+import hashlib
+from collections import Counter
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from popweave._core import projection as core
+from popweave.projection._axes import (
+    AGES,
+    NONE,
+    PARITIES,
+    Reals,
+    Rows,
+)
+from popweave.projection._columns import Columns
+from popweave.projection._rates import Rates, Schedule
+from popweave.projection._roster import Roster
+
+_ADULT_AGE = 18
+
+
+class _Column:
+    """A read-only view of one of the persons' columns."""
+
+    def __set_name__(self, _: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, state: "Agents | None", _: type) -> NDArray[Any]:
+        if state is None:
+            return self  # type: ignore[return-value]
+        view = state._persons[self.name]
+        view.flags.writeable = False
+        return view
+
+
+class Agents:
+    age = _Column()
+    sex = _Column()
+    marital_status = _Column()
+    parity = _Column()
+    household = _Column()
+    spouse = _Column()
+    mother = _Column()
+    father = _Column()
+
+    def __init__(self, roster: Roster, rates: Rates, *, year: int, seed: int, threads: int) -> None:
+        self.year = year
+        self.areas = roster.areas
+        self._roster = roster
+        self._persons, self._households = roster.release_columns()
+        self._rates = rates
+        self._seed = seed
+        self._threads = threads
+        self._scale = 1.0  # The part of the population that this state holds.
+        self._next_person = len(roster.person_ids)
+        self._next_household = len(roster.household_ids)
+        self._tally: Counter[str] = Counter()
+        # Each household's first row at the last regrouping, and the persons gone since.
+        self._starts: Rows = np.zeros(1, np.int32)
+        self._removed = 0
+        self._minors: Rows = np.zeros(0, np.int32)  # Of the year that is being simulated.
+        self._just_removed: tuple[Rows, ...] = ()
+        self._households.add("family_type", np.uint8, core.CHANGED)
+        self._households.add("size", np.int32)
+
+    def __len__(self) -> int:
+        return self._persons.size
+
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        return self._households.views() | self._persons.views()
+
+    def _stream(self, name: str, *, seeded: bool = True) -> int:
+        text = f"{self._seed if seeded else ''}/{self.year}/{name}".encode()
+        return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest(), "little")
+
+    def _draw(self, name: str, schedule: Schedule) -> Rows:
+        return core.draw(
+            self._columns(),
+            schedule.values,
+            schedule.zone_of_area,
+            self._stream(name),
+            self._threads,
+        )
+
+    def _count(self, shape: tuple[int, ...], zone_of_area: Rows | None = None) -> NDArray[np.int64]:
+        """The living by zone, marital status, parity, sex and age."""
+        zones = np.zeros(0, np.int32) if zone_of_area is None else zone_of_area
+        return core.count(self._columns(), shape, zones).reshape(shape)
+
+    def _cells(self, rows: Rows, shape: tuple[int, ...], zone_of_area: Rows) -> tuple[Any, ...]:
+        """The index of each person into a table of this shape."""
+        return (
+            zone_of_area[self._households["area"][self.household[rows]]] if shape[0] > 1 else 0,
+            self.marital_status[rows] if shape[1] > 1 else 0,
+            np.minimum(self.parity[rows], PARITIES - 1) if shape[2] > 1 else 0,
+            self.sex[rows] if shape[3] > 1 else 0,
+            self.age[rows] if shape[4] > 1 else 0,
+        )
+
+    def _chance(self, name: str, rows: Rows) -> Reals:
+        schedule = self._rates.schedule(name, self.year)
+        cells = self._cells(rows, schedule.values.shape, schedule.zone_of_area)
+        return np.broadcast_to(schedule.values[cells], rows.shape)
+
+    def _by_key(self, rows: Rows) -> Rows:
+        """In an order that does not depend on how the rows are numbered."""
+        return rows[np.argsort(self._persons["key"][rows])]
+
+    def _home_of(self, links: Rows) -> Rows:
+        return np.where(links >= 0, self.household[np.maximum(links, 0)], NONE).astype(np.int32)
+
+    def _add(self, keys: NDArray[np.uint64], **values: ArrayLike) -> Rows:
+        serial = self._next_person + np.arange(len(keys))
+        self._next_person += len(keys)
+        rows = self._persons.append(len(keys), key=keys, serial=serial, **values)
+        self._touch(rows)
+        self._minors = np.concatenate([self._minors, rows[self.age[rows] < _ADULT_AGE]])
+        return rows
+
+    def _remove(self, rows: Rows, tally: str, status: int) -> Rows:
+        self._touch(rows)
+        self._persons["household"][rows] = NONE
+        left = self.spouse[rows]
+        left = left[left >= 0]
+        self._persons["spouse"][np.concatenate([rows, left])] = NONE
+        left = left[self.household[left] >= 0]
+        self._persons["marital_status"][left] = status
+        self._tally[tally] += len(rows)
+        self._just_removed += (rows,)
+        return np.sort(left)
+
+    def _move(self, rows: Rows, homes: Rows, fathers_with_custody: Rows | None = None) -> None:
+        """Move distinct persons. A minor who lives with both parents goes with the mother."""
+        if not len(rows):
+            return
+        children = self._dependants(rows)
+        children = children[~pd.Index(children).isin(rows)]
+        home, mother, father = (v[children] for v in (self.household, self.mother, self.father))
+        with_father = self._home_of(mother) != home
+        if fathers_with_custody is not None:
+            with_father |= pd.Index(father).isin(fathers_with_custody) & (
+                self._home_of(father) == home
+            )
+        self._rehouse(rows, homes)
+        self._rehouse(children, self.household[np.where(with_father, father, mother)])
+
+    def _dependants(self, parents: Rows) -> Rows:
+        """The never-married minors who live with one of these."""
+        return core.dependants(self._columns(), parents, self._minors)
+
+    def _rehouse(self, rows: Rows, homes: Rows) -> None:
+        self._touch(rows)
+        self._persons["household"][rows] = homes
+        self._touch(rows)
+
+    def _touch(self, rows: Rows) -> None:
+        """Have the next census classify these persons' households again."""
+        self._households["family_type"][self.household[rows]] = core.CHANGED
+
+    def _grow_older(self) -> None:
+        self.year += 1
+        self._tally = Counter()
+        age = self._persons["age"]
+        age += age < AGES - 1
+        self._minors = np.flatnonzero(age < _ADULT_AGE).astype(np.int32)
+
+    def _close_year(self) -> None:
+        """Regroup, if enough have come and gone to repay it. No result depends on when that is."""
+        for rows in self._just_removed:
+            self._persons["mother"][rows] = self._persons["father"][rows] = NONE
+            self._removed += len(rows)
+        self._just_removed = ()
+        changed = len(self) - self._starts[-1] + self._removed
+        opened = self._households.size - len(self._starts)
+        if changed > len(self) // 8 or opened > self._households.size // 6:
+            self._regroup()
+
+    def _regroup(self) -> None:
+        """Drop the dead and the empty households, and put the persons in household order."""
+        place, homes, self._starts = core.plan_regrouping(self._columns(), self._persons["serial"])
+        self._removed = 0
+        links = {("household",): homes, ("spouse",): place, ("mother", "father"): place}
+        self._persons.reorder(place, int(self._starts[-1]), links, self._threads)
+        self._households.reorder(homes, len(self._starts) - 1, {}, self._threads)
+
+    def _copy(self, persons: Columns | None = None, households: Columns | None = None) -> Self:
+        twin = copy.copy(self)
+        twin._persons = persons or self._persons.take(slice(None))
+        twin._households = households or self._households.take(slice(None))
+        return twin
