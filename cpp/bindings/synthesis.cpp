@@ -84,7 +84,8 @@ Block read_block(py::handle record, const Design& design, const Rows& rows) {
   const auto bands = values<std::uint8_t>(record, "bands");
   require(bands.size() == std::size_t{4} * kAges, "the bands have the wrong shape");
   auto next = bands.begin();
-  for (Bands* cut : {&block.pool_bands, &block.fine_bands, &block.counted_bands, &block.model_bands}) {
+  for (Bands* cut :
+       {&block.pool_bands, &block.fine_bands, &block.counted_bands, &block.model_bands}) {
     std::copy_n(next, kAges, cut->begin());
     next += kAges;
   }
@@ -135,7 +136,8 @@ Array<double> sample(const Design& design, py::handle record, py::handle rows_re
 }
 
 py::tuple build_block(const Design& design, py::handle record, py::handle rows_record,
-                      py::handle options, int patience, std::uint64_t seed, py::handle out, Watch& watch) {
+                      py::handle options, int patience, std::uint64_t seed, py::handle out,
+                      Watch& watch) {
   const Rows rows = read_rows(rows_record);
   const Block block = read_block(record, design, rows);
   check_roster(design, block);
@@ -143,7 +145,8 @@ py::tuple build_block(const Design& design, py::handle record, py::handle rows_r
   if (!options.is_none()) {
     const auto [first, last] = options.attr("temperatures").cast<std::array<double, 2>>();
     const auto proposals = options.attr("proposals").cast<double>();
-    require(proposals >= 0 && proposals <= 1e9 && first > 0 && last > 0, "an option is out of range");
+    require(proposals >= 0 && proposals <= 1e9 && first > 0 && last > 0,
+            "an option is out of range");
     const bool absolute = options.attr("error").cast<std::string>() == "absolute";
     classic_options = {proposals, first, last, absolute ? Loss::kAbsolute : Loss::kSquared};
   }

@@ -2,8 +2,6 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
-#include <cstdio>
-#include <cstdlib>
 #include <optional>
 #include <utility>
 
@@ -12,15 +10,24 @@
 namespace popweave::synthesis {
 namespace {
 
-double tune(const char* name, double value) {
-  const char* text = std::getenv(name);
-  return text != nullptr ? std::atof(text) : value;
-}
+// How hard an attempt tries.
+struct Effort {
+  int looks = 6;     // At other ages for the person.
+  int partners = 3;  // Of the best of those ages.
+  int leniency = 1;  // Multiplies what the priors let pass.
+  bool drifts =
+      false;  // Takes swaps that only move an error, and by `temperature` some that add to it.
+  float temperature = 0;
+};
 
 class Annealer {
  public:
   Annealer(Kernel& kernel, Pools& pools, Random& random)
-      : kernel_(kernel), pools_(pools), random_(random), best_(kernel), chance_(kernel.rows.size()) {}
+      : kernel_(kernel),
+        pools_(pools),
+        random_(random),
+        best_(kernel),
+        chance_(kernel.rows.size()) {}
 
   struct Error {
     std::int64_t all = 0;
@@ -51,15 +58,17 @@ class Annealer {
     for (std::size_t row = 0; row < kernel_.given.size(); ++row) {
       const Kernel::Row& state = kernel_.rows[row];
       const double wanted = is_over_full(row) ? kPerUnit * (state.residual + 1) : 0;
-      chance_[row] = static_cast<std::uint32_t>(0xFFFFFFFFP0 * std::min(1.0, wanted / std::max(1, kernel_.units(row))));
+      chance_[row] = static_cast<std::uint32_t>(
+          0xFFFFFFFFP0 * std::min(1.0, wanted / std::max(1, kernel_.units(row))));
     }
     suspects_.clear();
     kernel_.households.each([&](Home home, Header header) {
       const Value* members = kernel_.households.members(home);
       for (Person person{home, 0}; person.slot < header.size; ++person.slot) {
         std::uint32_t chance = 0;
-        kernel_.each_unit(person, members[person.slot], members[person.slot],
-                          [&](Entry entry, Entry) { chance = std::max(chance, chance_[entry.row()]); });
+        kernel_.each_unit(
+            person, members[person.slot], members[person.slot],
+            [&](Entry entry, Entry) { chance = std::max(chance, chance_[entry.row()]); });
         if (chance > 0 && (random_.next() >> 32U) < chance) suspects_.push_back(person);
       }
     });
@@ -86,18 +95,13 @@ class Annealer {
   }
 
   std::int64_t proposals = 0;
-  std::int64_t swaps = 0;
-  int looks = 6;
-  int partners = 3;
-  int leniency = 1;  // Multiplies what the priors let pass.
-  float temperature = 0;
-  bool final_only = false;
-  bool drifts = false;  // Takes swaps that only move an error.
+  Effort effort;
+  bool final_only = false;  // Suspects only those whose errors no later block can make up for.
 
  private:
   static constexpr int kBatch = 16;
   static constexpr float kLevel = 1e-6F;  // A smaller change of the error is rounding.
-  static constexpr int kMostPartners = 16;
+  static constexpr int kMostPartners = 8;
 
   [[nodiscard]] bool is_over_full(std::size_t row) const {
     return kernel_.rows[row].residual > 0 && kernel_.rows[row].weight > 0 &&
@@ -107,7 +111,8 @@ class Annealer {
   [[nodiscard]] bool is_suspect(Person person) const {
     bool found = false;
     const Value held = kernel_.households[person];
-    kernel_.each_unit(person, held, held, [&](Entry entry, Entry) { found |= is_over_full(entry.row()); });
+    kernel_.each_unit(person, held, held,
+                      [&](Entry entry, Entry) { found |= is_over_full(entry.row()); });
     return found;
   }
 
@@ -130,11 +135,12 @@ class Annealer {
     const bool either_sex = !kernel_.slot(person).sex_fixed;
     std::optional<Value> best;
     float least = allowed_rise;
-    for (int look = 0; look < looks; ++look) {
+    for (int look = 0; look < effort.looks; ++look) {
       const std::uint64_t bits = random_.next();
       // Short steps spare the partner, and long ones reach the tails.
       const std::uint32_t reach = 3U << ((bits & 0xFFU) % 6);
-      const int step = 1 + static_cast<int>(bounded(static_cast<std::uint32_t>(bits >> 32U), reach));
+      const int step =
+          1 + static_cast<int>(bounded(static_cast<std::uint32_t>(bits >> 32U), reach));
       const int age = age_of(held) + ((bits & 0x100U) != 0 ? step : -step);
       if (age < 0 || age >= kAges) continue;
       const bool flip = either_sex && (bits & 0x600U) == 0;
@@ -159,8 +165,9 @@ class Annealer {
   }
 
   void try_person(Person person) {
-    const int allowed_cost = leniency * surprise();
-    const float allowed_rise = drifts ? kLevel + (temperature * static_cast<float>(surprise())) : -kLevel;
+    const int allowed_cost = effort.leniency * surprise();
+    const float allowed_rise =
+        effort.drifts ? kLevel + (effort.temperature * static_cast<float>(surprise())) : -kLevel;
     const auto value = wanted(person, allowed_cost, allowed_rise);
     if (!value) return;
     const Value held = kernel_.households[person];
@@ -173,7 +180,7 @@ class Annealer {
       return;
     }
     std::array<std::uint32_t, kMostPartners> drawn{};
-    const auto positions = std::span(drawn).first(partners);
+    const auto positions = std::span(drawn).first(effort.partners);
     if (!pools_.draw(person, *value, positions, random_)) return;
     for (const std::uint32_t position : positions) {
       const Person partner = pools_.at(position);
@@ -200,7 +207,6 @@ class Annealer {
       if (delta < allowed_rise) {
         energy_ += delta;
         kernel_.keep();
-        ++swaps;
         return true;
       }
       kernel_.leave();
@@ -220,7 +226,8 @@ class Annealer {
     if (!is_suspect(person)) return;
     suspects_.push_back(person);
     const std::uint32_t size = kernel_.households.header(person.home).size;
-    if (size > 1) suspects_.push_back({person.home, (person.slot + 1 + random_.below(size - 1)) % size});
+    if (size > 1)
+      suspects_.push_back({person.home, (person.slot + 1 + random_.below(size - 1)) % size});
   }
 
   Kernel& kernel_;
@@ -235,51 +242,50 @@ class Annealer {
 
 }  // namespace
 
-std::int64_t anneal(Kernel& kernel, Pools& pools, int patience, Random& random, const Watch& watch) {
+std::int64_t anneal(Kernel& kernel, Pools& pools, int patience, Random& random,
+                    const Watch& watch) {
   Annealer annealer(kernel, pools, random);
   Annealer::Error error = annealer.survey();
+  if (error.all == 0) return 0;
+  annealer.sweep();
   const std::int64_t persons = kernel.persons;
-  const std::int64_t spell = tune("BASE", 2000) + persons / tune("DIV", 32);
-  std::int64_t left = tune("BUDGET", 1) * (persons + 10 * spell) * patience / 2;
-  const bool trace = tune("TRACE", 0) > 0;
+  const std::int64_t spell = 2000 + (persons / 32);  // Attempts that cost about as much as a sweep.
+  std::int64_t left = (persons + (10 * spell)) * patience / 2;
   const auto work = [&](std::int64_t attempts) {
     annealer.work(attempts);
     left -= attempts;
-    const auto before = std::exchange(error, annealer.survey());
-    if (trace) std::fprintf(stderr, "n %ld: %ld (%ld) -> %ld (%ld) attempts %ld proposals %ld swaps %ld\n", kernel.persons, before.all, before.final, error.all, error.final, attempts, annealer.proposals, annealer.swaps);
-    return before;
+    error = annealer.survey();
   };
-  annealer.looks = tune("LOOKS", 6);
-  annealer.partners = tune("PARTNERS", 3);
+  const auto is_few = [&](std::int64_t errors) { return errors * 1000 < persons; };
+
   // While swaps come cheaply, every row is worth them.
-  if (error.all > 0) annealer.sweep();
-  while (error.all * tune("ENOUGH", 1000) > persons && left > 0 && !watch.cancelled) {
-    const std::int64_t attempts = std::min<std::int64_t>(tune("PER", 3) * error.all, persons / 16) + 200;
-    const std::int64_t before = work(attempts).all;
-    if ((before - error.all) * tune("YIELD", 8) < attempts) break;
+  constexpr int kAttemptsAnError = 8;
+  while (!is_few(error.all) && left > 0 && !watch.cancelled) {
+    const std::int64_t before = error.all;
+    const std::int64_t attempts = std::min(3 * before, persons / 16) + 200;
+    work(attempts);
+    if ((before - error.all) * kAttemptsAnError < attempts) break;
   }
+
   // What no later block can make up for is worth a longer search, which widens as it stalls.
   annealer.final_only = true;
+  const double progress = 1 - (0.06 / std::max(patience, 1));
   std::int64_t fewest = error.final;
   std::int64_t idle = 0;
   for (int stalls = 0; error.final > 0 && left > 0 && !watch.cancelled;) {
-    const std::int64_t attempts = std::min<std::int64_t>(spell, spell / 8 + tune("PER2", 16) * error.final);
-    const bool few = error.final * tune("FEW", 1000) < persons || stalls > 0;
-    annealer.drifts = few;
-    annealer.looks = few ? tune("LOOKS2", 16) : tune("LOOKS", 6);
-    annealer.partners = few ? tune("PARTNERS2", 8) : tune("PARTNERS", 3);
-    annealer.leniency = 1 + stalls;
-    annealer.temperature = stalls > 0 ? tune("TEMP", 1) / std::sqrt(static_cast<float>(persons)) : 0;
+    const float heat = stalls > 0 ? 1 / std::sqrt(static_cast<float>(persons)) : 0;
+    annealer.effort =
+        is_few(error.final) || stalls > 0 ? Effort{16, 8, 1 + stalls, true, heat} : Effort{};
+    const std::int64_t attempts = std::min(spell, (spell / 8) + (16 * error.final));
     work(attempts);
     idle += attempts;
-    if (error.final < (1 - (0.06 / patience)) * fewest) {
+    if (static_cast<double>(error.final) < progress * static_cast<double>(fewest)) {
       fewest = error.final;
       idle = 0;
     } else if (idle >= spell) {
       if (++stalls > patience) break;
       idle = 0;
       annealer.sweep();
-      if (trace) std::fprintf(stderr, "sweep\n");
     }
   }
   return annealer.proposals;

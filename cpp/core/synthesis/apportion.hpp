@@ -14,7 +14,8 @@ struct Sums {
   std::span<const std::int32_t> coefficient;
   std::span<const double> low;
   std::span<const double> high;
-  // A row with a group holds a share, in `low`, of the sum over the neighbouring rows of that group.
+  // A row with a group holds a share, in `low`, of the sum over the neighbouring rows of that
+  // group.
   std::span<const std::int32_t> group;
   std::span<const double> priority;  // Where rows conflict, the lowest gives way.
 

@@ -71,8 +71,8 @@ void lay_out(const Design& design, const Households& households, const Columns& 
 }  // namespace
 
 Outcome build(const Design& design, const Block& block, const Rows& rows,
-              const std::optional<ClassicOptions>& classic_options, int patience, std::uint64_t seed,
-              const Columns& columns, Watch& watch) {
+              const std::optional<ClassicOptions>& classic_options, int patience,
+              std::uint64_t seed, const Columns& columns, Watch& watch) {
   Random random(seed);
   Households households = classic_options ? start_at_random(design, block, random)
                                           : start_from_model(design, block, rows, random);

@@ -47,8 +47,9 @@ class Classic {
   std::int64_t run(const ClassicOptions& options, Watch& watch) {
     const auto persons = static_cast<double>(kernel_.persons);
     const auto batches = static_cast<std::int64_t>(std::ceil(options.proposals * persons / kBatch));
-    const double cooling = std::pow(options.last_temperature / options.first_temperature,
-                                    1.0 / static_cast<double>(std::max<std::int64_t>(batches - 1, 1)));
+    const double cooling =
+        std::pow(options.last_temperature / options.first_temperature,
+                 1.0 / static_cast<double>(std::max<std::int64_t>(batches - 1, 1)));
     double temperature = options.first_temperature;
     for (const Kernel::Row row : kernel_.rows) {
       const double size = std::abs(row.residual);
@@ -127,7 +128,8 @@ class Classic {
     const Households& households = kernel_.households;
     for (int at = 0; at < kBatch; ++at) {
       const std::uint64_t bits = random_.next();
-      firsts[at] = bounded(static_cast<std::uint32_t>(bits), static_cast<std::uint32_t>(seats_.size()));
+      firsts[at] =
+          bounded(static_cast<std::uint32_t>(bits), static_cast<std::uint32_t>(seats_.size()));
       seconds[at] = static_cast<std::uint32_t>(bits >> 32U);
       prefetch(&seats_[firsts[at]]);
     }
@@ -137,7 +139,8 @@ class Classic {
       prefetch(&seats_[seconds[at]]);
       prefetch(households.members(seat.person.home));
     }
-    for (int at = 0; at < kBatch; ++at) prefetch(households.members(seats_[seconds[at]].person.home));
+    for (int at = 0; at < kBatch; ++at)
+      prefetch(households.members(seats_[seconds[at]].person.home));
     for (int at = 0; at < kBatch; ++at) judge(seats_[firsts[at]], seats_[seconds[at]], temperature);
   }
 
@@ -195,7 +198,8 @@ class Classic {
 }  // namespace
 
 std::int64_t classic(Kernel& kernel, const ClassicOptions& options, Random& random, Watch& watch) {
-  if (options.loss == Loss::kSquared) return Classic<Loss::kSquared>(kernel, random).run(options, watch);
+  if (options.loss == Loss::kSquared)
+    return Classic<Loss::kSquared>(kernel, random).run(options, watch);
   return Classic<Loss::kAbsolute>(kernel, random).run(options, watch);
 }
 

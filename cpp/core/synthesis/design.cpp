@@ -94,7 +94,8 @@ int Table::household_cell(int kind, bool oldest_is_head, std::span<const Value> 
   int at = kind_offset[kind] + head_offset[dense(head)];
   for (const Band& band : bands) {
     int count = 0;
-    for (const Value value : members) count += age_of(value) >= band.low && age_of(value) <= band.high ? 1 : 0;
+    for (const Value value : members)
+      count += age_of(value) >= band.low && age_of(value) <= band.high ? 1 : 0;
     at += std::min(count, band.cap) * band.stride;
   }
   return lookup[at];
@@ -154,7 +155,8 @@ void check_shapes(const Design& design, const Block& block, const Rows& rows) {
   require(within(block.households, 0, kMost) && within(block.extra, 0, kMost) &&
               within(block.roster, 0, kMost),
           "a block has a count out of range");
-  for (const Bands& bands : {block.pool_bands, block.fine_bands, block.counted_bands, block.model_bands}) {
+  for (const Bands& bands :
+       {block.pool_bands, block.fine_bands, block.counted_bands, block.model_bands}) {
     require(std::ranges::is_sorted(bands) && bands.back() < kAges, "bands must rise");
   }
   const std::size_t size = rows.size();

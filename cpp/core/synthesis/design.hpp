@@ -84,7 +84,8 @@ struct Table {
   };
   std::vector<Band> bands;
 
-  [[nodiscard]] int household_cell(int kind, bool oldest_is_head, std::span<const Value> members) const;
+  [[nodiscard]] int household_cell(int kind, bool oldest_is_head,
+                                   std::span<const Value> members) const;
 };
 
 // For each place (by sex and age) or relation (by the two ages): how likely, by how many years a
@@ -102,7 +103,9 @@ struct Design {
   std::vector<Table> tables;
   std::vector<Link> links;  // Derived.
 
-  [[nodiscard]] int place_count() const { return static_cast<int>(places.weight.size()) / kSexAges; }
+  [[nodiscard]] int place_count() const {
+    return static_cast<int>(places.weight.size()) / kSexAges;
+  }
   [[nodiscard]] int relation_count() const {
     return static_cast<int>(relations.weight.size()) / (kAges * kAges);
   }

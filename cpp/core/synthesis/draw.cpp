@@ -131,7 +131,8 @@ class Drawer {
     const auto arm = &model_.arm(kind, slot) - model_.arms.data();
     const auto [entry, added] = by_anchor_.try_emplace((arm * kAges) + anchor);
     if (added) {
-      entry->second = Quantiles(model_.tie_to_anchor(kind, slot).by_first[anchor] * model_.factor(slot));
+      entry->second =
+          Quantiles(model_.tie_to_anchor(kind, slot).by_first[anchor] * model_.factor(slot));
     }
     return entry->second;
   }

@@ -65,7 +65,8 @@ void advance_pools(const Model& model, const Block& block, Demand& demand,
     std::array<double, kAges> wants{};
     const auto each = [&](const auto& visit) {
       for (int group = first_group; group < end_group; ++group) {
-        for (int age = 0; age < kAges; ++age) visit((((2 * group) + sex) * kAges) + age, bands[age]);
+        for (int age = 0; age < kAges; ++age)
+          visit((((2 * group) + sex) * kAges) + age, bands[age]);
       }
     };
     each([&](int at, int band) {
@@ -75,7 +76,8 @@ void advance_pools(const Model& model, const Block& block, Demand& demand,
     each([&](int at, int band) { target[at] *= wants[band] / has[band]; });
   };
   for (const int sex : {kMale, kFemale}) {
-    for (int group = 0; group < block.groups; ++group) scale(block.pool_bands, sex, group, group + 1);
+    for (int group = 0; group < block.groups; ++group)
+      scale(block.pool_bands, sex, group, group + 1);
     scale(block.model_bands, sex, 0, block.groups);
   }
   for (std::size_t at = 0; at < factor.size(); ++at) {
@@ -188,12 +190,14 @@ std::vector<std::vector<double>> fit_model(const Design& design, std::span<Block
   return cells;
 }
 
-void fit_places(Model& model, Block& block, const Classes& classes, std::span<const double> ratios) {
+void fit_places(Model& model, Block& block, const Classes& classes,
+                std::span<const double> ratios) {
   constexpr int kRounds = 16;
   Demand demand(model.design, block, 0, block.areas);
   const auto each = [&](const auto& visit) {
     for (int place = 0; place < model.design.place_count(); ++place) {
-      for (int at = 0; at < kSexAges; ++at) visit((place * kSexAges) + classes[at], place, at / kAges, at % kAges);
+      for (int at = 0; at < kSexAges; ++at)
+        visit((place * kSexAges) + classes[at], place, at / kAges, at % kAges);
     }
   };
   std::vector<double> target;
@@ -201,13 +205,18 @@ void fit_places(Model& model, Block& block, const Classes& classes, std::span<co
   for (int round = 0; round < kRounds; ++round) {
     model.expect(demand.households, demand.extra, false);
     std::vector<double> expected(ratios.size());
-    each([&](int key, int place, int sex, int age) { expected[key] += model.persons[place][sex][age]; });
-    if (round == 0) std::ranges::transform(expected, ratios, std::back_inserter(target), std::multiplies{});
+    each([&](int key, int place, int sex, int age) {
+      expected[key] += model.persons[place][sex][age];
+    });
+    if (round == 0)
+      std::ranges::transform(expected, ratios, std::back_inserter(target), std::multiplies{});
     std::vector<float> step(ratios.size(), 1);
     for (std::size_t key = 0; key < step.size(); ++key) {
       if (expected[key] > 0) advance(step[key], momentum[key], target[key], expected[key]);
     }
-    each([&](int key, int place, int sex, int age) { model.table_members[place][sex][age] *= step[key]; });
+    each([&](int key, int place, int sex, int age) {
+      model.table_members[place][sex][age] *= step[key];
+    });
     if (round >= kRounds / 2) advance_pools(model, block, demand, block.pool_factor);
     model.set_pools(block, block.pool_factor);
   }

@@ -44,7 +44,8 @@ Kernel::Kernel(const Design& given_design, const Block& given_block, const Rows&
     for (const Table::Band& band : table.bands) reach += std::size_t{1} * band.cap * band.stride;
     std::vector<std::uint8_t> varies;
     for (const std::int32_t offset : table.kind_offset) {
-      const auto [least, most] = std::ranges::minmax(std::span(table.lookup).subspan(offset, reach + 1));
+      const auto [least, most] =
+          std::ranges::minmax(std::span(table.lookup).subspan(offset, reach + 1));
       varies.push_back(least != most ? 1 : 0);
     }
     household_tables_.push_back({&table, static_cast<std::uint32_t>(use.first_row), varies});
@@ -89,7 +90,8 @@ void Kernel::lay_links(bool priors) {
 void Kernel::lay_places(bool priors) {
   const auto uses = uses_of(kPersons);
   const bool young_heads = std::ranges::any_of(uses_of(kHouseholds), [&](Block::Use use) {
-    const auto own = std::span(given.excused).subspan(use.first_row, design.tables[use.table].cells);
+    const auto own =
+        std::span(given.excused).subspan(use.first_row, design.tables[use.table].cells);
     return std::ranges::any_of(own, [](std::uint8_t excused) { return excused != 0; });
   });
   for (int place = 0; place < design.place_count(); ++place) {
@@ -127,7 +129,8 @@ Kernel::Change Kernel::household_rows(const HouseholdTable& used, Header header,
     // Of members of one age, the first is the head.
     const bool leads =
         head == slot || (oldest_is_head && age + (slot < head ? 1 : 0) > age_of(members[head]));
-    int at = table.kind_offset[header.kind] + table.head_offset[dense(leads ? value : members[head])];
+    int at =
+        table.kind_offset[header.kind] + table.head_offset[dense(leads ? value : members[head])];
     for (std::size_t index = 0; index < table.bands.size(); ++index) {
       const Table::Band band = table.bands[index];
       const int count = others[index] + (age >= band.low && age <= band.high ? 1 : 0);
@@ -165,7 +168,8 @@ void Kernel::recount() {
       }
     }
     for (const HouseholdTable& table : household_tables_) {
-      const int cell = table.table->household_cell(header.kind, kind.slots[0].role == kMember, {members, header.size});
+      const int cell = table.table->household_cell(header.kind, kind.slots[0].role == kMember,
+                                                   {members, header.size});
       ++rows[table.first_row + cell].residual;
     }
     if (breach != 0) broken.push_back(home);
@@ -192,9 +196,9 @@ void Kernel::scale_shares(Rounding rounding) {
   };
   for (const std::size_t row : order) {
     const int group = given.group[row];
-    const double exact = shares[group] > 0
-                             ? given.target[row] / shares[group] * static_cast<double>(totals[group])
-                             : units(row);
+    const double exact =
+        shares[group] > 0 ? given.target[row] / shares[group] * static_cast<double>(totals[group])
+                          : units(row);
     retarget(row, whole(rounding == Rounding::kNearest ? exact : std::floor(exact)));
     remainder[row] = exact - targets[row];
     left[group] -= targets[row];

@@ -43,7 +43,8 @@ class Mender {
   std::optional<Home> swap(Person person, int slack) {
     const Value held = kernel_.households[person];
     std::uint32_t position = 0;
-    if (!pools_.draw(person, wanted(person, 0, kAges - 1, true), {&position, 1}, random_)) return {};
+    if (!pools_.draw(person, wanted(person, 0, kAges - 1, true), {&position, 1}, random_))
+      return {};
     const Person partner = pools_.at(position);
     if (!pools_.may_swap(person, partner)) return std::nullopt;
     kernel_.stage(person, kernel_.households[partner]);
@@ -76,8 +77,9 @@ class Mender {
       const Value value =
           value_of(may_change && random_.below(3) == 0 ? 1 - sex_of(held) : sex_of(held), age);
       int strain = 0;
-      kernel_.each_unit(person, value, value,
-                        [&](Entry entry, Entry) { strain += (256 * entry.breach()) + entry.cost(); });
+      kernel_.each_unit(person, value, value, [&](Entry entry, Entry) {
+        strain += (256 * entry.breach()) + entry.cost();
+      });
       if (value != held && strain < least) {
         least = strain;
         best = value;

@@ -95,7 +95,8 @@ POPWEAVE_VECTORISED std::array<Line, 2> spread_couples(Model& model, ByChildren 
   for (int wife = kAdultAge; wife < kAges; ++wife) {
     Line term = weights.couple[wife];
     totals[0] += term;
-    for (int count = 1; count <= most; ++count) totals[count] += term = term * weights.offspring[wife];
+    for (int count = 1; count <= most; ++count)
+      totals[count] += term = term * weights.offspring[wife];
   }
   for (int count = 0; count <= most; ++count) {
     const float total = sum(totals[count]) + kTiny;

@@ -50,7 +50,7 @@ struct Model {
 
   [[nodiscard]] Line factor(const Slot& slot) const;
   [[nodiscard]] const Tie& tie_to_anchor(const Kind& kind, const Slot& slot) const;
-  void weigh(const Family& family);              // Fills `weights`.
+  void weigh(const Family& family);                   // Fills `weights`.
   [[nodiscard]] Line weigh_anchor(const Kind& kind);  // For a kind without a couple.
 
   const Design& design;
@@ -64,7 +64,8 @@ struct Model {
   int most_gap = 0;
 
   std::vector<std::array<Line, 2>> persons;  // Expected, by place and sex.
-  // Expected: couples by wife and husband, fathers by child and father, mothers by mother and child.
+  // Expected: couples by wife and husband, fathers by child and father, mothers by mother and
+  // child.
   std::array<Grid, 3> pairs;
   std::array<bool, 3> tabled{};
 

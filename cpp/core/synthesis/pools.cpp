@@ -62,7 +62,8 @@ bool Pools::may_swap(Person person, Person partner) const {
   const Slot& own = kernel_.slot(person);
   const Slot& other = kernel_.slot(partner);
   return found != held && (sex_of(found) == sex_of(held) || !(own.sex_fixed || other.sex_fixed)) &&
-         (block.group_of[own.place] == block.group_of[other.place] || in_one_band(block, held, found));
+         (block.group_of[own.place] == block.group_of[other.place] ||
+          in_one_band(block, held, found));
 }
 
 void Pools::refile(std::uint32_t position, Person person) {

@@ -135,11 +135,12 @@ class Leap {
       spread(&Bound::direction);
       const double length = left / each([&](Bound& b) { return b.direction * bend(b); });
       const double before = std::exchange(left, each([&](Bound& b) {
-        b.multiplier += length * b.direction;
-        b.residual -= length * b.bent;
-        return size(b);
-      }));
-      for (Bound& b : bounds_) b.direction = (b.residual / b.diagonal) + (left / before * b.direction);
+                                            b.multiplier += length * b.direction;
+                                            b.residual -= length * b.bent;
+                                            return size(b);
+                                          }));
+      for (Bound& b : bounds_)
+        b.direction = (b.residual / b.diagonal) + (left / before * b.direction);
     }
     spread(&Bound::multiplier);
     for (const Bound& bound : bounds_) {
@@ -192,13 +193,15 @@ class Leap {
       each_term(bound.row, [&](std::int32_t variable, double) { tilt_[variable] = 0; });
     }
     for (const Bound& bound : bounds_) {
-      each_term(bound.row, [&](std::int32_t v, double times) { tilt_[v] += times * bound.*amount; });
+      each_term(bound.row,
+                [&](std::int32_t v, double times) { tilt_[v] += times * bound.*amount; });
     }
   }
 
   double bend(Bound& bound) const {
     double bent = kRidge * bound.diagonal * bound.direction;
-    each_term(bound.row, [&](std::int32_t v, double times) { bent += times * values_[v] * tilt_[v]; });
+    each_term(bound.row,
+              [&](std::int32_t v, double times) { bent += times * values_[v] * tilt_[v]; });
     return bound.bent = bent;
   }
 

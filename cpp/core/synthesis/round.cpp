@@ -98,7 +98,9 @@ class Rounder {
     }
   }
 
-  [[nodiscard]] bool is_missed(std::size_t row) const { return sums_.group[row] < 0 && miss(row) > 0; }
+  [[nodiscard]] bool is_missed(std::size_t row) const {
+    return sums_.group[row] < 0 && miss(row) > 0;
+  }
 
   void settle(int patience) {
     for (std::size_t row = sums_.rows(); row-- > 0;) {
@@ -138,7 +140,8 @@ class Rounder {
       }
       const double after = static_cast<double>(whole_[step.variable]) + (0.5 * step.by);
       const double stray = step.by * (after - value) / (after + value);
-      const double score = (2 * stray) + (wild ? 2 * random_.uniform() : harm(step) + (0.25 * random_.uniform()));
+      const double score =
+          (2 * stray) + (wild ? 2 * random_.uniform() : harm(step) + (0.25 * random_.uniform()));
       if (score < least) {
         least = score;
         best = step;

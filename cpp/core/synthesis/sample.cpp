@@ -35,7 +35,8 @@ Sample draw_sample(Model& model, const Block& block) {
     const double exact = sample.scale * static_cast<double>(counts[kind]);
     counts[kind] = static_cast<std::int64_t>(exact + random.uniform());
     if (model.design.kinds[kind].open && counts[kind] > 0) {
-      extra = sample.scale * static_cast<double>(std::reduce(block.extra.begin(), block.extra.end()));
+      extra =
+          sample.scale * static_cast<double>(std::reduce(block.extra.begin(), block.extra.end()));
     }
   }
   draw_households(model, counts, static_cast<std::int64_t>(std::min(extra, 1e7)), 0, random,
@@ -51,7 +52,8 @@ Classes person_classes(const Design& design, std::span<const Block::Use> uses) {
   for (const Block::Use use : uses) {
     const Table& table = design.tables[use.table];
     for (const Table::Band& band : table.bands) {
-      starts[std::clamp(band.low, 0, kAges)] = starts[std::clamp(band.high, 0, kAges - 1) + 1] = true;
+      starts[std::clamp(band.low, 0, kAges)] = starts[std::clamp(band.high, 0, kAges - 1) + 1] =
+          true;
     }
     const auto& heads = table.head_offset;
     for (int age = 5; age < kAges; age += 5) starts[age] |= heads[age] != heads[age - 5];
@@ -123,12 +125,15 @@ std::vector<double> reweigh(const Design& design, const Block& block, const Rows
       add(use.first_row + design.tables[use.table].household_cell(header.kind, oldest, members));
     }
     for (std::size_t at = 0; at < members.size(); ++at) {
-      add(first_pool + (block.group_of[kind.slot(at).place] * kSexAges) + classes[dense(members[at])]);
+      add(first_pool + (block.group_of[kind.slot(at).place] * kSexAges) +
+          classes[dense(members[at])]);
     }
     add(first_kind + header.kind);
     weights.push_back(count);
   }
-  std::erase_if(by_row, [&](const auto& e) { return e.first < first_pool && std::isnan(rows.target[e.first]); });
+  std::erase_if(by_row, [&](const auto& e) {
+    return e.first < first_pool && std::isnan(rows.target[e.first]);
+  });
   std::map<int, std::array<double, 2>> groups;  // Units and shares.
   for (const auto& [row, sum] : by_row) {
     if (row >= first_pool || rows.group[row] < 0) continue;
@@ -141,17 +146,21 @@ std::vector<double> reweigh(const Design& design, const Block& block, const Rows
   for (const auto& [row, sum] : by_row) {
     double target = sum.total;
     if (row < first_pool) {
-      const auto [units, shares] = rows.group[row] < 0 ? std::array{sample.scale, 1.0} : groups[rows.group[row]];
+      const auto [units, shares] =
+          rows.group[row] < 0 ? std::array{sample.scale, 1.0} : groups[rows.group[row]];
       // The sample is too small to say much about a rare cell.
-      if (shares > 0) target = std::clamp(rows.target[row] * units / shares, 0.01 * target, 20 * target);
+      if (shares > 0)
+        target = std::clamp(rows.target[row] * units / shares, 0.01 * target, 20 * target);
     }
     terms.variable.insert(terms.variable.end(), sum.variable.begin(), sum.variable.end());
-    terms.coefficient.insert(terms.coefficient.end(), sum.coefficient.begin(), sum.coefficient.end());
+    terms.coefficient.insert(terms.coefficient.end(), sum.coefficient.begin(),
+                             sum.coefficient.end());
     row_start.push_back(std::ssize(terms.variable));
     targets.push_back(target);
   }
   const std::vector<std::int32_t> counted(targets.size(), -1);
-  rake({row_start, terms.variable, terms.coefficient, targets, targets, counted, targets}, weights, 1);
+  rake({row_start, terms.variable, terms.coefficient, targets, targets, counted, targets}, weights,
+       1);
   return weights;
 }
 
@@ -168,7 +177,8 @@ void heed_once(Model& model, Block& block, const Rows& rows, std::span<const Blo
     const Header header = sample.households.header(alike[index].first);
     const Value* members = sample.households.members(alike[index].first);
     for (std::size_t at = 0; at < header.size; ++at) {
-      const int key = (design.kinds[header.kind].slot(at).place * kSexAges) + classes[dense(members[at])];
+      const int key =
+          (design.kinds[header.kind].slot(at).place * kSexAges) + classes[dense(members[at])];
       before[key] += alike[index].count;
       ratios[key] += weights[index];
     }
@@ -193,9 +203,11 @@ std::vector<double> sample_rows(const Design& design, const Block& block, const 
 
 void heed_households(Model& model, Block& block, const Rows& rows) {
   std::vector<Block::Use> uses = block.uses;
-  std::erase_if(uses, [&](Block::Use use) { return model.design.tables[use.table].unit != kHouseholds; });
+  std::erase_if(uses,
+                [&](Block::Use use) { return model.design.tables[use.table].unit != kHouseholds; });
   // Each pass about halves what is left for swaps, which pays in a larger block.
-  const auto persons = static_cast<std::uint64_t>(std::reduce(block.roster.begin(), block.roster.end()));
+  const auto persons =
+      static_cast<std::uint64_t>(std::reduce(block.roster.begin(), block.roster.end()));
   const int passes = std::min(1 + static_cast<int>(std::bit_width(persons / 150'000)), 5);
   for (int pass = 0; pass < passes && !uses.empty(); ++pass) heed_once(model, block, rows, uses);
 }

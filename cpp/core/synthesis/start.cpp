@@ -144,13 +144,13 @@ void hand_out_ages(const Area& area, std::vector<std::uint32_t> counts, Random& 
     }
     by_sex.plan(value_of(sex, 0), &counts[value_of(sex, 0)], wanted, block.fine_bands);
   }
-  area.each_person([&](const Slot&, int, Value& value) { value = by_sex.take(value, value, random); });
+  area.each_person(
+      [&](const Slot&, int, Value& value) { value = by_sex.take(value, value, random); });
 }
 
 }  // namespace
 
-Households start_from_model(const Design& design, Block block, const Rows& rows,
-                            Random& random) {
+Households start_from_model(const Design& design, Block block, const Rows& rows, Random& random) {
   const FlushToZero flush;
   const auto model = std::make_unique<Model>(design);
   model->set_tables(block, rows.factor);

@@ -8,8 +8,7 @@
 namespace popweave::synthesis {
 
 // Draws households from the fitted model, then hands out each pool's exact ages by rank.
-Households start_from_model(const Design& design, Block block, const Rows& rows,
-                            Random& random);
+Households start_from_model(const Design& design, Block block, const Rows& rows, Random& random);
 
 // The papers' start: each pool's ages in random order.
 Households start_at_random(const Design& design, const Block& block, Random& random);

@@ -3,16 +3,18 @@
 import numpy as np
 
 from popweave.study._limits import MAX_HOUSEHOLD_SIZE
-from popweave.synthesis._kinds import Kinds, prior_households
+from popweave.synthesis._kinds import LONE_FATHERS, Kinds, prior_households
 from popweave.synthesis._margins import Margin
 from popweave.synthesis._parts import Cells, add_columns
 from popweave.synthesis._points import Points
 from popweave.synthesis._reconcile import Authority, Reconciler
-from popweave.synthesis._records import EITHER, LINKS, Ints
+from popweave.synthesis._records import EITHER, FEMALE, LINKS, MALE, Floats, Ints
+from popweave.synthesis._roster import is_in_roster
 from popweave.synthesis._sums import Sums, Terms, project
 
 # Where counts of different units conflict, one household outweighs its persons and links.
 _PRIORITY = {"households": 200.0, "persons": 4.0} | dict.fromkeys(LINKS, 1.0)
+_OLD = 70
 
 
 def kind_cells(points: Points) -> Cells:
@@ -46,7 +48,7 @@ def build_frame(points: Points, tables: Reconciler) -> Ints:
             terms = Terms.of(kinds.links[:, [LINKS.index(margin.unit)]])
             sums.bound(rows, terms, low, np.where(np.isnan(high), np.inf, high), priority)
 
-    start = of_households.rake(np.tile(prior, (areas, 1)))
+    start = of_households.rake(prior * _widowers(kinds, tables))
     # Kinds that no count of households reaches start in proportion to the others, and those that
     # no count at all reaches are not made.
     counted = of_households.touched(areas)
@@ -63,6 +65,29 @@ def build_frame(points: Points, tables: Reconciler) -> Ints:
     if kinds.open is not None:
         frame[frame[:, kinds.open] == 0, -1] = 0
     return frame
+
+
+def _widowers(kinds: Kinds, tables: Reconciler) -> Floats:
+    """Factors by [area, kind] that give a lone parent the sex of the old in that family type."""
+    factors = np.ones((len(tables.leaves), len(kinds) + 1))
+    name = "couple_children_parent"  # In the other types, the totals by sex settle it.
+    own = np.array([place.family_type == name for place in kinds.places])
+    at = [index for index, kind in enumerate(kinds.kinds) if kind.family_type == name]
+    sex = [kinds.kinds[index].slots[-1].sex for index in at]
+    for margin in tables.margins:
+        if not (at and is_in_roster(margin) and margin.is_count and margin.has("sex")):
+            continue
+        cell = margin.cells.of_point
+        others = np.union1d(cell[~own], cell[own][:, :, : _OLD - 10])
+        old = [np.setdiff1d(cell[own][:, one, _OLD:], others) for one in (MALE, FEMALE)]
+        if not len(old[MALE]):
+            continue
+        men, women = (np.nansum(margin.values[:, cells], axis=1) for cells in old)
+        men = (men + LONE_FATHERS) / (men + women + 1)
+        by_sex = np.stack([men / LONE_FATHERS, (1 - men) / (1 - LONE_FATHERS)], axis=1)
+        rows = margin.rows(tables.tree, tables.leaves)
+        factors[np.ix_(rows >= 0, at)] = by_sex[rows[rows >= 0]][:, sex]
+    return factors
 
 
 def _priority(margin: Margin) -> float:

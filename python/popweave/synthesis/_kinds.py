@@ -27,7 +27,7 @@ _TYPE_SHARES = dict(
     zip(FAMILY_TYPES, (38, 20, 25, 1.3, 7.6, 0.2, 1, 0.7, 1.7, 4.5, 0.2), strict=True)
 )
 _FURTHER_CHILDREN = {"couple": 0.62, "father": 0.28, "mother": 0.32}  # Poisson means.
-_LONE_FATHERS = 0.2  # Of the parents who live with their son and have no spouse.
+LONE_FATHERS = 0.2  # Of the parents who live with their son and have no spouse.
 
 
 class Slot(NamedTuple):
@@ -138,7 +138,7 @@ def _families(name: str, largest: int, by_generations: bool) -> Iterator[Kind]:
     if "parents" in words:
         elders = {(father, mother): 1}
     elif "parent" in words:
-        elders = {(father,): _LONE_FATHERS, (mother,): 1 - _LONE_FATHERS}
+        elders = {(father,): LONE_FATHERS, (mother,): 1 - LONE_FATHERS}
     for parents, part in elders.items():
         adults = len(heads) + len(parents)
         for children in range(1, largest - adults + 1) if "children" in words else [0]:

@@ -110,12 +110,12 @@ def _job(plan: Plan, at: int, dealt: _Dealt, seed: int, positions: Ints) -> Job:
     uses = [(table, int(first)) for (table, _), first in zip(cut.uses, firsts, strict=True)]
     # The pilot was this block if there is no other, and the joint fit has included it.
     rounds = 0 if plan.spans or len(plan.fitted.cuts) == 1 else _rounds(cut.persons)
-    is_last = any(
-        np.all(dealt[use, at][1] == ANY_ERROR)
+    closes = (
+        len(plan.spans[use].cuts) > _FEW_BLOCKS and np.all(dealt[use, at][1] == ANY_ERROR)
         for use in cut.uses
-        if (use, at) in dealt and len(plan.spans[use].cuts) > _FEW_BLOCKS
+        if use in plan.spans
     )
-    patience = _PATIENT if is_last or len(plan.fitted.cuts) <= _FEW_BLOCKS else _HASTY
+    patience = _PATIENT if len(plan.fitted.cuts) <= _FEW_BLOCKS or any(closes) else _HASTY
     stream = np.random.SeedSequence([seed, at]).generate_state(1, np.uint64)[0]
     return Job(
         replace(cut.block, uses=uses), rows, rounds, patience, int(stream), positions[cut.areas]
