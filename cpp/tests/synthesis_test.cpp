@@ -120,26 +120,23 @@ TEST(Synthesis, TheModelsExpectationIsThatOfItsDraws) {
 
 TEST(Synthesis, MeetsATableOfMembersByAge) {
   ToyTown town(4000);
-  Table table{kHouseholds,
-              3,
-              {0, 1, 2},
+  Table table{kHouseholds, 6, {0, 1, 2, 3, 4, 5},
               std::vector<std::int32_t>(5),
               std::vector<std::int32_t>(kSexAges),
-              {{65, 100, 2, 1}}};
+              {{65, 100, 5, 1}}};
   const Built free(town, std::nullopt, 3);
-  std::vector<double> wanted(3);
+  std::vector<double> wanted(6);
   std::size_t first = 0;
   for (const int members : free.size) {
     const auto ages = std::span(free.age).subspan(std::exchange(first, first + members), members);
-    ++wanted[std::min<std::size_t>(2,
-                                   std::ranges::count_if(ages, [](int age) { return age >= 65; }))];
+    ++wanted[std::ranges::count_if(ages, [](int age) { return age >= 65; })];
   }
   town.design.tables.push_back(table);
   town.block.uses = {{3, 0}};
   town.rows.target.assign(town.rows.size(), std::nan(""));
   std::ranges::copy(wanted, town.rows.target.begin());
   const Built built(town, std::nullopt, 4);
-  for (int cell = 0; cell < 3; ++cell) EXPECT_EQ(built.outcome.units[cell], wanted[cell]);
+  for (int cell = 0; cell < 6; ++cell) EXPECT_EQ(built.outcome.units[cell], wanted[cell]);
 }
 
 TEST(Synthesis, RefusesIndicesOutOfRange) {

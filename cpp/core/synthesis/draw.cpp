@@ -175,7 +175,7 @@ class Drawer {
                               wife - model_.most_gap, wife - model_.least_gap + 1);
     }
     if (kind.parents == 1) {
-      const Line& tie = model_.ties[kFathers + last.sex].by_second[husband];
+      const Line& tie = model_.ties[parent_link(last.sex)].by_second[husband];
       parent_ages_ = Quantiles(tie * model_.factor(last), husband + kAdultAge);
     } else if (kind.parents == 2) {
       parent_ages_ = Quantiles(model_.weights.grandfather[husband], husband + kAdultAge);

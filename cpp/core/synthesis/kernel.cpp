@@ -65,7 +65,7 @@ void Kernel::lay_links(bool priors) {
   for (int relation = 0; relation < design.relation_count(); ++relation) {
     if (relation == kMothers) continue;  // They are the female half of kFathers.
     for (const int sex : {kMale, kFemale}) {
-      const int meant = relation == kFathers ? kFathers + sex : relation;
+      const int meant = relation == kFathers ? parent_link(sex) : relation;
       const auto uses = meant < kLinkUnits ? uses_of(static_cast<Unit>(meant)) : uses_of(kCouples);
       const std::size_t layers = meant < kLinkUnits ? uses.size() : 0;
       for (int first = 0; first < kAges; ++first) {

@@ -126,7 +126,7 @@ void expect_elders(Model& model, const Kind& kind, const Line& husbands, bool li
   const Slot& last = kind.slots.back();
   if (kind.parents == 1) {
     const Line parent = model.factor(last);
-    credit(model, last, parent * weighted_rows(load, model.ties[kFathers + last.sex].by_second));
+    credit(model, last, parent * weighted_rows(load, model.ties[parent_link(last.sex)].by_second));
     if (links) credit_lone(model, last.sex, parent, load);
     return;
   }
@@ -285,7 +285,7 @@ Line Model::factor(const Slot& slot) const {
 }
 
 const Tie& Model::tie_to_anchor(const Kind& kind, const Slot& slot) const {
-  return ties[slot.role == kChild ? kFathers + kind.slots[0].sex : slot.kin];
+  return ties[slot.role == kChild ? parent_link(kind.slots[0].sex) : slot.kin];
 }
 
 Model::Arm& Model::arm(const Kind& kind, const Slot& slot) {
@@ -318,7 +318,7 @@ void Model::weigh(const Family& family) {
   Line husband = factor(kind.slots[0]);
   const Slot& last = kind.slots.back();
   if (kind.parents == 1) {
-    weights.parents = weighted_rows(factor(last), ties[kFathers + last.sex].by_first);
+    weights.parents = weighted_rows(factor(last), ties[parent_link(last.sex)].by_first);
   } else if (kind.parents == 2) {
     weigh_couples(couple_tie, factor(last), factor(kind.slots[kind.size - 2]), weights.elders);
     sum_out_mother(*this, weights.elders, weights.grandfather);

@@ -1,0 +1,74 @@
+"""What must hold of any synthesis, read from its output alone."""
+
+import numpy as np
+import pandas as pd
+
+import popweave as pw
+from popweave.study._recount import recount
+
+
+def table(columns, *rows):
+    return pd.DataFrame(rows, columns=columns.split())
+
+
+def errors(population):
+    return population.fit.groupby("table")["absolute_error"].sum().to_dict()
+
+
+def assert_fit_is_true(study, population, areas=None):
+    """The engine's running counts equal a recount, for each table and area."""
+    counted = recount(study, population, areas=areas).fit.set_index(["table", "area"])
+    reported = population.fit.set_index(["table", "area"])
+    for column in ("target", "absolute_error"):
+        difference = reported[column].sub(counted[column], fill_value=0)
+        assert not difference.any(), difference[difference != 0]
+
+
+def implausible(population):
+    """The ids of the households that break one of the design's rules."""
+    persons, homes = population.persons, population.households.set_index("household_id")
+
+    def ages(how, *roles, sex=None):
+        rows = persons[persons["role"].isin(roles)] if roles else persons
+        rows = rows[rows["sex"] == sex] if sex else rows
+        return rows.groupby("household_id")["age"].agg(how).reindex(homes.index)
+
+    heads = ("husband", "wife", "lone_parent")
+    broken = (ages("max") < 15) | (ages("min", "husband", "wife") < 16)
+    for old, young in [(heads, "child"), (("parent",), "husband")]:
+        broken |= ages("min", *old) - ages("max", young) < 15
+        broken |= ages("max", *old, sex="female") - ages("min", young) > 55
+    if "generations" in homes:
+        broken |= ages("max") - ages("min") < 15 * (homes["generations"] - 1)
+    return list(homes.index[broken])
+
+
+def assert_well_formed(population):
+    """Ids, sizes, and the roles and sexes that each family type has."""
+    homes, persons = population.households, population.persons
+    pw.Population(homes, persons)
+    assert np.array_equal(homes["household_id"], np.arange(len(homes)))
+    assert np.array_equal(persons["person_id"], np.arange(len(persons)))
+    assert np.array_equal(np.bincount(persons["household_id"]), homes["size"])
+    kind = homes["family_type"].astype(str)
+
+    def having(role, sex=None):
+        rows = (persons["role"] == role) & (persons["sex"] == sex if sex else True)
+        return np.bincount(persons["household_id"][rows], minlength=len(homes))
+
+    couple, both = kind.str.startswith("couple"), kind.str.endswith("_parents")
+    assert (having("single") == (kind == "single")).all()
+    assert (having("husband", "male") == couple).all()
+    assert (having("wife", "female") == couple).all()
+    assert (having("lone_parent", "male") == (kind == "father_children")).all()
+    assert (having("lone_parent", "female") == (kind == "mother_children")).all()
+    assert ((having("child") > 0) == kind.str.contains("children")).all()
+    assert (having("parent") == 2 * both + kind.str.endswith("_parent")).all()
+    assert (having("parent", "male")[both] == 1).all()
+    assert (having("member") == homes["size"] * kind.isin(["other", "collective"])).all()
+
+
+def assert_same(one, other):
+    pd.testing.assert_frame_equal(one.households, other.households)
+    pd.testing.assert_frame_equal(one.persons, other.persons)
+    pd.testing.assert_frame_equal(one.fit, other.fit, check_dtype=False)
