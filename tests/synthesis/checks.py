@@ -69,6 +69,6 @@ def assert_well_formed(population):
 
 
 def assert_same(one, other):
-    pd.testing.assert_frame_equal(one.households, other.households)
-    pd.testing.assert_frame_equal(one.persons, other.persons)
+    assert one.households.equals(other.households)
+    assert one.persons.equals(other.persons)
     pd.testing.assert_frame_equal(one.fit, other.fit, check_dtype=False)

@@ -73,7 +73,7 @@ def test_any_choice_of_tables_is_met_and_counted_truly(city, seed):
     study = pw.tabulate(city, {name: "area " + LAYOUTS[name] for name in names})
     population = pw.synthesize(study, seed=seed)
     assert_well_formed(population)
-    assert population.tables["adjustments"].empty
+    assert population.tables["adjustments"].empty, population.tables["adjustments"].to_string()
     assert_fit_is_true(study, population)
     assert not implausible(population)
     fit = population.fit
@@ -81,7 +81,9 @@ def test_any_choice_of_tables_is_met_and_counted_truly(city, seed):
 
 
 def test_a_table_of_siblings_overrules_the_prior(city):
-    tables = dict(pw.tabulate(city, {"households": "family_type size", "persons": "sex age"}).tables)
+    tables = dict(
+        pw.tabulate(city, {"households": "family_type size", "persons": "sex age"}).tables
+    )
     tables["siblings"] = table("gap share", ("0", 10), ("1+", 90))
     gaps = sibling_gaps(pw.synthesize(pw.Study(tables)))
     assert (gaps == 0).mean() == pytest.approx(0.1, abs=0.005)
@@ -137,7 +139,7 @@ def test_a_provinces_households_are_met_across_its_streets(small_parts):
     population = pw.synthesize(study)
     assert_fit_is_true(study, population)
     assert population.tables["adjustments"].empty
-    assert sum(errors(population).values()) <= 10
+    assert sum(errors(population).values()) <= 10, errors(population)
 
 
 @pytest.mark.parametrize("error", ["squared", "absolute"])
@@ -183,7 +185,9 @@ def test_each_adjustment_of_cohorts_is_its_own_kind_of_share(city, method, cohor
     layouts = {"households": "family_type size", "persons": "sex age"}
     tables = dict(pw.tabulate(city, layouts | {"mothers": "parent_age/10 child_age/10"}).tables)
     births = tables["mothers"].assign(count=7 * tables["mothers"]["count"])
-    population = pw.synthesize(pw.Study(tables | {"mothers": births}), cohorts=cohorts, method=method)
+    population = pw.synthesize(
+        pw.Study(tables | {"mothers": births}), cohorts=cohorts, method=method
+    )
     shares = {"mothers": births.rename(columns={"count": "share"})}
     meant = pw.Study(tables | shares, options={"mothers": {"given": given} if given else {}})
     if method == "anneal":

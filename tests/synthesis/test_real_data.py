@@ -12,14 +12,14 @@ def japan(data, tmp_path_factory):
     folder = tmp_path_factory.mktemp("real") / "japan"
     shutil.copytree(data / "japan/national", folder, copy_function=shutil.copyfile)
     folder.chmod(0o755)
-    pw.import_files(sorted((data / "japan/official").glob("census2020*")), folder)
+    pw.import_files(sorted((data / "japan/official").glob("census2020*")), into=folder)
     return pw.read_study(folder)
 
 
 @pytest.fixture(scope="module")
 def china(data, tmp_path_factory):
     folder = tmp_path_factory.mktemp("real") / "china"
-    pw.import_files([data / "china/census_county_2020_v1.xlsx"], folder)
+    pw.import_files([data / "china/census_county_2020_v1.xlsx"], into=folder)
     return pw.read_study(folder)
 
 

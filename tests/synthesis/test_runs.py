@@ -59,7 +59,9 @@ def test_a_folder_of_parts_equals_the_population_in_memory(country, expected, tm
     assert len(list((out / "persons.parquet").iterdir())) > 1
     assert_same(pw.load(out), expected)
     assert pd.read_parquet(out / "persons.parquet").equals(expected.persons)
-    assert expected.persons.dtypes["person_id"] == expected.persons.dtypes["household_id"] == "int64"
+    assert (
+        expected.persons.dtypes["person_id"] == expected.persons.dtypes["household_id"] == "int64"
+    )
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
     assert not list(out.rglob(".*"))
 
@@ -232,5 +234,8 @@ def test_the_demo_ends_with_the_evaluation_and_the_report(command, tmp_path):
         said = command("demo", out, "--households", 3_000).stdout
     assert "Synthesized from its tables" in said
     assert len(pw.load(out).households) == len(pw.load(out / "reference").households) == 3_000
-    assert json.loads((out / "run.json").read_text())["inputs"] == pw.read_study(out / "study")._hashes()
+    assert (
+        json.loads((out / "run.json").read_text())["inputs"]
+        == pw.read_study(out / "study")._hashes()
+    )
     assert "match" in (out / "report.html").read_text()

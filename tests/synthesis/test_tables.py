@@ -182,9 +182,13 @@ def test_a_contradiction_is_named_before_any_work(tmp_path):
 @pytest.mark.parametrize(
     ("name", "rival", "message"),
     [
-        ("persons", table("area count", ("a", 500)), "persons, area a: .* 500 .* households have 300"),
+        (
+            "persons",
+            table("area count", ("a", 500)),
+            "persons, area a: .* 500 .* households have 300",
+        ),
         ("couples", table("area gap count", ("a", 2, 70)), "couples, area a: .* 70 .* have 100"),
-        ("households_all", table("area count", ("P", 900)), "area P: .* 900 but households has 200"),
+        ("households_all", table("area count", ("P", 900)), "P: .* 200 but households_all has 900"),
         (
             "persons",
             table("area sex count", ("a", "male", 280), ("a", "female", 20)),
@@ -193,7 +197,7 @@ def test_a_contradiction_is_named_before_any_work(tmp_path):
         (
             "households_old",
             table("area members_65+ count", ("a", 0, 10), ("a", 3, 190)),
-            "households_old, area a: .* 190 .* 3",
+            "households_old, area a: .* difference of 190",
         ),
     ],
 )

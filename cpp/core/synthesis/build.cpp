@@ -83,7 +83,6 @@ Outcome build(const Design& design, const Block& block, const Rows& rows,
     mend(kernel, pools, random, watch);
     outcome.implausible = std::ranges::count_if(
         kernel.broken, [&](Home home) { return is_implausible(kernel, home); });
-    if (classic_options) kernel.scale_shares(Kernel::Rounding::kNearest);
     outcome.proposals = classic_options ? classic(kernel, *classic_options, random, watch)
                                         : anneal(kernel, pools, patience, random, watch);
   }

@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "core/synthesis/search.hpp"
 
@@ -9,6 +10,7 @@ namespace popweave::synthesis {
 namespace {
 
 constexpr int kBatch = 64;  // Proposals are drawn ahead, so that their households reach the cache.
+constexpr int kScalings = 32;
 
 template <Loss kLoss>
 class Classic {
@@ -51,14 +53,15 @@ class Classic {
         std::pow(options.last_temperature / options.first_temperature,
                  1.0 / static_cast<double>(std::max<std::int64_t>(batches - 1, 1)));
     double temperature = options.first_temperature;
-    for (const Kernel::Row row : kernel_.rows) {
-      const double size = std::abs(row.residual);
-      error_ += row.weight * (kLoss == Loss::kSquared ? size * size : size);
-    }
-    lowest_ = error_;
+    std::vector<std::int32_t> targets;
     std::int64_t batch = 0;
     std::int64_t reported = 0;
     for (; batch < batches && !watch.cancelled; ++batch) {
+      // Swaps change how many units a group of shares has, and with that the targets.
+      if (batch % ((batches / kScalings) + 1) == 0) {
+        kernel_.scale_shares(Kernel::Rounding::kNearest);
+        if (std::exchange(targets, kernel_.targets) != kernel_.targets) start_over();
+      }
       propose(static_cast<float>(temperature));
       temperature *= cooling;
       if (batch % 4096 == 0) {
@@ -82,6 +85,17 @@ class Classic {
 
   [[nodiscard]] std::uint32_t bucket(int area, int pool, int band) const {
     return (((area * 2 * block_.groups) + pool) * bands_) + band;
+  }
+
+  // Takes the population as it is for the best so far.
+  void start_over() {
+    error_ = 0;
+    for (const Kernel::Row row : kernel_.rows) {
+      const double size = std::abs(row.residual);
+      error_ += row.weight * (kLoss == Loss::kSquared ? size * size : size);
+    }
+    lowest_ = error_;
+    best_.mark(true);
   }
 
   // Small municipalities trade persons of one family type, sex and band. That can change their

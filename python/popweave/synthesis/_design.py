@@ -22,7 +22,7 @@ from popweave.synthesis._records import (
     Prior,
     Rows,
 )
-from popweave.synthesis._roster import is_in_roster, is_personal
+from popweave.synthesis._roster import is_personal
 from popweave.synthesis._sums import project
 
 _GUIDE_WEIGHT = 3
@@ -36,7 +36,7 @@ def is_in_frame(margin: Margin) -> bool:
 
 
 def is_searched(margin: Margin) -> bool:
-    return not is_in_frame(margin) and not is_in_roster(margin)
+    return not is_in_frame(margin) and not margin.is_in_roster
 
 
 @dataclass(frozen=True, eq=False)

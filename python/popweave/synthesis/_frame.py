@@ -9,7 +9,6 @@ from popweave.synthesis._parts import Cells, add_columns
 from popweave.synthesis._points import Points
 from popweave.synthesis._reconcile import Authority, Reconciler
 from popweave.synthesis._records import EITHER, FEMALE, LINKS, MALE, Floats, Ints
-from popweave.synthesis._roster import is_in_roster
 from popweave.synthesis._sums import Sums, Terms, project
 
 # Where counts of different units conflict, one household outweighs its persons and links.
@@ -75,7 +74,7 @@ def _widowers(kinds: Kinds, tables: Reconciler) -> Floats:
     at = [index for index, kind in enumerate(kinds.kinds) if kind.family_type == name]
     sex = [kinds.kinds[index].slots[-1].sex for index in at]
     for margin in tables.margins:
-        if not (at and is_in_roster(margin) and margin.is_count and margin.has("sex")):
+        if not (at and margin.is_in_roster and margin.is_count and margin.has("sex")):
             continue
         cell = margin.cells.of_point
         others = np.union1d(cell[~own], cell[own][:, :, : _OLD - 10])

@@ -33,6 +33,7 @@ class Margin:
     unknown: Floats  # By node: the units that were spread.
     is_count: bool
     is_local: bool  # Each node is one lowest area.
+    is_in_roster: bool = False  # It depends on the roster alone, so no swap changes it.
     published: Floats = field(init=False)
     rivals: list[str] = field(default_factory=list)  # What it was made to agree with.
 

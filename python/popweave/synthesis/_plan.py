@@ -22,8 +22,8 @@ from popweave.synthesis._margins import Margin, coverage, is_cohort_table, table
 from popweave.synthesis._points import Points
 from popweave.synthesis._priors import place_prior, priors_used
 from popweave.synthesis._reconcile import Reconciler
-from popweave.synthesis._records import Design, Flags, Ints, Prior
-from popweave.synthesis._roster import Roster, build_roster
+from popweave.synthesis._records import MAX_SLOTS, Design, Flags, Ints, Prior
+from popweave.synthesis._roster import Roster, build_roster, enrol
 
 MAX_PERSONS = 20_000_000_000
 _PIECE_PERSONS = 2_500_000  # A larger area is built in equal pieces, to bound memory.
@@ -73,13 +73,14 @@ def set_up(
         )
     chosen = tree.leaves if areas is None else tree.leaves_under(areas)
     leaves = _counted_leaves(study._tables, tree, chosen, notes)
+    _require_within_limits(study._tables)
     kinds = household_kinds(study._tables, _family_types(study._tables, tree, leaves))
     points = Points.of(kinds, study._tables)
     margins = [m for t in study._tables for m in table_margins(t, points, tree, leaves, cohorts)]
+    enrol(margins)
     notes += _margin_notes(margins, cohorts)
     tables = Reconciler(tree, leaves, tolerance, margins)
     tables.settle()
-    _require_within_limit(margins)
     frame = build_frame(points, tables)
     tables.settle(frame_facts(points, frame, leaves))
     frame, pieces = _in_pieces(frame, kinds)
@@ -170,17 +171,32 @@ def _margin_notes(margins: Sequence[Margin], cohorts: str | None) -> list[str]:
     return notes
 
 
-def _require_within_limit(margins: Sequence[Margin]) -> None:
-    for margin in margins:
-        if margin.is_count and (total := np.nansum(margin.values)) > MAX_PERSONS:
-            raise InputError(
-                f"{margin.table.source} counts {total:,.0f} {margin.unit}; a run makes at most "
-                f"{MAX_PERSONS:,} persons"
-            )
+def _require_within_limits(tables: Sequence[Table]) -> None:
+    """Only collective households may be larger than a kind's slots."""
+    if any(
+        "collective" in text
+        for t in tables
+        if "family_type" in t.columns
+        for text in t.texts("family_type")
+    ):
+        return
+    for table in tables:
+        if table.is_count and "size" in table.columns:
+            codes, texts = table.coded["size"]
+            for code in np.unique(codes[table.frame["value"].to_numpy() > 0]):
+                if min(parse_cell(texts[code]).bands, default=(0,))[0] > MAX_SLOTS:
+                    raise InputError(
+                        f"{table.source} has households of size {texts[code]}, but a family has at "
+                        f"most {MAX_SLOTS} members; give larger ones the family_type collective"
+                    )
 
 
 def _in_pieces(frame: Ints, kinds: Kinds) -> tuple[Ints, Ints]:
     persons = frame @ kinds.seats.sum(axis=(1, 2))
+    if persons.sum() > MAX_PERSONS:
+        raise InputError(
+            f"the tables need {persons.sum():,} persons; a run makes at most {MAX_PERSONS:,}"
+        )
     pieces = np.maximum(-(-persons // _PIECE_PERSONS), 1)
     split = np.repeat(frame, pieces, axis=0)
     for area, first in zip(np.flatnonzero(pieces > 1), np.cumsum(pieces)[pieces > 1], strict=True):

@@ -3,6 +3,7 @@
 A group holds the places that the areas' own counts of persons do not tell apart.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,13 +43,21 @@ def is_personal(margin: Margin) -> bool:
     return margin.unit == "persons" and margin.has("sex", "age")
 
 
-def is_in_roster(margin: Margin) -> bool:
-    """Whether the margin depends on the roster alone, so that no swap changes it."""
-    return is_personal(margin) and (not _crosses(margin) or (margin.is_count and margin.is_local))
+def enrol(margins: Sequence[Margin]) -> None:
+    """Mark the margins that the roster meets by construction.
+
+    The areas' own counts may cut it by family type, role or size, but in one way only: a second
+    way would fix how the two go together, which no table says. Swaps meet the other margins.
+    """
+    cuts = [m for m in margins if is_personal(m) and m.is_count and m.is_local and m.has("sex")]
+    widest = max(cuts, key=lambda m: (len(_cut_by(m)) > 0, m.cells.listed), default=None)
+    for margin in filter(is_personal, margins):
+        own = _cut_by(margin)
+        margin.is_in_roster = not own or bool(widest and margin in cuts and own <= _cut_by(widest))
 
 
-def _crosses(margin: Margin) -> bool:
-    return margin.has("family_type", "role", "size")
+def _cut_by(margin: Margin) -> set[str]:
+    return {"family_type", "role", "size"} & set(margin.table.columns)
 
 
 def _cells(group_of: Ints) -> Cells:
@@ -58,7 +67,7 @@ def _cells(group_of: Ints) -> Cells:
 
 def _groups(kinds: Kinds, margins: list[Margin]) -> Ints:
     keys = [np.zeros((len(kinds.places), 1), dtype=np.intp)]
-    keys += [m.cells.of_point.reshape(len(kinds.places), -1) for m in margins if is_in_roster(m)]
+    keys += [m.cells.of_point.reshape(len(kinds.places), -1) for m in margins if m.is_in_roster]
     return classes(np.hstack(keys))[0]
 
 
@@ -77,10 +86,8 @@ def build_roster(kinds: Kinds, frame: Ints, places: Prior, tables: Reconciler) -
         unlisted = np.where(np.isinf(found.high).all(axis=0), -1, -2)[found.part]
         part = np.where(found.is_listed[found.part], found.part, unlisted).reshape(-1, AGES)
         step = np.append(False, (part[:, 1:] != part[:, :-1]).any(axis=0))
-        is_own = margin.is_count and margin.is_local
-        steps[rows >= 0, :MODEL] |= np.outer(
-            [is_own and _crosses(margin), True, margin.is_count], step
-        )
+        cuts_pools = margin.is_in_roster and bool(_cut_by(margin))
+        steps[rows >= 0, :MODEL] |= np.outer([cuts_pools, True, margin.is_count], step)
 
     by_place = (frame.astype(float) @ kinds.seats.reshape(len(kinds) + 1, -1)).reshape(areas, -1, 3)
     seats = add_rows(by_place.swapaxes(0, 1), group_of, groups).swapaxes(0, 1)
@@ -96,7 +103,7 @@ def build_roster(kinds: Kinds, frame: Ints, places: Prior, tables: Reconciler) -
     steps[:, MODEL, 1:] = True
     for margin in tables.margins:
         by_age = margin.has("age", "head_age", "husband_age", "wife_age", "parent_age", "child_age")
-        if margin.is_count and by_age and not is_in_roster(margin):
+        if margin.is_count and by_age and not margin.is_in_roster:
             under = margin.rows(tables.tree, tables.leaves) >= 0
             steps[under, MODEL] = steps[under, FINE]
     persons = sums.solve(start.reshape(areas, -1)).reshape(start.shape)
