@@ -120,7 +120,9 @@ TEST(Synthesis, TheModelsExpectationIsThatOfItsDraws) {
 
 TEST(Synthesis, MeetsATableOfMembersByAge) {
   ToyTown town(4000);
-  Table table{kHouseholds, 6, {0, 1, 2, 3, 4, 5},
+  Table table{kHouseholds,
+              6,
+              {0, 1, 2, 3, 4, 5},
               std::vector<std::int32_t>(5),
               std::vector<std::int32_t>(kSexAges),
               {{65, 100, 5, 1}}};

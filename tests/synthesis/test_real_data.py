@@ -36,6 +36,7 @@ def test_tottori(japan):
     assert_well_formed(tottori)
     spouses = tottori.persons[tottori.persons["role"].isin(["husband", "wife"])]
     ages = spouses.pivot(index="household_id", columns="role", values="age")
+    ages = ages.clip(upper=85)  # As in the table, which the nation's figures are from.
     gaps = ages["husband"] - ages["wife"]
     assert (gaps.mean(), gaps.std()) == pytest.approx((2.3, 4.1), abs=0.15)
 

@@ -1,6 +1,7 @@
 #include "core/synthesis/kernel.hpp"
 
 #include <algorithm>
+#include <limits>
 #include <ranges>
 #include <stdexcept>
 
@@ -62,6 +63,15 @@ std::vector<Block::Use> Kernel::uses_of(Unit unit) const {
 }
 
 void Kernel::lay_links(bool priors) {
+  // A table overrules the prior between its cells, but not within one.
+  std::vector<int> least_cost(given.size(), std::numeric_limits<int>::max());
+  for (const Block::Use use : block.uses) {
+    const Table& table = design.tables[use.table];
+    for (int ages = 0; ages < kAges * kAges && table.unit < kLinkUnits; ++ages) {
+      int& least = least_cost[use.first_row + table.lookup[ages]];
+      least = std::min<int>(least, design.relations.cost[(table.unit * kAges * kAges) + ages]);
+    }
+  }
   for (int relation = 0; relation < design.relation_count(); ++relation) {
     if (relation == kMothers) continue;  // They are the female half of kFathers.
     for (const int sex : {kMale, kFemale}) {
@@ -78,7 +88,7 @@ void Kernel::lay_links(bool priors) {
             const int row = uses[layer].first_row + design.tables[uses[layer].table].lookup[ages];
             line[(layer * layer_size_) + second] = Entry(row);
             if (given.excused[row] != 0) breach = 0;
-            if (given.target[row] > 0) cost = 0;
+            if (given.target[row] > 0) cost = std::max(0, cost - least_cost[row]);
           }
           line[second] = Entry(line[second].row(), breach, cost);
         }

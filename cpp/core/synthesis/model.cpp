@@ -167,11 +167,11 @@ void expect_family(Model& model, const Model::Family& family, std::span<const do
   if (kind.parents > 0) expect_elders(model, kind, margins[kMale], links);
 }
 
-void fill_tie(Tie& tie, const Prior& prior, int relation, bool flat, bool tabled) {
+void fill_tie(Tie& tie, const Prior& prior, int relation, bool flat, bool halved) {
   for (int first = 0; first < kAges; ++first) {
     for (int second = 0; second < kAges; ++second) {
       const int at = (((relation * kAges) + first) * kAges) + second;
-      const float weight = flat ? 1 : tabled ? std::sqrt(prior.weight[at]) : prior.weight[at];
+      const float weight = flat ? 1 : halved ? std::sqrt(prior.weight[at]) : prior.weight[at];
       tie.by_first[first][second] = prior.breach[at] == 0 ? weight : 0;
     }
   }
@@ -233,7 +233,8 @@ void Model::set_tables(const Block& block, std::span<const float> row_factor) {
     if (unit <= kMothers) tabled[unit] = true;
   }
   for (const int unit : {kCouples, kFathers, kMothers}) {
-    fill_tie(ties[unit], design.relations, unit, false, tabled[unit]);
+    // A father's and a mother's gaps overlap, so beside a table half a prior is enough.
+    fill_tie(ties[unit], design.relations, unit, false, tabled[unit] && unit != kCouples);
   }
   for (int place = 0; place < design.place_count(); ++place) {
     for (int at = 0; at < kSexAges; ++at) {

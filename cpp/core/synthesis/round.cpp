@@ -3,6 +3,8 @@
 #include <cmath>
 #include <limits>
 #include <numeric>
+#include <optional>
+#include <utility>
 
 #include "core/random.hpp"
 #include "core/synthesis/apportion.hpp"
@@ -37,11 +39,19 @@ class Rounder {
     });
   }
 
-  std::vector<std::int64_t> run() {
+  // Returns what the rows are still off, by their priorities.
+  double round(std::uint64_t seed) {
+    random_ = Random(seed);
     diffuse();
     give_way();
     for (const int patience : {2, 6, 16, 32}) settle(patience);
-    // A few stubborn rows are worth a long search; many are a conflict.
+    double off = 0;
+    for (std::size_t row = 0; row < sums_.rows(); ++row) off += is_missed(row) ? miss(row) : 0;
+    return off;
+  }
+
+  // A few stubborn rows are worth a long search; many are a conflict.
+  std::vector<std::int64_t> finish() {
     std::size_t missed = 1;
     for (std::size_t row = 0; row < sums_.rows(); ++row) missed += is_missed(row) ? 1 : 0;
     settle(static_cast<int>(std::min<std::size_t>(1500, 12'000 / missed)));
@@ -105,7 +115,7 @@ class Rounder {
   void settle(int patience) {
     for (std::size_t row = sums_.rows(); row-- > 0;) {
       for (int failures = 0; failures < patience && is_missed(row);) {
-        failures = chain(row, 4 + (failures % 32), failures > 0) ? 0 : failures + 1;
+        failures = chain(row, 4 + (failures % 32), failures % 3) ? 0 : failures + 1;
       }
     }
   }
@@ -150,8 +160,14 @@ class Rounder {
     return best;
   }
 
+  // Of rows that are equally wrong, the narrower says more about what to do.
+  [[nodiscard]] std::pair<double, std::int64_t> urgency(std::size_t row) const {
+    return {miss(row), sums_.row_start[row] - sums_.row_start[row + 1]};
+  }
+
   // Steps in a row, then in the rows that this put off, until the whole is better than before.
-  bool chain(std::size_t row, int longest, bool wild) {
+  // A `wildness` of 1 makes the first step wild, and 2 some later ones too.
+  bool chain(std::size_t row, int longest, int wildness) {
     steps_.clear();
     touched_.assign(1, static_cast<std::int32_t>(row));
     double change = 0;
@@ -159,8 +175,9 @@ class Rounder {
       // The row that matters most goes first, or the others would be mended around its fault.
       const auto next = random_.below(4) == 0
                             ? touched_[random_.below(static_cast<unsigned>(touched_.size()))]
-                            : std::ranges::max(touched_, {}, [&](auto r) { return miss(r); });
-      const Step step = best_step(next, wild && (length == 0 || random_.below(4) == 0));
+                            : std::ranges::max(touched_, {}, [&](auto r) { return urgency(r); });
+      const Step step = best_step(
+          next, wildness > (length == 0 ? 0 : 1) && (length == 0 || random_.below(4) == 0));
       if (step.variable < 0) continue;
       change += harm(step);
       for (const Term term : column(step.variable)) {
@@ -186,13 +203,24 @@ class Rounder {
   std::vector<Term> terms_;
   std::vector<Step> steps_;
   std::vector<std::int32_t> touched_;
-  Random random_{0};  // The set-up depends on the study alone, so replicates can share it.
+  Random random_{0};  // Never the run's seed: replicates share the set-up.
 };
 
 }  // namespace
 
 std::vector<std::int64_t> round_to_sums(const Sums& sums, std::span<const double> values) {
-  return Rounder(sums, values).run();
+  // Where the sums are few, another first rounding is the quickest way out of a corner.
+  const std::size_t tries = std::clamp<std::size_t>(20'000 / (sums.variable.size() + 1), 1, 16);
+  std::optional<Rounder> best;
+  double least = std::numeric_limits<double>::infinity();
+  for (std::size_t seed = 0; seed < tries && least > 0; ++seed) {
+    Rounder rounder(sums, values);
+    if (const double off = rounder.round(seed); !best || off < least) {
+      least = off;
+      best.emplace(std::move(rounder));
+    }
+  }
+  return best ? best->finish() : std::vector<std::int64_t>{};
 }
 
 }  // namespace popweave::synthesis

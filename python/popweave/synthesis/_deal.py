@@ -45,7 +45,9 @@ class Span:
         offset = np.arange(1, len(goal) + 1) * _GOLDEN % 1
         reached = np.floor(np.cumsum(expected, axis=0) / left * owed + 0.01 + 0.98 * offset)
         is_rare = (owed < _RARE) & self.table.margin.is_count
-        final = ANY_ERROR if len(expected) == 1 else np.where(is_rare, EXCESS, NO_ERROR)
+        # What the model cannot draw is found by swaps alone, and each block must do its part.
+        is_final = len(expected) == 1 or not self.table.is_modelled
+        final = ANY_ERROR if is_final else np.where(is_rare, EXCESS, NO_ERROR)
         return np.diff(reached, axis=0, prepend=0), final
 
 

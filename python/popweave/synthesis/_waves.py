@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -86,7 +87,15 @@ def _shared(plan: Plan, classic: Classic | None) -> tuple[Shared, Ints]:
     return shared, np.searchsorted(inhabited, leaves)
 
 
-_Dealt = dict[tuple[Use, int], tuple[Floats, Ints | int]]  # By use and cut: target and final.
+class _Hand(NamedTuple):
+    """What one block is dealt of one table."""
+
+    target: Floats
+    final: Ints | int = ANY_ERROR
+    is_last: bool = False
+
+
+_Dealt = dict[tuple[Use, int], _Hand]  # By use and cut.
 
 
 def _deal(plan: Plan, waiting: Flags, outcome: Outcome) -> _Dealt:
@@ -96,7 +105,7 @@ def _deal(plan: Plan, waiting: Flags, outcome: Outcome) -> _Dealt:
         if own.any():
             targets, final = span.deal(own, outcome.units[table][row])
             for cut, target in zip(span.cuts[own].tolist(), targets, strict=True):
-                dealt[(table, row), cut] = target, final
+                dealt[(table, row), cut] = _Hand(target, final, len(targets) == 1)
     return dealt
 
 
@@ -104,14 +113,14 @@ def _job(plan: Plan, at: int, dealt: _Dealt, seed: int, positions: Ints) -> Job:
     cut, goals = plan.fitted.cuts[at], []
     for use in cut.uses:
         table = plan.searched[use[0]]
-        target, final = dealt.get((use, at), (table.margin.values[use[1]], ANY_ERROR))
+        target, final, _ = dealt.get((use, at), _Hand(table.margin.values[use[1]]))
         goals.append(Goal(table, target, plan.fitted.factors[use], final))
     rows, firsts = lay_rows(goals)
     uses = [(table, int(first)) for (table, _), first in zip(cut.uses, firsts, strict=True)]
     # The pilot was this block if there is no other, and the joint fit has included it.
     rounds = 0 if plan.spans or len(plan.fitted.cuts) == 1 else _rounds(cut.persons)
     closes = (
-        len(plan.spans[use].cuts) > _FEW_BLOCKS and np.all(dealt[use, at][1] == ANY_ERROR)
+        len(plan.spans[use].cuts) > _FEW_BLOCKS and dealt[use, at].is_last
         for use in cut.uses
         if use in plan.spans
     )
