@@ -10,10 +10,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from timing import command, timed, verdict
 
 import popweave as pw
 from popweave.virtual import virtual_street
+from timing import command, timed, verdict
 
 GAP_TABLES = ("couples", "fathers", "mothers")
 STREET_TABLES = ("households_05_alone", "households_06_aged_60", "households_07_aged_65")

@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
+
 from timing import command, japan_study
 
 TABLES = ["mothers_by_cohort", "couples_by_age", "persons_by_household_class"]

@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from timing import timed
 
 import popweave as pw
+from timing import timed
 
 PROPOSALS = (1, 10, 100, 500)
 

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pandas as pd
 import pyarrow.parquet as pq
-from timing import DATA, command, japan_study, timed, verdict
 
 import popweave as pw
+from timing import DATA, command, japan_study, timed, verdict
 
 CHINA_BYTES = 4e9  # Of disk.
 

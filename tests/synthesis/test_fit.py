@@ -3,6 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+
+import popweave as pw
+from popweave.synthesis import _plan
+from popweave.virtual import virtual_street
 from synthesis.checks import (
     assert_fit_is_true,
     assert_same,
@@ -11,10 +15,6 @@ from synthesis.checks import (
     implausible,
     table,
 )
-
-import popweave as pw
-from popweave.synthesis import _plan
-from popweave.virtual import virtual_street
 
 
 def sibling_gaps(population):

@@ -2,9 +2,9 @@ import shutil
 
 import pandas as pd
 import pytest
-from synthesis.checks import assert_fit_is_true, assert_well_formed, errors, implausible
 
 import popweave as pw
+from synthesis.checks import assert_fit_is_true, assert_well_formed, errors, implausible
 
 
 @pytest.fixture(scope="module")

@@ -13,11 +13,11 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pytest
-from synthesis.checks import assert_same, table
 
 import popweave as pw
 from popweave.study import _limits
 from popweave.synthesis import _task
+from synthesis.checks import assert_same, table
 
 
 @pytest.fixture(scope="module")

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from synthesis.checks import assert_fit_is_true, assert_well_formed, errors, implausible, table
 
 import popweave as pw
 from popweave._vocabulary import FAMILY_TYPES
+from synthesis.checks import assert_fit_is_true, assert_well_formed, errors, implausible, table
 
 AREAS = table("area parent", ("P", ""), ("a", "P"), ("b", "P"), ("c", "P"))
 

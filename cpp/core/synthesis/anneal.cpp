@@ -64,11 +64,17 @@ class Annealer {
     suspects_.clear();
     kernel_.households.each([&](Home home, Header header) {
       const Value* members = kernel_.households.members(home);
+      std::uint32_t shared = 0;
+      kernel_.each_household_row(
+          home, header, [&](std::uint32_t row) { shared = std::max(shared, chance_[row]); });
+      if (kernel_.counts_only_households() && shared == 0) return;
       for (Person person{home, 0}; person.slot < header.size; ++person.slot) {
-        std::uint32_t chance = 0;
-        kernel_.each_unit(
-            person, members[person.slot], members[person.slot],
-            [&](Entry entry, Entry) { chance = std::max(chance, chance_[entry.row()]); });
+        std::uint32_t chance = shared;
+        const auto heed = [&](Entry entry, Entry) {
+          chance = std::max(chance, chance_[entry.row()]);
+        };
+        const Value held = members[person.slot];
+        if (!kernel_.counts_only_households()) kernel_.each_unit<false>(person, held, held, heed);
         if (chance > 0 && (random_.next() >> 32U) < chance) suspects_.push_back(person);
       }
     });
@@ -145,6 +151,7 @@ class Annealer {
       if (age < 0 || age >= kAges) continue;
       const bool flip = either_sex && (bits & 0x600U) == 0;
       const Value value = value_of(flip ? 1 - sex_of(held) : sex_of(held), age);
+      if (!kernel_.tells_apart(held, value)) continue;
       float delta = 0;
       Kernel::Strain strain;
       kernel_.each_unit(person, held, value, [&](Entry from, Entry to) {

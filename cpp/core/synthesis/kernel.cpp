@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <numeric>
 #include <ranges>
 #include <stdexcept>
 
@@ -52,6 +53,7 @@ Kernel::Kernel(const Design& given_design, const Block& given_block, const Rows&
     household_tables_.push_back({&table, static_cast<std::uint32_t>(use.first_row), varies});
   }
   changes_.resize(2 * ((kMaxSlots * link_layers_) + place_layers_ + household_tables_.size() + 2));
+  lay_classes();
   recount();
 }
 
@@ -119,6 +121,22 @@ void Kernel::lay_places(bool priors) {
   }
 }
 
+void Kernel::lay_classes() {
+  std::iota(class_of_.begin(), class_of_.end(), 0);
+  const bool has_heads = std::ranges::any_of(household_tables_, [](const HouseholdTable& used) {
+    return std::ranges::max(used.table->head_offset) > 0;
+  });
+  if (has_heads || !counts_only_households()) return;
+  for (int age = 0, number = 0; age < kAges; ++age) {
+    bool starts = false;
+    for (const HouseholdTable& used : household_tables_) {
+      for (const Table::Band& band : used.table->bands)
+        starts |= age == band.low || age - 1 == band.high;
+    }
+    class_of_[value_of(kMale, age)] = class_of_[value_of(kFemale, age)] = number += starts ? 1 : 0;
+  }
+}
+
 Kernel::Change Kernel::household_rows(const HouseholdTable& used, Header header,
                                       const Value* members, std::uint32_t slot, Value before,
                                       Value after) const {
@@ -177,11 +195,7 @@ void Kernel::recount() {
               link_layers_);
       }
     }
-    for (const HouseholdTable& table : household_tables_) {
-      const int cell = table.table->household_cell(header.kind, kind.slots[0].role == kMember,
-                                                   {members, header.size});
-      ++rows[table.first_row + cell].residual;
-    }
+    each_household_row(home, header, [&](std::uint32_t row) { ++rows[row].residual; });
     if (breach != 0) broken.push_back(home);
     persons += header.size;
   });

@@ -59,7 +59,7 @@ class Kernel {
   }
 
   // Calls visit(entry if the person had `before`, entry if `after`) for each unit of the person.
-  template <class Visit>
+  template <bool kWithHouseholds = true, class Visit>
   void each_unit(Person person, Value before, Value after, const Visit& visit) const {
     const Header header = households.header(person.home);
     const Slot& slot = design.kinds[header.kind].slot(person.slot);
@@ -83,12 +83,29 @@ class Kernel {
         visit(tie[from], tie[to]);
       }
     }
+    if constexpr (!kWithHouseholds) return;
     for (const HouseholdTable& table : household_tables_) {
       if (table.varies[header.kind] == 0) continue;
       const auto [from, to] = household_rows(table, header, members, person.slot, before, after);
       visit(Entry(from), Entry(to));
     }
   }
+
+  // Calls visit(row) for each table of households.
+  template <class Visit>
+  void each_household_row(Home home, Header header, const Visit& visit) const {
+    for (const auto& [table, first_row, varies] : household_tables_) {
+      const bool oldest_is_head = design.kinds[header.kind].slots[0].role == kMember;
+      const std::span members(households.members(home), header.size);
+      visit(first_row + table->household_cell(header.kind, oldest_is_head, members));
+    }
+  }
+
+  [[nodiscard]] bool counts_only_households() const {
+    return block.uses.size() == household_tables_.size();
+  }
+  // False only if no table can tell a person with one value from a person with the other.
+  [[nodiscard]] bool tells_apart(Value a, Value b) const { return class_of_[a] != class_of_[b]; }
 
   // A move is staged, judged, and then kept or dropped. Staging changes the person but no row.
   void stage(Person person, Value value) {
@@ -178,6 +195,7 @@ class Kernel {
 
   void lay_links(bool priors);
   void lay_places(bool priors);
+  void lay_classes();
   [[nodiscard]] std::vector<Block::Use> uses_of(Unit unit) const;
   [[nodiscard]] Change household_rows(const HouseholdTable& table, Header header,
                                       const Value* members, std::uint32_t slot, Value before,
@@ -192,6 +210,7 @@ class Kernel {
   int place_layers_ = 1;
   bool siblings_ = false;
   std::vector<HouseholdTable> household_tables_;
+  std::array<Value, kValues> class_of_{};
 
   std::vector<Change> changes_;
   std::size_t change_count_ = 0;

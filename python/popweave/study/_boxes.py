@@ -84,7 +84,7 @@ def _inside(inner: Cell, outer: Cell) -> bool:
 def combinations(
     columns: Sequence[NDArray[np.intp]], rows: int
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """A number for each row's codes, in the order in which they appear, and each one's first row."""
+    """A number for each row's codes, in order of appearance, and each number's first row."""
     key = np.zeros(rows, dtype=np.intp)
     for codes in columns:
         key = pd.factorize(key * (codes.max(initial=0) + 1) + codes)[0]

@@ -46,7 +46,8 @@ def cut_blocks(frame: Ints, roster: Roster, rows: Ints) -> list[Cut]:
     keys = np.hstack([rows, roster.bands.reshape(len(frame), -1)])
     differs = np.append(True, (keys[1:] != keys[:-1]).any(axis=1))
     factor = np.broadcast_to(pyramid().astype(np.float32), roster.persons.shape[1:])
-    starts, held = [], 0
+    starts: list[int] = []
+    held = 0
     for area, count in enumerate(persons.tolist()):
         if differs[area] or held + count > BLOCK_PERSONS or area - starts[-1] >= _BLOCK_AREAS:
             starts.append(area)
@@ -143,7 +144,7 @@ def _pilot(
 def _merged(blocks: Sequence[Block]) -> Block:
     """One area that holds everyone."""
     households, extra, roster = (
-        sum(getattr(block, name).sum(axis=0, keepdims=True) for block in blocks)
+        np.concatenate([getattr(block, name) for block in blocks]).sum(axis=0, keepdims=True)
         for name in ("households", "extra", "roster")
     )
     return replace(blocks[0], households=households, extra=extra, roster=roster)

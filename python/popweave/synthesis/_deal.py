@@ -30,7 +30,7 @@ class Span:
     expected: Floats  # [cut, cell]
 
     def _goal(self, units: Floats) -> Floats:
-        return self.table.margin.scaled(np.array([self.row]), units[None])[0]
+        return self.table.margin.scaled(np.array([self.row]), units[None]).ravel()
 
     def deal(self, waiting: Flags, built: Floats) -> tuple[Floats, Ints | int]:
         """Targets by [waiting cut, cell], and which errors no later block can make up for."""

@@ -139,7 +139,8 @@ def lay_rows(goals: Sequence[Goal]) -> tuple[Rows, Ints]:
     rows = Rows(
         np.empty(size),
         np.empty(size, dtype=np.int32),
-        *np.empty((2, size), dtype=np.float32),
+        np.empty(size, dtype=np.float32),
+        np.empty(size, dtype=np.float32),
         np.empty(size, dtype=np.bool_),
         np.empty(size, dtype=np.uint8),
     )

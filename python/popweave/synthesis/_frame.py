@@ -28,9 +28,8 @@ def build_frame(points: Points, tables: Reconciler) -> Ints:
     """Households by [area, kind], and in a last column the extra members of the open kind."""
     kinds, areas = points.kinds, len(tables.leaves)
     prior = prior_households(kinds)
-    margins = [margin for margin in tables.margins if not margin.is_count] + sorted(
-        tables.ranked()[::-1], key=_priority
-    )
+    margins = [margin for margin in tables.margins if not margin.is_count]
+    margins += sorted(tables.ranked(), key=_priority, reverse=True)[::-1]
     sums, of_households = Sums(len(prior)), Sums(len(prior))
     for margin in margins:
         rows = margin.rows(tables.tree, tables.leaves)
@@ -85,7 +84,7 @@ def _widowers(kinds: Kinds, tables: Reconciler) -> Floats:
         men = (men + LONE_FATHERS) / (men + women + 1)
         by_sex = np.stack([men / LONE_FATHERS, (1 - men) / (1 - LONE_FATHERS)], axis=1)
         rows = margin.rows(tables.tree, tables.leaves)
-        factors[np.ix_(rows >= 0, at)] = by_sex[rows[rows >= 0]][:, sex]
+        factors[np.flatnonzero(rows >= 0)[:, None], at] = by_sex[rows[rows >= 0]][:, sex]
     return factors
 
 

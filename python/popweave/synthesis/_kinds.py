@@ -72,7 +72,7 @@ def household_kinds(tables: Sequence[Table], types: Sequence[str]) -> Kinds:
     by_generations = any("generations" in table.columns for table in tables)
     largest = max([7, *_size_steps(tables, set(FAMILY_TYPES) - {"collective"})])
     largest = min(largest + 5, MAX_SLOTS)
-    kinds = []
+    kinds: list[Kind] = []
     for name in types:
         if name == "collective":
             kinds += _collectives(_size_steps(tables, {name}))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from popweave._apportion import apportion
 from popweave._errors import InputError
@@ -158,7 +159,7 @@ def table_margins(
         )
 
 
-def _cohort_groups(box: Ints, boxes: int, cohorts: str) -> tuple[Ints, Ints]:
+def _cohort_groups(box: Ints, boxes: int, cohorts: str) -> tuple[NDArray[np.intp], Ints]:
     """Groups of boxes and of points: by the child's age, the parent's, or all in one."""
     parent, child = np.indices((AGES, AGES))
     age = {"child": child, "parents": parent, "pairs": 0 * child}[cohorts]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from popweave._vocabulary import AGES, SEXES
-from popweave.population._population import FIT_COLUMNS
+from popweave.population._folder import FIT_COLUMNS
 from popweave.synthesis._design import is_in_frame
 from popweave.synthesis._frame import frame_facts
 from popweave.synthesis._margins import Margin
@@ -39,7 +39,7 @@ def measure(plan: Plan, outcome: Outcome, rounding: str) -> Measures:
         fits.append([column[counted > 0] for column in columns])
         shown = target.any(axis=0) | result.any(axis=0)
         names, labels = (
-            np.full(len(shown), margin.table.name),
+            np.full(margin.cells.count, margin.table.name),
             np.array(margin.labels, dtype=object),
         )
         cells.append([c[shown] for c in (names, labels, target.sum(axis=0), result.sum(axis=0))])

@@ -60,7 +60,7 @@ class Points:
         for table in tables:
             for column in table.columns:
                 if column == "head_sex":
-                    told.append(np.arange(2 * AGES)[None] < AGES)
+                    told.append(np.repeat([[True, False]], AGES, axis=1))
                 elif column == "head_age":
                     told.append(holding(np.tile(_AGE, 2), table.texts(column)))
                 elif column.startswith(MEMBERS):
@@ -85,7 +85,7 @@ class Points:
                 name: np.array([getattr(place, name) for place in places])[:, None, None]
                 for name in ("family_type", "role", "size")
             }
-            seated = self.kinds.seats.any(axis=0)
+            seated = self.kinds.seats.sum(axis=0) > 0
             possible = (seated[:, :EITHER] | seated[:, EITHER:])[:, :, None].repeat(AGES, axis=2)
             return values | {"sex": _SEX[:, None], "age": _AGE}, possible
         first, gap = _AGE[:, None], _AGE[:, None] - _AGE

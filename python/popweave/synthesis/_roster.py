@@ -66,7 +66,7 @@ def _cells(group_of: Ints) -> Cells:
 
 
 def _groups(kinds: Kinds, margins: list[Margin]) -> Ints:
-    keys = [np.zeros((len(kinds.places), 1), dtype=np.intp)]
+    keys: list[Ints] = [np.zeros((len(kinds.places), 1), dtype=np.intp)]
     keys += [m.cells.of_point.reshape(len(kinds.places), -1) for m in margins if m.is_in_roster]
     return classes(np.hstack(keys))[0]
 

@@ -18,7 +18,7 @@ from popweave.synthesis import _resume
 from popweave.synthesis._measure import measure
 from popweave.synthesis._options import Options
 from popweave.synthesis._plan import make_plan, set_up
-from popweave.synthesis._room import require_room_on_disk, require_room_in_memory
+from popweave.synthesis._room import require_room_in_memory, require_room_on_disk
 from popweave.synthesis._task import Built, Part, Shared
 from popweave.synthesis._waves import Outcome, build_population
 from popweave.synthesis._workers import Advance, on_cluster, on_threads

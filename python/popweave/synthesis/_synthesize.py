@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popweave._errors import InputError
 from popweave._running import MAX_SEED, checked_seed, thread_count, whole_number
 from popweave._staging import require_replaceable, staged_folder
 from popweave._version import __version__

@@ -87,9 +87,8 @@ def build_part(shared: Shared, part: Part, watch: core.Watch | None = None) -> B
         if watch.cancelled():
             raise KeyboardInterrupt
         roster = np.zeros((*block.roster.shape[:2], 2 * AGES), dtype=np.int32)
-        np.add.at(
-            roster, (slice(None), block.group_of), by_place.reshape(len(roster), -1, 2 * AGES)
-        )
+        for place, group in enumerate(block.group_of):
+            roster[:, group] += by_place.reshape(len(roster), -1, 2 * AGES)[:, place]
         units.append(counted)
         rosters.append(roster)
         implausible, proposals = implausible + broken, proposals + tried
