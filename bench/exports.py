@@ -5,40 +5,28 @@ Targets: ten times the persons take at most 1.5 times the memory, since exports 
 """
 
 import argparse
-import os
 import shutil
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
-# Importing popweave here would raise the peak memory that every child inherits.
+from timing import command, verdict
+
 FORMATS = ("csv", "matsim", "contacts")
-
-
-def measure(*arguments):
-    """The seconds and the peak megabytes of a command."""
-    line = [sys.executable, "-m", "popweave", *map(str, arguments)]
-    start = time.perf_counter()
-    with subprocess.Popen(line, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"failed: {' '.join(line)}")
-    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def measure_all(persons):
     with tempfile.TemporaryDirectory() as scratch:
         study, truth, out = (Path(scratch, name) for name in ("study", "truth", "out"))
         costs = {
-            "generate": measure("virtual-country", study, "--persons", persons, "--truth", truth)
+            "generate": command("virtual-country", study, "--persons", persons, "--truth", truth)
         }
         for format in FORMATS:
-            costs[format] = measure("export", truth, out, "--format", format)
+            costs[format] = command("export", truth, out, "--format", format)
             shutil.rmtree(out)
-    for name, (seconds, megabytes) in costs.items():
-        print(f"{persons:>12,} persons, {name:<8} {seconds:6.1f} s {megabytes:6.0f} MB", flush=True)
+    for name, (seconds, peak) in costs.items():
+        print(
+            f"{persons:>12,} persons, {name:<8} {seconds:6.1f} s {peak / 1e6:6.0f} MB", flush=True
+        )
     return costs
 
 

@@ -11,7 +11,6 @@ from pathlib import Path
 import pandas as pd
 import pyarrow.parquet as pq
 
-import popweave as pw
 from timing import DATA, command, japan_study, timed, verdict
 
 CHINA_BYTES = 4e9  # Of disk.
@@ -62,7 +61,7 @@ def china(folder: Path, japans: float) -> None:
     print("China, 2020")
     if (free := shutil.disk_usage(folder).free) < CHINA_BYTES:
         sys.exit(f"{folder} has {free / 1e9:.1f} GB free, of {CHINA_BYTES / 1e9:.0f} needed")
-    pw.import_files([DATA / "china" / "census_county_2020_v1.xlsx"], into=folder / "china")
+    command("import", DATA / "china" / "census_county_2020_v1.xlsx", "--into", folder / "china")
     cost = command("synthesize", folder / "china", folder / "out", "--threads", 2)
     persons, _ = summary(folder / "out")
     print(f"  two threads {cost.seconds:.1f} s; {free / 1e9:.0f} GB of disk was free")

@@ -1,4 +1,4 @@
-"""What the benchmarks of the synthesis share."""
+"""What the benchmarks share."""
 
 import os
 import shutil
@@ -9,8 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-import popweave as pw
-
+# Importing popweave here would raise the peak memory that every child inherits.
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 Result = TypeVar("Result")
 
@@ -34,7 +33,9 @@ def command(*arguments: object) -> Cost:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"failed: {' '.join(line)}")
-    return Cost(time.perf_counter() - start, usage.ru_maxrss * 1024)
+    return Cost(
+        time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    )
 
 
 def verdict(name: str, value: float, *, least: float = 0, most: float = float("inf")) -> None:
@@ -50,5 +51,5 @@ def japan_study(folder: Path) -> Path:
     folder.mkdir()
     for file in (DATA / "japan" / "national").iterdir():
         shutil.copyfile(file, folder / file.name)
-    pw.import_files(sorted((DATA / "japan" / "official").glob("census2020*")), into=folder)
+    command("import", *sorted((DATA / "japan" / "official").glob("census2020*")), "--into", folder)
     return folder

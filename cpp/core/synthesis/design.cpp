@@ -151,7 +151,7 @@ void check_shapes(const Design& design, const Block& block, const Rows& rows) {
               std::ssize(block.group_of) == design.place_count() &&
               within(block.group_of, 0, block.groups - 1),
           "a block has the wrong shape");
-  constexpr std::int64_t kMost = std::int64_t{1} << 40;
+  constexpr std::int64_t kMost = 1'000'000'000'000;
   require(within(block.households, 0, kMost) && within(block.extra, 0, kMost) &&
               within(block.roster, 0, kMost),
           "a block has a count out of range");

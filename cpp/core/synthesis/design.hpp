@@ -18,9 +18,10 @@ inline constexpr int kAdultAge = 15;  // Also the least span of a generation.
 // A person's sex and age in one byte. It is all that a swap moves.
 using Value = std::uint8_t;
 inline constexpr int kValues = 256;
-constexpr int age_of(Value value) { return value & 127; }
-constexpr int sex_of(Value value) { return value >> 7; }
-constexpr Value value_of(int sex, int age) { return static_cast<Value>((sex << 7) | age); }
+inline constexpr int kSexStep = kValues / 2;
+constexpr int age_of(Value value) { return value % kSexStep; }
+constexpr int sex_of(Value value) { return value / kSexStep; }
+constexpr Value value_of(int sex, int age) { return static_cast<Value>((sex * kSexStep) + age); }
 // The position in an array of sex by age.
 constexpr int dense(Value value) { return (sex_of(value) * kAges) + age_of(value); }
 

@@ -179,7 +179,7 @@ void Kernel::recount() {
     const Value* members = households.members(home);
     int breach = 0;
     const auto count = [&](const Entry* entry, int layers) {
-      breach |= entry->breach();
+      breach += entry->breach();
       for (int layer = 0; layer < layers; ++layer) {
         const std::uint32_t row = entry[std::size_t{1} * layer * layer_size_].row();
         if (row != outside) ++rows[row].residual;

@@ -190,8 +190,10 @@ class Kernel {
     std::vector<std::uint8_t> varies;  // By kind: whether the ages matter.
   };
 
-  static constexpr int kTieSize = kValues * 128;
-  static constexpr int pair(Value first, Value second) { return (first << 7) | age_of(second); }
+  static constexpr int kTieSize = kValues * kSexStep;
+  static constexpr int pair(Value first, Value second) {
+    return (first * kSexStep) + age_of(second);
+  }
 
   void lay_links(bool priors);
   void lay_places(bool priors);

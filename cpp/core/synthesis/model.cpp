@@ -1,12 +1,7 @@
+// What the model expects, given its factors.
 #include "core/synthesis/model.hpp"
 
 #include <algorithm>
-#include <cmath>
-#include <map>
-
-#ifdef __SSE2__
-#include <xmmintrin.h>
-#endif
 
 // One copy for each width of vector, chosen when the library loads.
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
@@ -167,117 +162,7 @@ void expect_family(Model& model, const Model::Family& family, std::span<const do
   if (kind.parents > 0) expect_elders(model, kind, margins[kMale], links);
 }
 
-void fill_tie(Tie& tie, const Prior& prior, int relation, bool flat, bool halved) {
-  for (int first = 0; first < kAges; ++first) {
-    for (int second = 0; second < kAges; ++second) {
-      const int at = (((relation * kAges) + first) * kAges) + second;
-      const float weight = flat ? 1 : halved ? std::sqrt(prior.weight[at]) : prior.weight[at];
-      tie.by_first[first][second] = prior.breach[at] == 0 ? weight : 0;
-    }
-  }
-}
-
-// Only ratios matter, so the largest factor is brought to 1, far from overflow.
-void finish_tie(Tie& tie) {
-  Line largest{};
-  for (const Line& line : tie.by_first) {
-    for (int at = 0; at < kWidth; ++at) largest[at] = std::max(largest[at], line[at]);
-  }
-  const float scale = 1 / (std::ranges::max(largest) + kTiny);
-  for (Line& line : tie.by_first) line = line * scale;
-  transpose(tie.by_first, tie.by_second);
-}
-
 }  // namespace
-
-Model::Model(const Design& given)
-    : design(given),
-      members(given.place_count()),
-      ties(given.relation_count()),
-      couple_father{},
-      couple_mother{},
-      weights{},
-      least_gap(kAges),
-      persons(given.place_count()),
-      pairs{},
-      table_members(given.place_count()),
-      child_weights{},
-      scratch{} {
-  std::map<std::vector<int>, std::size_t> known;
-  for (int index = 0; index < std::ssize(design.kinds); ++index) {
-    const Kind& kind = design.kinds[index];
-    if (!kind.has_couple()) continue;
-    std::vector<int> key{kind.children > 0 ? kind.slots[2].place : -1};
-    for (const Slot& slot : kind.slots) {
-      if (slot.role != kChild) key.insert(key.end(), {slot.place, slot.sex});
-    }
-    const auto [entry, added] = known.try_emplace(key, families.size());
-    if (added) families.push_back({{}, kind.children > 0 ? &kind.slots[2] : nullptr});
-    families[entry->second].kinds.push_back(index);
-  }
-  for (int relation = kLinkUnits; relation < design.relation_count(); ++relation) {
-    fill_tie(ties[relation], design.relations, relation, false, false);
-    finish_tie(ties[relation]);
-  }
-  for (int at = 0; at < kAges * kAges; ++at) {
-    if (design.relations.breach[(kMothers * kAges * kAges) + at] != 0) continue;
-    least_gap = std::min(least_gap, (at / kAges) - (at % kAges));
-    most_gap = std::max(most_gap, (at / kAges) - (at % kAges));
-  }
-}
-
-void Model::set_tables(const Block& block, std::span<const float> row_factor) {
-  tabled = {};
-  for (const Block::Use& use : block.uses) {
-    const Unit unit = design.tables[use.table].unit;
-    if (unit <= kMothers) tabled[unit] = true;
-  }
-  for (const int unit : {kCouples, kFathers, kMothers}) {
-    // A father's and a mother's gaps overlap, so beside a table half a prior is enough.
-    fill_tie(ties[unit], design.relations, unit, false, tabled[unit] && unit != kCouples);
-  }
-  for (int place = 0; place < design.place_count(); ++place) {
-    for (int at = 0; at < kSexAges; ++at) {
-      const int from = (place * kSexAges) + at;
-      table_members[place][at / kAges][at % kAges] =
-          design.places.breach[from] == 0 ? design.places.weight[from] : 0;
-    }
-  }
-  for (const Block::Use& use : block.uses) {
-    const Table& table = design.tables[use.table];
-    const auto* cell = table.lookup.data();
-    const auto apply = [&](Line& line) {
-      for (int age = 0; age < kAges; ++age) line[age] *= row_factor[use.first_row + *cell++];
-    };
-    if (table.unit <= kMothers) std::ranges::for_each(ties[table.unit].by_first, apply);
-    if (table.unit != kPersons) continue;
-    for (auto& place : table_members) std::ranges::for_each(place, apply);
-  }
-  for (const int unit : {kCouples, kFathers, kMothers}) finish_tie(ties[unit]);
-  // The couple's gap and one parent's settle the other's, so a prior there would count twice.
-  couple_father = ties[kFathers];
-  couple_mother = ties[kMothers];
-  if (!tabled[kFathers] || !tabled[kMothers]) {
-    Tie& implied = tabled[kFathers] ? couple_mother : couple_father;
-    fill_tie(implied, design.relations, tabled[kFathers] ? kMothers : kFathers, true, false);
-    finish_tie(implied);
-  }
-}
-
-void Model::set_pools(const Block& block, std::span<const float> pool_factor) {
-  for (int place = 0; place < design.place_count(); ++place) {
-    const float* pool = &pool_factor[static_cast<std::size_t>(block.group_of[place]) * kSexAges];
-    auto& lines = members[place];
-    for (const int sex : {kMale, kFemale}) {
-      for (int age = 0; age < kAges; ++age) {
-        lines[sex][age] = table_members[place][sex][age] * pool[(sex * kAges) + age];
-      }
-    }
-    const float scale = kAges / (sum(lines[kMale]) + sum(lines[kFemale]) + kTiny);
-    for (Line& line : lines) line = line * scale;
-  }
-  arms.clear();
-}
 
 Line Model::factor(const Slot& slot) const {
   if (slot.sex != kEither) return members[slot.place][slot.sex];
@@ -356,13 +241,5 @@ void Model::expect(std::span<const double> households, double extra, bool links)
     }
   }
 }
-
-#ifdef __SSE2__
-FlushToZero::FlushToZero() : saved_(_mm_getcsr()) { _mm_setcsr(saved_ | 0x8040U); }
-FlushToZero::~FlushToZero() { _mm_setcsr(saved_); }
-#else
-FlushToZero::FlushToZero() = default;
-FlushToZero::~FlushToZero() = default;
-#endif
 
 }  // namespace popweave::synthesis

@@ -18,8 +18,8 @@ constexpr int kRoundsToALeap = 4;
 
 double power(double base, int exponent) {
   double result = 1;
-  for (; exponent > 0; exponent >>= 1, base *= base) {
-    if ((exponent & 1) != 0) result *= base;
+  for (; exponent > 0; exponent /= 2, base *= base) {
+    if (exponent % 2 != 0) result *= base;
   }
   return result;
 }

@@ -19,7 +19,7 @@ from popweave.synthesis._reconcile import Authority, Reconciler
 from popweave.synthesis._records import EITHER, FEMALE, MALE, Floats, Ints, Prior
 from popweave.synthesis._sums import Sums, Terms, project
 
-POOL, FINE, COUNTED, MODEL = range(4)
+POOL, FINE, MODEL = 0, 1, 3  # Among an area's bands.
 _SMOOTHINGS = 4
 
 

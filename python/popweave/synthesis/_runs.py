@@ -55,7 +55,9 @@ class TableRun(_Run):
         tables = [pa.concat_tables(some) for some in zip(*parts, strict=True)]
         del parts  # So that each column is freed as it is converted.
         frames = [table.to_pandas(self_destruct=True, split_blocks=True) for table in tables]
-        households, persons = (frame.copy() if self.persons < 1e7 else frame for frame in frames)
+        # A lone part is not copied by Arrow, and would be read-only.
+        is_lone = len(self.plan.parts) == 1
+        households, persons = (frame.copy() if is_lone else frame for frame in frames)
         return made_population(
             households, persons, run=record.run, fit=record.fit, tables=record.tables, report=_page
         )
