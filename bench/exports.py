@@ -24,14 +24,8 @@ def measure_all(persons):
             costs[format] = command("export", truth, out, "--format", format)
             shutil.rmtree(out)
     for name, (seconds, peak) in costs.items():
-        print(
-            f"{persons:>12,} persons, {name:<8} {seconds:6.1f} s {peak / 1e6:6.0f} MB", flush=True
-        )
+        print(f"{persons:>12,} {name:<8} {seconds:6.1f} s {peak / 1e6:6.0f} MB", flush=True)
     return costs
-
-
-def verdict(ratio, most):
-    return f"{ratio:.2f} (at most {most}: {'met' if ratio <= most else 'MISSED'})"
 
 
 def main():
@@ -40,9 +34,9 @@ def main():
     persons = parser.parse_args().persons
     small, large = measure_all(persons), measure_all(10 * persons)
     for name in small:
-        print(f"{name}, time: {verdict(large[name][0] / small[name][0], 11)}")
+        verdict(f"{name}, time", large[name].seconds / small[name].seconds, most=11)
         if name in FORMATS:
-            print(f"{name}, memory: {verdict(large[name][1] / small[name][1], 1.5)}")
+            verdict(f"{name}, memory", large[name].peak_bytes / small[name].peak_bytes, most=1.5)
 
 
 if __name__ == "__main__":
