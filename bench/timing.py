@@ -33,9 +33,8 @@ def command(*arguments: object) -> Cost:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"failed: {' '.join(line)}")
-    return Cost(
-        time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    )
+    unit = 1 if sys.platform == "darwin" else 1024
+    return Cost(time.perf_counter() - start, usage.ru_maxrss * unit)
 
 
 def verdict(name: str, value: float, *, least: float = 0, most: float = float("inf")) -> None:

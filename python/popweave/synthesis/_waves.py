@@ -18,7 +18,7 @@ from popweave.synthesis._task import Built, Job, Part, Shared, finished_part
 from popweave.synthesis._workers import Advance
 
 # The last few errors of a block cost the most. They are worth it in a small run, and in the block
-# that closes a large table.
+# that closes a large table of counts.
 _PATIENT, _HASTY, _FEW_BLOCKS = 16, 2, 30
 
 Workers = Callable[[Shared, Sequence[Part], Advance], Generator[tuple[int, Built], None, None]]
@@ -122,7 +122,7 @@ def _job(plan: Plan, at: int, dealt: _Dealt, seed: int, positions: Ints) -> Job:
     closes = (
         len(plan.spans[use].cuts) > _FEW_BLOCKS and dealt[use, at].is_last
         for use in cut.uses
-        if use in plan.spans
+        if use in plan.spans and plan.searched[use[0]].margin.is_count
     )
     patience = _PATIENT if len(plan.fitted.cuts) <= _FEW_BLOCKS or any(closes) else _HASTY
     stream = np.random.SeedSequence([seed, at]).generate_state(1, np.uint64)[0]
