@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from timing import DATA, command, japan_study, timed, verdict
 
+REPEATS = 3
 CHINA_BYTES = 4e9  # Of disk.
 
 
@@ -40,7 +41,10 @@ def japan(folder: Path) -> float:
     """Gives the seconds a person."""
     print("Japan, 2020")
     study, out = japan_study(folder / "japan"), folder / "out"
-    one, two = (command("synthesize", study, out, "--threads", threads) for threads in (1, 2))
+    # In turns, and the fastest of each, since other work on a machine only ever adds time.
+    costs = [command("synthesize", study, out, "--threads", n) for n in (1, 2) * REPEATS]
+    print("  seconds on one and two threads in turn:", *(f"{cost.seconds:.1f}" for cost in costs))
+    one, two = min(costs[::2]), min(costs[1::2])
     persons, fit = summary(out)
     # In a process of its own, since a child's peak memory starts from its parent's.
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
