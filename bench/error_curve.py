@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 import popweave as pw
 from timing import timed
@@ -37,7 +38,9 @@ def main() -> None:
         axes.annotate(str(label), at, xytext=(7, 4), textcoords="offset points")
     axes.set(xlabel="seconds", ylabel="absolute error, all tables")
     axes.set_title(f"A virtual country of {arguments.persons:,} persons", loc="left")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter("{x:,g}")
+    axes.minorticks_off()
     axes.yaxis.set_major_formatter("{x:,.0f}")
     axes.margins(0.12)
     axes.grid(alpha=0.3)

@@ -47,6 +47,8 @@ class Span:
         is_rare = (owed < _RARE) & self.table.margin.is_count
         # What the model cannot draw is found by swaps alone, and each block must do its part.
         is_final = len(expected) == 1 or not self.table.is_modelled
+        # So too with a guide, once earlier waves have left something to make up for.
+        is_final |= self.table.is_guide and not waiting.all()
         final = ANY_ERROR if is_final else np.where(is_rare, EXCESS, NO_ERROR)
         return np.diff(reached, axis=0, prepend=0), final
 
