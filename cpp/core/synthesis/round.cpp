@@ -124,9 +124,12 @@ class Rounder {
   void give_way() {
     constexpr double kReach = 2000;
     for (std::size_t row = 0; row < sums_.rows(); ++row) {
-      const auto total = static_cast<double>(totals_[row]);
-      if (total + kReach < low_[row]) low_[row] = total;
-      if (total - kReach > high_[row]) high_[row] = total;
+      double raked = 0;
+      for (auto at = sums_.row_start[row]; at < sums_.row_start[row + 1]; ++at) {
+        raked += values_[sums_.variable[at]] * sums_.coefficient[at];
+      }
+      if (raked + kReach < low_[row]) low_[row] = std::floor(raked);
+      if (raked - kReach > high_[row]) high_[row] = std::ceil(raked);
     }
   }
 
