@@ -80,6 +80,16 @@ def test_any_choice_of_tables_is_met_and_counted_truly(city, seed):
     assert (fit["absolute_error"] <= 0.01 * fit["target"]).all(), fit.to_string()
 
 
+def test_areas_of_a_hundred_persons_keep_the_rules():
+    city = pw.virtual_city(2_000)
+    city.households["area"] = (city.households["household_id"] % 40).astype(str)
+    study = pw.tabulate(city)
+    population = pw.synthesize(study)
+    assert_fit_is_true(study, population)
+    assert errors(population)["persons"] == errors(population)["households"] == 0
+    assert not implausible(population)
+
+
 def test_a_table_of_siblings_overrules_the_prior(city):
     tables = dict(
         pw.tabulate(city, {"households": "family_type size", "persons": "sex age"}).tables

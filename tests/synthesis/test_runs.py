@@ -213,6 +213,13 @@ def test_a_cluster_gives_the_same_tables_when_a_worker_is_killed(cluster, countr
     assert_same(pw.load(tmp_path / "out"), pw.synthesize(country, **options))
 
 
+def test_a_malformed_scheduler_is_refused(folder, command, tmp_path):
+    pytest.importorskip("distributed")
+    said = command("synthesize", folder, tmp_path / "out", "--scheduler", "x://y", status=2).stderr
+    assert said.startswith("popweave: no Dask scheduler answers at x://y")
+    assert "Traceback" not in said
+
+
 def test_the_commands_print_the_fit_and_refuse_in_one_paragraph(command, tmp_path):
     study = tmp_path / "study"
     study.mkdir()

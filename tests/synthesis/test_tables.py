@@ -123,6 +123,19 @@ def test_those_outside_all_general_households_live_in_collectives():
     assert population.households.query("family_type == 'collective'")["size"].sum() == 20
 
 
+def test_the_sex_of_the_heads_shapes_the_family_types():
+    study = pw.Study(
+        {
+            "households": table("head_sex count", ("female", 900), ("male", 100)),
+            "persons": table("sex count", ("female", 1_150), ("male", 350)),
+        }
+    )
+    population = pw.synthesize(study)
+    assert_fit_is_true(study, population)
+    assert errors(population)["persons"] == 0
+    assert errors(population)["households"] <= 10
+
+
 def test_a_partial_table_alone_makes_only_what_it_counts():
     options = {"households": {"partial": True}}
     study = pw.Study({"households": households(a={"couple": 100})}, options=options)

@@ -10,6 +10,7 @@ namespace {
 
 constexpr int kTries = 8;
 constexpr int kFirstLonePass = 12;
+constexpr int kFirstBlindPass = 60;
 constexpr int kPatience = 300;
 
 class Mender {
@@ -40,11 +41,15 @@ class Mender {
 
   // Returns the household of the partner, if there was a swap. A `slack` of years lets the breach
   // grow or move to another household, which is the way out of a corner.
-  std::optional<Home> swap(Person person, int slack) {
+  // A `blind` swap takes any partner, for a small pool has few of the ages that one might want.
+  std::optional<Home> swap(Person person, int slack, bool blind) {
     const Value held = kernel_.households[person];
     std::uint32_t position = 0;
-    if (!pools_.draw(person, wanted(person, 0, kAges - 1, true), {&position, 1}, random_))
-      return {};
+    if (blind) {
+      position = pools_.neighbour(person, random_);
+    } else if (!pools_.draw(person, wanted(person, 0, kAges - 1, true), {&position, 1}, random_)) {
+      return std::nullopt;
+    }
     const Person partner = pools_.at(position);
     if (!pools_.may_swap(person, partner)) return std::nullopt;
     kernel_.stage(person, kernel_.households[partner]);
@@ -121,11 +126,15 @@ void mend(Kernel& kernel, Pools& pools, Random& random, const Watch& watch) {
         const auto person = mender.culprit(home);
         if (!person) break;
         const bool shake = stuck && calm == 0 && attempt == 0;
-        const int slack = shake ? 1 + static_cast<int>(random.below(pass % 8 == 0 ? 12 : 1)) : 0;
+        const int slack = shake ? 1 + static_cast<int>(random.below(pass % 8 != 0            ? 1
+                                                                    : pass < kFirstBlindPass ? 12
+                                                                                             : 60))
+                                : 0;
         if (attempt == kTries - 1) {
           mender.change(*person, pass >= 2 * kFirstLonePass ? kernel.block.counted_bands
                                                             : kernel.block.fine_bands);
-        } else if (const auto other = mender.swap(*person, slack)) {
+        } else if (const auto other =
+                       mender.swap(*person, slack, pass >= kFirstBlindPass && attempt % 3 != 1)) {
           touched.push_back(*other);
         }
       }

@@ -55,6 +55,12 @@ bool Pools::draw(Person person, Value wanted, std::span<std::uint32_t> positions
   return true;
 }
 
+std::uint32_t Pools::neighbour(Person person, Random& random) const {
+  const int area = kernel_.households.header(person.home).area;
+  const std::size_t first = bucket(area, kernel_.block.group_of[kernel_.slot(person).place], 0);
+  return first_[first] + random.below(first_[first + kValues] - first_[first]);
+}
+
 bool Pools::may_swap(Person person, Person partner) const {
   const Block& block = kernel_.block;
   const Value held = kernel_.households[person];

@@ -22,6 +22,8 @@ class Pools {
   // Fills `positions` with draws among those filed under the value, and starts to fetch them.
   // Returns false if there are none.
   bool draw(Person person, Value wanted, std::span<std::uint32_t> positions, Random& random) const;
+  // The position of anyone in the person's area and group.
+  [[nodiscard]] std::uint32_t neighbour(Person person, Random& random) const;
   // Whether a swap of the two changes something and keeps the roster.
   [[nodiscard]] bool may_swap(Person person, Person partner) const;
   [[nodiscard]] Person at(std::uint32_t position) const { return persons_[position]; }

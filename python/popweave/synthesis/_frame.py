@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from popweave._vocabulary import AGES
 from popweave.study._limits import MAX_HOUSEHOLD_SIZE
 from popweave.synthesis._kinds import LONE_FATHERS, Kinds, prior_households
 from popweave.synthesis._margins import Margin
@@ -38,6 +39,8 @@ def build_frame(points: Points, tables: Reconciler) -> Ints:
             if found := project(margin, kind_cells(points)):
                 for some in (sums, of_households) if margin.is_count else (sums,):
                     found.enter(some, rows, Terms.one_each(found.part), priority)
+            if margin.is_count and margin.has("head_sex"):
+                _enter_heads(sums, margin, rows, points, priority)
         elif margin.unit == "persons":
             _enter_persons(sums, margin, rows, kinds, priority)
         elif margin.is_count:
@@ -91,6 +94,21 @@ def _widowers(kinds: Kinds, tables: Reconciler) -> Floats:
 def _priority(margin: Margin) -> float:
     """A table that counts everyone keeps an area's total against one that counts some."""
     return _PRIORITY[margin.unit] * margin.table.weight * (1 if margin.table.partial else 3)
+
+
+def _enter_heads(sums: Sums, margin: Margin, rows: Ints, points: Points, priority: float) -> None:
+    """The households whose head has a fixed sex must fit within the heads of that sex."""
+    kinds = points.kinds.kinds
+    sex = np.unique(points.head_class, return_index=True)[1] // AGES
+    keys = 2 * points.along(0, np.arange(len(kinds))) + points.along(1, sex)
+    found = project(margin, Cells.plain(keys, 2 * len(kinds)))
+    assert found is not None
+    needed = np.zeros((len(kinds) + 1, found.low.shape[1]))
+    for at, kind in enumerate(kinds):
+        if kind.slots[0].role in ("husband", "lone_parent"):
+            needed[at, found.part[2 * at + kind.slots[0].sex]] = 1
+    if needed.any():
+        sums.bound(rows, Terms.of(needed), 0 * found.low, found.high, priority / 4)
 
 
 def _enter_persons(sums: Sums, margin: Margin, rows: Ints, kinds: Kinds, priority: float) -> None:

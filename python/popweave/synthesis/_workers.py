@@ -70,9 +70,11 @@ def connect(address: str) -> Any:
     """A client of the Dask scheduler at an address."""
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError:
         raise InputError("a scheduler needs Dask: pip install 'popweave[dask]'") from None
     try:
+        resolve_address(address)  # A client that fails on a malformed one is slow to close.
         return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
