@@ -15,7 +15,7 @@ namespace {
 
 // GNU OpenMP waits for ever on its parent's threads in a forked child, so a child of a process
 // that has started them works on one thread.
-bool may_start_threads() {
+[[maybe_unused]] bool may_start_threads() {
 #ifdef POPWEAVE_CAN_FORK
   static const pid_t first_user = getpid();
   return first_user == getpid();
@@ -26,7 +26,8 @@ bool may_start_threads() {
 
 }  // namespace
 
-void parallel_for(std::size_t count, int threads, const std::function<void(std::size_t)>& task) {
+void parallel_for(std::size_t count, [[maybe_unused]] int threads,
+                  const std::function<void(std::size_t)>& task) {
   std::atomic<std::size_t> next{0};
   std::exception_ptr failure;
   std::mutex failure_lock;
@@ -39,15 +40,14 @@ void parallel_for(std::size_t count, int threads, const std::function<void(std::
       failure = std::current_exception();
     }
   };
+#ifdef _OPENMP
   const int team = static_cast<int>(std::min<std::size_t>(count, std::max(threads, 1)));
   if (team > 1 && may_start_threads()) {
-#ifdef _OPENMP
 #pragma omp parallel num_threads(team)
-#endif
-    work();
-  } else {
     work();
   }
+#endif
+  work();  // After a team, nothing is left for it.
   if (failure) std::rethrow_exception(failure);
 }
 
