@@ -1,19 +1,14 @@
 """Times an evaluation against a synthesis, and against an evaluation of a tenth of the size."""
 
 import argparse
-import time
 
 import popweave as pw
+from timing import timed, verdict
 
 
 def fastest(work, repeats):
-    """The least wall time of several calls, and the last call's result."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
+    """The least wall time of several calls, and that call's result."""
+    return min((timed(work) for _ in range(repeats)), key=lambda run: run[0])
 
 
 def measure(households, threads, repeats):
@@ -43,7 +38,7 @@ def main():
         (f"evaluate, {size:,} / {size // 10:,} households", middle / small, 15),
         (f"evaluate, {size * 10:,} / {size:,} households", large / middle, 15),
     ]:
-        print(f"{name}: {ratio:.2f} (at most {most}: {'met' if ratio <= most else 'MISSED'})")
+        verdict(name, ratio, most=most)
 
 
 if __name__ == "__main__":

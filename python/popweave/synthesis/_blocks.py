@@ -10,7 +10,6 @@ import numpy as np
 
 from popweave._core import synthesis as core
 from popweave.synthesis._design import Goal, Searched, lay_rows
-from popweave.synthesis._parts import add_rows
 from popweave.synthesis._points import classes
 from popweave.synthesis._priors import pyramid
 from popweave.synthesis._records import Block, Floats, Ints
@@ -106,17 +105,13 @@ def _pilot(
     design: core.Design, tables: Sequence[Searched], cuts: list[Cut], threads: int
 ) -> tuple[list[Cut], dict[Use, Floats]]:
     """Merges the blocks that use the same tables, and each table's nodes."""
-    if not cuts:
-        return cuts, {}
     used = np.zeros((len(cuts), len(tables)), dtype=np.uint8)
     for at, cut in enumerate(cuts):
         used[at, [table for table, _ in cut.uses]] = 1
     team, firsts = classes(np.hstack([used, [cut.block.bands.ravel() for cut in cuts]]))
     goals = {}
     for at, table in enumerate(tables):
-        values = table.margin.values
-        target = add_rows(np.nan_to_num(values), np.zeros(len(values), dtype=np.intp), 1)[0]
-        target[np.isnan(values).any(axis=0)] = np.nan
+        target = table.margin.values.sum(axis=0)  # Free in any node is free here.
         goals[at, 0] = Goal(table, target, np.ones(table.cells, dtype=np.float32))
     blocks = [
         (

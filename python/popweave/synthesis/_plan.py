@@ -103,11 +103,10 @@ def make_plan(setup: Setup, threads: int) -> Plan:
     return Plan(setup, design, searched, fitted, spans, *schedule(fitted.cuts, spans))
 
 
-def _covered(table: Table, tree: AreaTree, leaves: Ints, *, wholly: bool = False) -> Flags:
-    """Which leaves lie in an area that the table lists, or with ``wholly`` one that they fill."""
+def _covered(table: Table, tree: AreaTree, leaves: Ints) -> Flags:
+    """Which leaves lie in an area that the table lists and that the leaves fill."""
     nodes = np.array([tree.index[code] for code in table.texts("area")])
-    if wholly:
-        nodes = nodes[np.equal(*coverage(tree, nodes, leaves))]
+    nodes = nodes[np.equal(*coverage(tree, nodes, leaves))]
     edges = np.bincount(nodes, minlength=len(tree.codes) + 1)
     edges -= np.bincount(tree.end[nodes], minlength=len(edges))
     covered: Flags = np.cumsum(edges)[leaves] > 0
@@ -120,7 +119,7 @@ def _counted_leaves(
     counted = np.zeros(len(leaves), dtype=np.bool_)
     for table in tables:
         if table.is_count and table.unit in ("households", "persons"):
-            counted |= _covered(table, tree, leaves, wholly=True)
+            counted |= _covered(table, tree, leaves)
     missing = [tree.codes[leaf] for leaf in leaves[~counted]]
     named = ", ".join(missing[:5]) + f" and {len(missing) - 5:,} more" * (len(missing) > 5)
     if not counted.any():
@@ -151,7 +150,7 @@ def _family_types(tables: Sequence[Table], tree: AreaTree, leaves: Ints) -> list
         if table.partial and listed == set(FAMILY_TYPES[:-1]):
             named.add("collective")
         is_whole = own and not table.partial and not table.given
-        if is_whole and table.is_count and _covered(table, tree, leaves, wholly=True).all():
+        if is_whole and table.is_count and _covered(table, tree, leaves).all():
             types = types & own or types
     return [name for name in FAMILY_TYPES if name in types and name in {*FAMILY_TYPES[:-1], *named}]
 
