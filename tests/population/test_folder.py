@@ -8,10 +8,8 @@ import pytest
 
 import popweave as pw
 from popweave.population._population import made_population
-from popweave.study._recount import recount
 
-# Users keep such folders for years. Never write these again: add a folder for a new format.
-FORMAT_1 = Path(__file__).parent / "format1"
+STORED = Path(__file__).parents[1] / "release" / "format1" / "population"
 
 
 @pytest.fixture
@@ -71,7 +69,7 @@ def test_a_lone_table_is_saved_alone(tmp_path):
     ],
 )
 def test_a_damaged_file_is_named(tmp_path, file, content, cause):
-    folder = shutil.copytree(FORMAT_1 / "population", tmp_path / "copy")
+    folder = shutil.copytree(STORED, tmp_path / "copy")
     (folder / file).write_text(content)
     with pytest.raises(pw.InputError, match=cause):
         pw.load(folder)
@@ -90,35 +88,3 @@ def test_a_wrong_folder_is_explained(population, tmp_path):
     population.save(tmp_path / "1")
     with pytest.raises(pw.InputError, match="name one of the folders in it"):
         pw.load(tmp_path)
-
-
-def test_a_population_of_format_1_still_opens():
-    population = pw.load(FORMAT_1 / "population")
-    assert population.households.to_numpy().tolist() == [
-        [0, "011", "couple_children", 3],
-        [1, "012", "single", 1],
-    ]
-    assert population.persons.to_numpy().tolist() == [
-        [0, 0, "husband", "male", 41],
-        [1, 0, "wife", "female", 39],
-        [2, 0, "child", "female", 7],
-        [3, 1, "single", "male", 100],
-    ]
-    assert population.fit.to_numpy().tolist() == [["persons_age", "01", 4, 0, 0]]
-    assert population.tables["areas"]["area"].tolist() == ["011", "012"]
-    assert (population.run["format_version"], population.run["seed"]) == (1, 7)
-
-
-def test_a_study_of_format_1_still_means_the_same():
-    study = pw.read_study(FORMAT_1 / "study")
-    assert study.year == 2020
-    assert study.options["couples"]["weight"] == 2
-    fit = recount(study, pw.load(FORMAT_1 / "population")).fit
-    assert fit.drop(columns="squared_error").to_numpy().tolist() == [
-        ["couples", "", 1, 0],
-        ["households", "011", 1, 0],
-        ["households", "012", 1, 0],
-        ["households_old", "01", 1, 0],
-        ["mothers", "", 1, 0],
-        ["persons_age", "01", 4, 0],
-    ]
