@@ -7,8 +7,7 @@ module starts with an underscore is private.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from popweave._errors import InputError
-from popweave._version import __version__
+from popweave._model import InputError, __version__
 from popweave.population import Population, load
 from popweave.study import Study, read_study
 

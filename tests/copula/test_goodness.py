@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from popweave import _core
+from popweave._from_sample._copulas._fitting import fitted, pseudo_observations
+from popweave._from_sample._copulas._goodness import bootstrap_statistic, cramer_von_mises
 from popweave.copula import Copula, compare_copulas
-from popweave.copula._fitting import fitted, pseudo_observations
-from popweave.copula._goodness import bootstrap_statistic, cramer_von_mises
 
 
 def tied(data):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import popweave as pw
 from popweave import _core
-from popweave.copula._synthesis import check_sample_study
+from popweave._from_sample._synthesis import check_sample_study
 
 AREAS = pd.DataFrame(
     {"area": ["N", "S", "n1", "n2", "s1"], "parent": ["", "", "N", "N", "S"], "name": ""}

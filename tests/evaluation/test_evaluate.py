@@ -8,6 +8,7 @@ import pytest
 import popweave as pw
 from evaluation import slow_evaluation as slow
 from popweave.cli._evaluate import _measures
+from popweave.study._study import contents
 
 
 @pytest.fixture(scope="module")
@@ -83,7 +84,10 @@ def test_the_fit_to_the_references_tables_equals_a_cross_tabulation(cities):
 def test_held_out_tables_need_no_reference(cities):
     study = pw.tabulate(cities[1], {"households_size": "size", "persons_sex": "sex"})
     city = edited(cities[0])
-    city.run["inputs"] = {"persons_sex": study._hashes()["persons_sex"], "households_size": "other"}
+    city.run["inputs"] = {
+        "persons_sex": contents(study).hashes()["persons_sex"],
+        "households_size": "other",
+    }
     fit = pw.evaluate(city, tables=study).table_fit.set_index("table")
     ours, theirs = (each.households["size"].value_counts() for each in cities[:2])
     error = ours.sub(theirs, fill_value=0).abs().sum()

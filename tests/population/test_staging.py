@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import popweave as pw
-from popweave._staging import staged_folder
+from popweave._files._staging import staged_folder
 
 posix = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and resource limits")
 

@@ -6,11 +6,12 @@ import pandas as pd
 import pytest
 
 import popweave as pw
-from popweave.copula._synthesis import synthesize_from_sample
+from popweave._from_sample._synthesis import synthesize_from_sample
+from popweave._model._cells import parse_cell
 from popweave.sources._acs_labels import label_cells
 from popweave.sources._acs_pums import read_pums
 from popweave.sources._reader import Source
-from popweave.study._cells import parse_cell
+from popweave.study._study import contents
 from sources import acs_files
 
 HOMES, HOUSING = acs_files.housing()
@@ -59,8 +60,8 @@ def test_every_table_means_what_the_sample_does(tmp_path):
     records = sample_of(tmp_path / "psam_h01.csv").astype({"weight": int})
     records = records.astype(dict.fromkeys(records.select_dtypes("Int64"), float))
     records["area"] = HOMES["tract"]
-    assert len(study._tables) == len(LINES)
-    for table in study._tables:
+    assert len(contents(study).tables) == len(LINES)
+    for table in contents(study).tables:
         assert table.frame["value"].sum() == HOMES["WGTP"].sum()
         assert recount(table, records, records["weight"]) == table.frame["value"].tolist()
 
@@ -78,7 +79,7 @@ def test_the_imported_study_runs_and_meets_its_tracts(tmp_path):
         "01003010300": "0102700",
     }
     households = synthesize_from_sample(study, seed=1).households
-    for table in study._tables:
+    for table in contents(study).tables:
         assert recount(table, households, np.ones(len(households))) == table.frame["value"].tolist()
 
 

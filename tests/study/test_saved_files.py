@@ -11,7 +11,9 @@ import pandas as pd
 import pytest
 
 import popweave as pw
-from popweave.study import _files, _limits, _workbooks
+from popweave._files import _workbooks
+from popweave._model import _memory
+from popweave.study._study import contents
 
 AREAS = "area,parent,name\n01000,,北海道\n01101,01000,中央区\n31201,,鳥取市\n"
 ROWS = [
@@ -96,7 +98,7 @@ def test_one_workbook_is_a_study(folder, read):
     study = pw.read_study(
         folder({"census.xlsx": book, "study.toml": "year = 2020"}) / "census.xlsx"
     )
-    assert study._hashes() == read(areas=AREAS, persons=CLEAN)._hashes()
+    assert contents(study).hashes() == contents(read(areas=AREAS, persons=CLEAN)).hashes()
     assert study.year == 2020
     assert study.notes == ("census.xlsx, sheet About is not named as a table and was not read.",)
 
@@ -173,7 +175,7 @@ def test_parents_that_pandas_wrote_as_floats(read):
 
 def test_tables_that_lost_zeros_join_those_that_kept_them(read):
     study = read(persons=CLEAN, households="area,count\n1101,5\n31201,6\n")
-    assert study._areas.codes[1:] == ("01101", "31201")
+    assert contents(study).tree.codes[1:] == ("01101", "31201")
     assert "'1101' was read as '01101'" in study.notes[0]
 
 
@@ -225,7 +227,7 @@ def test_limits_on_files(folder, read, monkeypatch):
 @pytest.mark.parametrize("format", ["csv", "parquet"])
 def test_a_file_too_large_for_the_memory_is_refused(read, tmp_path, monkeypatch, format):
     read(persons=CLEAN).save(tmp_path / "saved", format=format)
-    monkeypatch.setattr(_limits, "available_memory", lambda: 500)
+    monkeypatch.setattr(_memory, "available_memory", lambda: 500)
     with pytest.raises(pw.InputError, match=rf"reading persons\.{format} needs about .* of memory"):
         pw.read_study(tmp_path / "saved")
 
@@ -243,7 +245,7 @@ def test_damaged_bytes_give_a_study_or_an_input_error(folder):
             )
         total = None
         with contextlib.suppress(pw.InputError):
-            total = pw.read_study(folder({"persons": bytes(data)}))._tables[0].frame["value"].sum()
+            total = pw.read_study(folder({"persons": bytes(data)})).tables["persons"]["count"].sum()
             assert total >= 0
         outcomes.add(total is None)
     assert outcomes == {True, False}

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import popweave as pw
-from popweave.study._bands import parse_band
-from popweave.study._cells import Cell, band_text, parse_cell
-from popweave.study._numbers import NumberError, parse_numbers
-from popweave.study._text import decode
+from popweave._files._bands import parse_band
+from popweave._files._numbers import NumberError, parse_numbers
+from popweave._files._text import decode
+from popweave._model._cells import Cell, band_text, parse_cell
 
 BANDS = {
     "15-19": ["15～19歳", "１５〜１９歳", "15 – 19", "15 to 19 years", "15-19岁",

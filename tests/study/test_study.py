@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import popweave as pw
-from popweave.study._cells import parse_cell
+from popweave._model._cells import parse_cell
 from popweave.study._overlap import overlapping_rows
+from popweave.study._study import contents
 
 SHARES = "family_type,size,share\ncouple,2,1\nother,2-3,0.5\nother,4+,0.5\n"
 SAMPLE = """area,tenure,cars,zip,weight
@@ -29,7 +30,7 @@ def test_a_table_is_canonical():
             "age": [7, "10-14", "..9", "unknown"],
         }
     )
-    (table,) = pw.Study({"persons_x": frame})._tables
+    (table,) = contents(pw.Study({"persons_x": frame})).tables
     assert (table.unit, table.is_count, table.columns) == (
         "persons",
         True,
@@ -77,7 +78,7 @@ def test_ages_past_the_last_join_it(read):
 
 def test_members_columns_take_any_band(read):
     study = read(households="Members 65 and over,members_under_15,count\n2+,0,1\n")
-    assert study._tables[0].columns == ("members_0-14", "members_65+")
+    assert contents(study).tables[0].columns == ("members_0-14", "members_65+")
 
 
 @pytest.mark.parametrize(
@@ -219,7 +220,7 @@ def test_a_sample_gives_its_columns_and_spelling(read):
         sample_households=SAMPLE, households="area,TENURE,race,count\n1,OWNER|renter,White,5"
     )
     assert study.tables["households"].to_numpy().tolist() == [["1", "White", "Owner|Renter", 5]]
-    assert study._samples["households"].to_csv(index=False).split() == [
+    assert contents(study).samples["households"].to_csv(index=False).split() == [
         "area,cars,tenure,zip,weight",
         "1,1.0,Renter,,2",
         "1,2.0,Owner,01234,3",
@@ -232,8 +233,12 @@ def test_a_sample_gives_its_columns_and_spelling(read):
 def test_a_sample_may_hold_bands_and_listed_labels(read):
     sample = "cars,grade\n0,1\n1,2\n3+,K\n"
     study = read(sample_persons=sample, persons="cars,grade,count\n1+,k,5")
-    cell = parse_cell(study._tables[0].frame["cars"][0])
-    assert cell.holds(study._samples["persons"]["cars"].to_numpy()).tolist() == [False, True, True]
+    cell = parse_cell(contents(study).tables[0].frame["cars"][0])
+    assert cell.holds(contents(study).samples["persons"]["cars"].to_numpy()).tolist() == [
+        False,
+        True,
+        True,
+    ]
     with pytest.raises(pw.InputError, match="row 4: grade 'K' is not a number"):
         read(sample_persons=sample, persons="grade,count\n1-2,5")
 
@@ -253,7 +258,7 @@ def test_saving_round_trips(read, tmp_path, format):
         pickle.loads(pickle.dumps(study)),
     ):
         assert (again.year, again.options) == (2020, study.options)
-        assert again._hashes() == study._hashes()
+        assert contents(again).hashes() == contents(study).hashes()
         for name, frame in study.tables.items():
             pd.testing.assert_frame_equal(again.tables[name], frame)
 
@@ -277,7 +282,7 @@ def test_hashes_tell_content_and_options_apart(read):
         read(households=SHARES.replace("4+", "5+")),
         read("tables.households.weight = 2", households=SHARES),
     ]
-    assert len({study._hashes()["households"] for study in studies}) == 3
+    assert len({contents(study).hashes()["households"] for study in studies}) == 3
 
 
 def test_repr_lists_the_tables(read):

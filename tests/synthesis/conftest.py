@@ -1,7 +1,7 @@
 import pytest
 
 import popweave as pw
-from popweave.synthesis import _blocks, _deal
+from popweave._from_tables import _blocks, _deal
 
 
 @pytest.fixture(scope="session")

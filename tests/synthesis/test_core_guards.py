@@ -8,8 +8,8 @@ import pytest
 
 import popweave as pw
 from popweave._core import synthesis as core
-from popweave.synthesis import _task
-from popweave.synthesis._records import Classic
+from popweave._from_tables import _task
+from popweave._from_tables._records import Classic
 
 
 def damaged(record, rng):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import popweave as pw
-from popweave.synthesis import _plan
+from popweave._from_tables import _plan
 from popweave.virtual import virtual_street
 from synthesis.checks import (
     assert_fit_is_true,

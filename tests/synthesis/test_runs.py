@@ -15,8 +15,9 @@ import pandas as pd
 import pytest
 
 import popweave as pw
-from popweave.study import _limits
-from popweave.synthesis import _task
+from popweave._from_tables import _task
+from popweave._model import _memory
+from popweave.study._study import contents
 from synthesis.checks import assert_same, table
 
 
@@ -129,7 +130,7 @@ def test_a_run_that_cannot_fit_is_refused_at_once(country, tmp_path, monkeypatch
     with pytest.raises(pw.InputError, match=r"400,000 persons need about 0\.9 MB"):
         pw.synthesize_to(country, tmp_path / "out")
     assert not list(tmp_path.iterdir())
-    monkeypatch.setattr(_limits, "available_memory", lambda: 1_000_000)
+    monkeypatch.setattr(_memory, "available_memory", lambda: 1_000_000)
     with pytest.raises(pw.InputError, match="synthesize_to"):
         pw.synthesize(country)
 
@@ -243,6 +244,6 @@ def test_the_demo_ends_with_the_evaluation_and_the_report(command, tmp_path):
     assert len(pw.load(out).households) == len(pw.load(out / "reference").households) == 3_000
     assert (
         json.loads((out / "run.json").read_text())["inputs"]
-        == pw.read_study(out / "study")._hashes()
+        == contents(pw.read_study(out / "study")).hashes()
     )
     assert "match" in (out / "report.html").read_text()

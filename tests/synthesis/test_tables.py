@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import popweave as pw
-from popweave._vocabulary import FAMILY_TYPES
+from popweave._model._vocabulary import FAMILY_TYPES
 from synthesis.checks import assert_fit_is_true, assert_well_formed, errors, implausible, table
 
 AREAS = table("area parent", ("P", ""), ("a", "P"), ("b", "P"), ("c", "P"))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import popweave as pw
-from popweave._china_table import FAMILY_HOUSEHOLDS
+from popweave._model._china_table import FAMILY_HOUSEHOLDS
 from popweave.study._recount import recount
 from popweave.virtual import virtual_street
 from virtual.readable import units_of

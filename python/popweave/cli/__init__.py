@@ -5,7 +5,7 @@ from importlib import import_module
 from io import TextIOWrapper
 from pkgutil import iter_modules
 
-from popweave._errors import InputError
+from popweave._model import InputError
 from popweave.cli._app import app
 
 __all__: list[str] = []

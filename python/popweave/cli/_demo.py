@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from popweave._staging import staged_folder
+from popweave._files import staged_folder
 from popweave.cli._app import Seed, Threads, app, print_table
 from popweave.cli._evaluate import print_evaluation
 
@@ -24,8 +24,8 @@ def demo(
     Example: popweave demo out
     """
     import popweave as pw
-    from popweave._running import MAX_SEED
-    from popweave.population._folder import REPORT_FILE, write_record, write_units
+    from popweave._model import MAX_SEED
+    from popweave.population import REPORT_FILE, write_record, write_units
 
     with staged_folder(out) as staging:
         city = pw.virtual_city(households, seed=seed)

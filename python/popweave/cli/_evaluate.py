@@ -10,12 +10,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from popweave._errors import InputError
+from popweave._model import InputError
 from popweave.cli._app import Threads, app
 
 if TYPE_CHECKING:
     from popweave.evaluation import Evaluation
-    from popweave.report._blocks import Block
+    from popweave.report import Block
 
 
 @app.command()
@@ -46,7 +46,7 @@ def evaluate(
     Example: popweave evaluate out city --ard age:area,sex --json out.json --report out.html
     """
     from popweave import evaluation
-    from popweave.evaluation._evaluation import require_writable
+    from popweave.evaluation import require_writable
 
     for file in filter(None, (json, report)):
         require_writable(file)
@@ -80,7 +80,7 @@ def _measures(options: list[str]) -> dict[str, list[str]]:
 
 
 def print_evaluation(evaluation: "Evaluation") -> None:
-    from popweave.evaluation._sections import report_sections
+    from popweave.evaluation import report_sections
 
     console = Console(highlight=False)
     for section in report_sections(evaluation, narrow=True):
@@ -91,7 +91,7 @@ def print_evaluation(evaluation: "Evaluation") -> None:
 
 def _print_block(console: Console, block: "Block") -> None:
     """Print what a terminal can show of a block of the report."""
-    from popweave.report._blocks import Section, shown_columns
+    from popweave.report import Section, shown_columns
 
     if isinstance(block, Section):
         console.print(Text(block.title, style="bold"))

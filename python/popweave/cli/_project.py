@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from popweave._errors import InputError
-from popweave._staging import require_replaceable, staged_folder
+from popweave._files import require_replaceable, staged_folder
+from popweave._model import InputError
 from popweave.cli._app import Seed, Threads, app, print_table
 
 _Population = Annotated[Path, typer.Argument(help="The population to start from.")]
@@ -49,7 +49,7 @@ def project(
     Example: popweave project city city2050 --years 30 --seed 1
     """
     from popweave import projection
-    from popweave.projection._report import largest_gaps
+    from popweave.projection import largest_gaps
 
     marriage = projection.marriage
     if marriage_window is not None or closed_areas:

@@ -87,7 +87,7 @@ def synthesize(
     Example: popweave synthesize japan tottori --areas 31000 --seed 1
     """
     import popweave as pw
-    from popweave.synthesis._workers import connect
+    from popweave.synthesis import connect
 
     tables = pw.read_study(study)
     with connect(scheduler) if scheduler else nullcontext() as client:
@@ -113,7 +113,7 @@ def synthesize(
 
 
 def print_run(folder: Path) -> None:
-    from popweave.population._folder import REPORT_FILE, read_record
+    from popweave.population import REPORT_FILE, read_record
 
     run, fit, tables, _ = read_record(folder)
     assert fit is not None

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from popweave._errors import InputError
+from popweave._model import InputError
 from popweave.cli._app import app
+from popweave.study import contents
 
 
 @app.command()
@@ -37,7 +38,7 @@ def tabulate(
         if name in tables:
             raise InputError(f"--table {name} is given twice; give each table its own name")
         tables[name] = columns
-    areas = pw.read_study(geography)._areas.frame() if geography else None
+    areas = contents(pw.read_study(geography)).tree.frame() if geography else None
     counted = pw.tabulate(pw.load(population), tables or None, areas=areas)
     counted.save(study)
     print(f"{study}: {', '.join(counted.tables)}")

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from popweave._errors import InputError
-from popweave._staging import require_replaceable
+from popweave._files import require_replaceable
+from popweave._model import InputError
 from popweave.cli._app import Seed, Threads, app
-from popweave.study._folder import _foreign_file
+from popweave.study import _foreign_file, contents
 
 StudyFolder = Annotated[Path, typer.Argument(help="The study folder to write.")]
 Truth = Annotated[
@@ -62,7 +62,8 @@ def virtual_country(
         persons, seed=seed, truth=truth, threads=threads, progress=True
     )
     tables.save(study)
-    print(f"{study}: {persons:,} generated persons in {len(tables._areas.leaves):,} municipalities")
+    areas = len(contents(tables).tree.leaves)
+    print(f"{study}: {persons:,} generated persons in {areas:,} municipalities")
 
 
 @app.command("virtual-street")

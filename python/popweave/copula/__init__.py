@@ -3,10 +3,8 @@
 ``popweave.synthesize`` uses the methods here for any study that has a sample.
 """
 
+from popweave._from_sample import Copula, compare_copulas, fit_copula
 from popweave.copula._carless import carless
-from popweave.copula._copula import Copula
-from popweave.copula._fitting import fit_copula
-from popweave.copula._goodness import compare_copulas
 from popweave.copula._logit import NEJAD_2021, Logit, fit_logit, read_logit
 from popweave.copula._map import carless_map
 

@@ -11,15 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popweave._errors import InputError
-from popweave._running import MAX_SEED, checked_seed
-from popweave._staging import require_replaceable, staged_folder
-from popweave.copula._empirical import stream
-from popweave.copula._kinds import is_number
+from popweave._files import require_replaceable, staged_folder
+from popweave._from_sample import is_number, sample_sections
+from popweave._model import MAX_SEED, InputError, checked_seed, random_stream
 from popweave.copula._logit import Logit, in_cell
 from popweave.copula._map import Boundaries, draw_map, read_boundaries
-from popweave.copula._record import sample_sections
-from popweave.population import Population, _folder, load
+from popweave.population import UNIT_FILES, Population, load, write_record
 
 Source = Population | str | PathLike[str]
 _MEASURES = ("carless", "low_income", "carless_low_income")
@@ -66,7 +63,7 @@ def carless(
     sources = list(_replicates(populations))
     if not sources:
         raise InputError("there is no population to count")
-    seeds = stream(seed, "carless").integers(MAX_SEED, size=len(sources)).tolist()
+    seeds = random_stream(seed, "carless").integers(MAX_SEED, size=len(sources)).tolist()
     counts = []
     for number in reversed(range(len(sources))):  # One in memory at a time, and the first last.
         source = sources[number]
@@ -88,7 +85,7 @@ def carless(
         run = {"command": "carless", "seed": seed, "options": options, "population": first.run}
         page = _page(first, table, model, options, features)
         with staged_folder(Path(out)) as staging:
-            _folder.write_record(staging, run, tables={"carless": table}, page=page)
+            write_record(staging, run, tables={"carless": table}, page=page)
     return table
 
 
@@ -99,7 +96,7 @@ def _require_between(name: str, value: object, low: float, high: float) -> None:
 
 def _require_own_folder(out: Path) -> None:
     require_replaceable(out)
-    if any(any(out.rglob(name)) for name in _folder.UNIT_FILES):
+    if any(any(out.rglob(name)) for name in UNIT_FILES):
         raise InputError(
             f"{out} holds a population, which writing there would destroy; name a new folder"
         )
@@ -186,8 +183,7 @@ def _page(
     features: Boundaries | None,
 ) -> str:
     """The population's own report, with the table and the map."""
-    from popweave.report._blocks import Block
-    from popweave.report._page import Section, render_page
+    from popweave.report import Block, Section, render_page
 
     total, no_car, low, both = table[["households", *_MEASURES]].sum()
     replicates = options["replicates"]

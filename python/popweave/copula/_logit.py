@@ -9,15 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from popweave._errors import InputError
-from popweave._running import checked_seed
-from popweave.copula._empirical import stream
-from popweave.copula._kinds import in_cells, is_number
-from popweave.copula._margins import overlap
-from popweave.copula._sample import checked_weights
+from popweave._files import read_table
+from popweave._from_sample import checked_weights, in_cells, is_number, overlap
+from popweave._model import Cell, InputError, checked_seed, parse_cell, random_stream
 from popweave.population import Population
-from popweave.study._cells import Cell, parse_cell
-from popweave.study._files import read_table
 
 CONSTANT = "constant"
 _NEWTON_STEPS = 50
@@ -74,7 +69,7 @@ class Logit:
     def draw(self, units: pd.DataFrame | Population, *, seed: int = 0) -> "pd.Series[bool]":
         """A yes or no for each row, by its chance."""
         chances = self.probabilities(units)
-        return chances > stream(checked_seed(seed), "logit").random(len(chances))
+        return chances > random_stream(checked_seed(seed), "logit").random(len(chances))
 
     def _term(self, frame: pd.DataFrame, term: str) -> NDArray[np.float64]:
         return _term_values(frame, term, self._if_missing)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
+from popweave._model import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

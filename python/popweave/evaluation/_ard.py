@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
+from popweave._model import InputError
 from popweave.evaluation._counts import (
     Cells,
     Counts,

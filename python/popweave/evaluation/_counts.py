@@ -13,10 +13,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
-from popweave.population._links import Members
-from popweave.population._population import Population, load
-from popweave.study._tally import Tallier
+from popweave._model import InputError
+from popweave.population import Members, Population, load
+from popweave.study import Tallier
 
 Source = Population | str | PathLike[str]
 Rows = NDArray[np.intp]

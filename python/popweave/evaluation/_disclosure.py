@@ -6,12 +6,10 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from popweave._errors import InputError
-from popweave._vocabulary import MAX_AGE
+from popweave._model import MAX_AGE, InputError, band_text
 from popweave.evaluation._counts import Cells, Counts, Source, as_population, group_rows
 from popweave.evaluation._matching import Classified, twins
-from popweave.study._cells import band_text
-from popweave.study._tally import value_text
+from popweave.study import value_text
 
 WHOLE = "whole population"
 # Japan's rule for frequency tables that leave an on-site facility.

@@ -10,14 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popweave._errors import InputError
-from popweave._running import thread_count
-from popweave._vocabulary import FAMILY_TYPES
+from popweave._model import FAMILY_TYPES, InputError, thread_count
 from popweave.evaluation import _ard, _disclosure, _matching, _unused
 from popweave.evaluation._counts import Cells, Counts, Source, as_population, has_members
 from popweave.evaluation._evaluation import Evaluation, Subject
-from popweave.population._folder import UNIT_FILES
-from popweave.study._study import Study, read_study
+from popweave.population import UNIT_FILES
+from popweave.study import Study, read_study
 
 _NAMED_IN_A_NOTE = 5
 

@@ -9,8 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from popweave._errors import InputError
-from popweave._version import __version__
+from popweave._model import InputError, __version__
 from popweave.evaluation._counts import Counts, has_members
 
 
@@ -119,7 +118,7 @@ class Evaluation:
     def save_report(self, file: str | PathLike[str]) -> None:
         """Write the page of the first replicate's run, with this evaluation in it."""
         from popweave.evaluation._sections import headlines, report_sections
-        from popweave.report._page import render_page
+        from popweave.report import render_page
 
         subject, sections = self._subject, report_sections(self)
         page = render_page(subject.run, subject.fit, subject.tables, sections, headlines(self))

@@ -8,8 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from popweave._core import matching
-from popweave._errors import InputError
-from popweave._vocabulary import FAMILY_TYPES, ROLES, SEXES
+from popweave._model import FAMILY_TYPES, ROLES, SEXES, InputError
 from popweave.evaluation._counts import Counts
 
 OUTCOMES = (*map(str, range(10)), "10+", "not comparable")

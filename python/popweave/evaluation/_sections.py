@@ -5,8 +5,7 @@ import pandas as pd
 from popweave.evaluation._disclosure import CHECKED_TABLES, DOMINANCE, WHOLE
 from popweave.evaluation._evaluation import Evaluation
 from popweave.evaluation._matching import OUTCOMES
-from popweave.report import _charts
-from popweave.report._blocks import Block, Section, share_text
+from popweave.report import Block, Section, bars, share_text
 
 _LISTED_CELLS = 10
 _DISTANCES = [*OUTCOMES[:-1], "n.c."]
@@ -57,7 +56,7 @@ def _matching(evaluation: Evaluation) -> list[Block]:
         "Matsumoto and Murata, 2024). Those left without a partner are not comparable (n.c.)."
     )
     percent = (100 * match[["share"]]).set_axis(_DISTANCES)
-    chart = _charts.bars("Percent of households by distance d from their match", percent)
+    chart = bars("Percent of households by distance d from their match", percent)
     return [text, chart, match.round({"households": 0})]
 
 

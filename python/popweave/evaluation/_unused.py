@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from popweave.evaluation._counts import Cells, Counts
-from popweave.population._population import Population
-from popweave.study._study import Study
+from popweave.population import Population
+from popweave.study import Study, contents
 
 # Joint distributions that the papers' tables leave open.
 _OPEN_TABLES = (
@@ -40,20 +40,20 @@ def fit_to_counts(ours: OpenTables, theirs: OpenTables) -> pd.DataFrame:
 
 def fit_to_study(population: Population, study: Study) -> pd.DataFrame:
     """Each table's fit, and whether the population's run ``used`` that very table."""
-    from popweave.study._recount import recount  # It needs SciPy, which is slow to import.
+    from popweave.study import recount  # It needs SciPy, which is slow to import.
 
     asked = (population.run.get("options") or {}).get("areas")
-    known = asked and all(code in study._areas.index for code in asked)
+    known = asked and all(code in contents(study).tree.index for code in asked)
     fit = recount(study, population, areas=asked if known else None).fit
     sums = fit.groupby("table", sort=False)[["target", "absolute_error"]].sum().astype(float)
     inputs = population.run.get("inputs")
     digests = list(inputs.values()) if isinstance(inputs, Mapping) else []
-    hashes = study._hashes()
+    hashes = contents(study).hashes()
     return sums.assign(used=[hashes.get(name) in digests for name in sums.index])
 
 
 def areas_outside(population: Population, study: Study) -> set[str]:
     """The population's areas that a study by area does not name."""
-    known = set(study._areas.index) - {""}
+    known = set(contents(study).tree.index) - {""}
     holders = [units for units in (population.households, population.persons) if "area" in units]
     return set(map(str, holders[0]["area"].unique())) - known if known and holders else set()

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from popweave._errors import InputError
+from popweave._model import InputError
 from popweave.exports._csv import write_table
 from popweave.exports._source import Source
 

@@ -5,14 +5,13 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 
-from popweave._errors import InputError
-from popweave._running import progress_bar
-from popweave._staging import staged_folder
+from popweave._files import staged_folder
+from popweave._model import InputError, progress_bar
 from popweave.exports._contacts import write_contacts
 from popweave.exports._csv import write_csv
 from popweave.exports._matsim import write_matsim
 from popweave.exports._source import Disordered, Source
-from popweave.population._population import Population
+from popweave.population import Population
 
 _WRITERS = {"csv": write_csv, "matsim": write_matsim, "contacts": write_contacts}
 FORMATS = tuple(_WRITERS)

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 
-from popweave._errors import InputError
+from popweave._model import InputError
 from popweave.exports._source import Source, as_text
 
 _SCHEMAS = "http://www.matsim.org/files/dtd"

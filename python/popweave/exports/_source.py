@@ -9,10 +9,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
-from popweave.population._folder import read_record, read_units
-from popweave.population._integrity import check_integrity, household_rows
-from popweave.population._population import Population
+from popweave._model import InputError
+from popweave.population import Population, check_integrity, household_rows, read_record, read_units
 
 UNITS = ("households", "persons")
 ROWS = 1 << 17  # Of one piece.

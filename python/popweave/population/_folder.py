@@ -9,9 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from popweave._errors import InputError
-from popweave._staging import RUN_FILE
-from popweave._version import __version__
+from popweave._files import RUN_FILE
+from popweave._model import InputError, __version__
 
 FORMAT_VERSION = 1
 REPORT_FILE = "report.html"

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
-from popweave._vocabulary import CATEGORIES, MAX_AGE
+from popweave._model import CATEGORIES, MAX_AGE, InputError
 
 _HOUSEHOLD_COLUMNS = ("household_id", "area", "family_type", "size")
 _PERSON_COLUMNS = ("person_id", "household_id", "role", "sex", "age")

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
-from popweave._vocabulary import ROLES, SEXES
+from popweave._model import ROLES, SEXES, InputError
 from popweave.population._integrity import household_rows
 from popweave.population._population import Population
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from popweave._staging import staged_folder
+from popweave._files import staged_folder
 from popweave.population import _folder
 from popweave.population._folder import FIT_COLUMNS
 from popweave.population._integrity import check_integrity

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from popweave._vocabulary import FAMILY_TYPES, SEXES
+from popweave._model import FAMILY_TYPES, SEXES
 
 Rows = NDArray[np.int32]
 Reals = NDArray[np.float64]

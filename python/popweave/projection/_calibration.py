@@ -5,15 +5,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from popweave._errors import InputError
-from popweave._vocabulary import MAX_AGE
+from popweave._files import parse_band
+from popweave._model import MAX_AGE, InputError
 from popweave.projection._axes import HOUSEHOLD_TYPES, Reals
 from popweave.projection._census import VITAL_EVENTS, Census, take_census
 from popweave.projection._events import Event, simulate_year
 from popweave.projection._start import household_sample
 from popweave.projection._state import State
 from popweave.projection._tidy import Table, read_one
-from popweave.study._bands import parse_band
 
 SAMPLE_PERSONS = 1_000_000
 MULTIPLIER_RANGE = (0.05, 20.0)

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from popweave._core import projection as core
-from popweave._vocabulary import FAMILY_TYPES, MAX_AGE, SEXES
+from popweave._model import FAMILY_TYPES, MAX_AGE, SEXES
 from popweave.projection._axes import AGES, HOUSEHOLD_TYPE_OF, HOUSEHOLD_TYPES
 from popweave.projection._state import State
 

@@ -6,11 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from popweave._errors import InputError
-from popweave._vocabulary import SEXES
+from popweave._model import SEXES, InputError, band_text
 from popweave.projection._axes import AGES, MARITAL_STATUSES, Reals
 from popweave.projection._tidy import Tables, Tidy, read_tables
-from popweave.study._cells import band_text
 
 _PLACE = ("year", "area")
 _LABELS = {"sex": SEXES, "marital_status": MARITAL_STATUSES, "with_parent": ("no", "yes")}

@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from popweave._core import projection as core
-from popweave._running import whole_number
-from popweave._vocabulary import FAMILY_TYPES, ROLES
+from popweave._model import FAMILY_TYPES, ROLES, whole_number
 from popweave.projection._axes import (
     AGE,
     AGES,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
+from popweave._model import InputError
 from popweave.projection._axes import BATCH, NONE, Rows
 
 _LARGEST_ID = 2**63 - 2**32  # Leaves room for every newcomer.

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from popweave._core import projection as core
-from popweave._vocabulary import MAX_AGE
+from popweave._model import MAX_AGE
 from popweave.projection._axes import AGE, AGES, FEMALE, MARRIED, NONE, Rows
 from popweave.projection._rates import Schedule
 from popweave.projection._state import State

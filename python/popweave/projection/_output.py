@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from popweave._vocabulary import FAMILY_TYPES, MAX_AGE, ROLES, SEXES
-from popweave.population._folder import UNIT_FILES, write_parquet
+from popweave._model import FAMILY_TYPES, MAX_AGE, ROLES, SEXES
+from popweave.population import UNIT_FILES, write_parquet
 from popweave.projection._axes import BATCH, MARITAL_STATUSES, NONE, Rows
 from popweave.projection._roster import LINKS
 from popweave.projection._state import OWN_PREFIX, State

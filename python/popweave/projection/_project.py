@@ -8,12 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from popweave._errors import InputError
-from popweave._running import checked_seed, progress_bar, thread_count, whole_number
-from popweave._staging import require_replaceable, staged_folder
-from popweave.population import Population
-from popweave.population._folder import read_record, write_record
-from popweave.population._population import made_population
+from popweave._files import require_replaceable, staged_folder
+from popweave._model import InputError, checked_seed, progress_bar, thread_count, whole_number
+from popweave.population import Population, made_population, read_record, write_record
 from popweave.projection._calibration import Benchmark, fit_multipliers
 from popweave.projection._census import Census, path_tables, take_census
 from popweave.projection._events import EVENTS, Event, simulate_year

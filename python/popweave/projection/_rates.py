@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
+from popweave._model import InputError
 from popweave.projection._axes import AGE, AGES, Reals, Rows
 from popweave.projection._defaults import default_rates
 from popweave.projection._tidy import Tables, Tidy, read_tables

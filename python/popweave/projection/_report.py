@@ -11,7 +11,7 @@ from popweave.projection._axes import HOUSEHOLD_TYPES
 from popweave.projection._census import MIGRANTS
 
 if TYPE_CHECKING:
-    from popweave.report._blocks import Block, Section
+    from popweave.report import Block, Section
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -20,7 +20,7 @@ _LISTED_YEARS = 12
 
 
 def projection_page(population: Population) -> str:
-    from popweave.report._page import Section, render_page
+    from popweave.report import Section, render_page
 
     tables = population.tables
     sections = [
@@ -40,7 +40,7 @@ def _some_years(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _paths(tables: Tables) -> "list[Block]":
-    from popweave.report._charts import lines
+    from popweave.report import lines
 
     years = tables["years"].set_index("year")
     flows = years.iloc[1:]
@@ -65,7 +65,7 @@ def _paths(tables: Tables) -> "list[Block]":
 
 
 def _pyramids(ages: pd.DataFrame) -> "list[Block]":
-    from popweave.report._charts import pyramid
+    from popweave.report import pyramid
 
     years = np.unique(ages["year"])
     first = ages[ages["year"] == years[0]]
@@ -82,7 +82,7 @@ def _pyramids(ages: pd.DataFrame) -> "list[Block]":
 
 
 def _household_types(types: pd.DataFrame) -> "list[Block]":
-    from popweave.report._charts import lines
+    from popweave.report import lines
 
     counts = types.groupby(["year", "household_type"])["count"].sum().unstack()
     counts = counts[list(HOUSEHOLD_TYPES)]
@@ -96,7 +96,7 @@ def _household_types(types: pd.DataFrame) -> "list[Block]":
 
 
 def _replicates(paths: pd.DataFrame) -> "list[Block]":
-    from popweave.report._charts import band
+    from popweave.report import band
 
     measures = paths.columns.drop(["replicate", "year"])
     by_year = paths.groupby("year")[list(measures)]
@@ -120,8 +120,7 @@ def _replicates(paths: pd.DataFrame) -> "list[Block]":
 
 
 def _calibration(tables: Tables) -> "list[Block]":
-    from popweave.report._blocks import Section
-    from popweave.report._charts import lines
+    from popweave.report import Section, lines
 
     blocks: list[Block] = []
     if "calibration" in tables and len(tables["calibration"]):
@@ -154,13 +153,13 @@ def largest_gaps(calibration: pd.DataFrame) -> pd.DataFrame:
 
 
 def sample_page(sample: Population) -> str:
-    from popweave.report._page import render_page
+    from popweave.report import render_page
 
     return render_page(sample.run, None, {}, _sample_sections(sample.tables))
 
 
 def _sample_sections(tables: Tables) -> "list[Section]":
-    from popweave.report._page import Section
+    from popweave.report import Section
 
     cells, ages = tables["sample_households"], tables["sample_persons"]
     gap = 100 * (cells["sample_share"] - cells["target_share"]).abs().max()

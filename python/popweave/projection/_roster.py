@@ -12,11 +12,16 @@ import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
-from popweave._vocabulary import FAMILY_TYPES, MAX_AGE, ROLES
-from popweave.population import Population
-from popweave.population._folder import UNIT_FILES, read_units
-from popweave.population._integrity import _HOUSEHOLD_COLUMNS, _PERSON_COLUMNS, _refuse, _typed
+from popweave._model import FAMILY_TYPES, MAX_AGE, ROLES, InputError
+from popweave.population import (
+    _HOUSEHOLD_COLUMNS,
+    _PERSON_COLUMNS,
+    UNIT_FILES,
+    Population,
+    _refuse,
+    _typed,
+    read_units,
+)
 from popweave.projection._axes import BATCH, FEMALE, MALE, MARITAL_STATUSES, MARRIED, NONE, Rows
 from popweave.projection._columns import MAX_ROWS, Columns
 from popweave.projection._ids import Ids

@@ -7,13 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._apportion import apportion
-from popweave._errors import InputError
-from popweave._running import checked_seed, whole_number
-from popweave._vocabulary import FAMILY_TYPES, SEXES
-from popweave.population import Population
-from popweave.population._links import Members
-from popweave.population._population import made_population
+from popweave._model import FAMILY_TYPES, SEXES, InputError, apportion, checked_seed, whole_number
+from popweave.population import Members, Population, made_population
 from popweave.projection._axes import AGE, HOUSEHOLD_TYPE_OF, HOUSEHOLD_TYPES, Reals
 from popweave.projection._report import sample_page
 from popweave.projection._tidy import Table, read_one

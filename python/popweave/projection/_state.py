@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from popweave._core import projection as core
-from popweave._errors import InputError
+from popweave._model import InputError
 from popweave.projection._agents import Agents
 from popweave.projection._axes import (
     DIVORCED,

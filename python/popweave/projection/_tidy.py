@@ -11,14 +11,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from popweave._errors import InputError
-from popweave._vocabulary import SEXES
+from popweave._files import (
+    TEXT_SUFFIXES,
+    WORKBOOK_SUFFIXES,
+    Grid,
+    fold_name,
+    parse_band,
+    read_grids,
+    read_table,
+    tidy,
+)
+from popweave._model import SEXES, InputError
 from popweave.projection._axes import AGE, AGES, HOUSEHOLD_TYPES, MARITAL_STATUSES, PARITIES, Mask
-from popweave.study._bands import parse_band
-from popweave.study._files import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, read_grids, read_table
-from popweave.study._grid import Grid, tidy
-from popweave.study._table import _REMARKS
-from popweave.study._text import fold_name
+from popweave.study import _REMARKS
 
 Table: TypeAlias = pd.DataFrame | str | PathLike[str]
 Tables: TypeAlias = Mapping[str, pd.DataFrame] | str | PathLike[str]

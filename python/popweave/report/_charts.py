@@ -11,7 +11,7 @@ import pandas as pd
 from markupsafe import Markup
 from numpy.typing import ArrayLike, NDArray
 
-from popweave._vocabulary import SEXES
+from popweave._model import SEXES
 from popweave.report._blocks import Chart, macros, number_text
 
 Floats = NDArray[np.float64]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popweave._version import __version__
+from popweave._model import __version__
 from popweave.report import _charts
 from popweave.report._blocks import (
     MAX_ROWS,

@@ -3,10 +3,9 @@
 import math
 import re
 
+from popweave._files import fold, parse_band
+from popweave._model import band_text
 from popweave.sources._reader import Source
-from popweave.study._bands import parse_band
-from popweave.study._cells import band_text
-from popweave.study._text import fold
 
 # In the order of the PUMS codes of HHT and HUPAC.
 HOUSEHOLD_TYPES = (

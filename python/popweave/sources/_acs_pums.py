@@ -14,11 +14,10 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
+from popweave._files import MAX_STREAMED_BYTES, Grid, find_header, tidy
+from popweave._model import InputError
 from popweave.sources._acs_labels import CHILDREN, HOUSEHOLD_TYPES, mentions
 from popweave.sources._reader import Imported, NewTable, Source
-from popweave.study._grid import Grid, find_header, tidy
-from popweave.study._limits import MAX_STREAMED_BYTES
 
 _RACES = {
     1: "white",

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
+from popweave._files import Grid, find_header, fold, plain, quoted, tidy
+from popweave._model import InputError
 from popweave.sources._acs_labels import label_cells, label_steps, mentions
 from popweave.sources._reader import Imported, NewTable, Source
-from popweave.study._grid import Grid, find_header, tidy
-from popweave.study._text import fold, plain, quoted
 
 # Each table's name in the study, and its attributes.
 TABLES = {

@@ -9,14 +9,9 @@ import re
 
 import pandas as pd
 
-from popweave._errors import InputError
-from popweave._vocabulary import MAX_AGE
+from popweave._files import Grid, band_readings, decode, find_header, fold_name, read_bytes, tidy
+from popweave._model import MAX_AGE, InputError, band_text
 from popweave.sources._reader import Imported, NewTable, Source, top_text
-from popweave.study._bands import band_readings
-from popweave.study._cells import band_text
-from popweave.study._files import read_bytes
-from popweave.study._grid import Grid, find_header, tidy
-from popweave.study._text import decode, fold_name
 
 _ALIGNED_HEADER = re.compile(r"(?:^|[\r\n])[ \"]*year +age +\w", re.IGNORECASE)
 _COUNTS = ("total", "births")

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from popweave._errors import InputError
+from popweave._model import InputError
 from popweave.sources._crosstab import Areas
 from popweave.sources._reader import Imported
 

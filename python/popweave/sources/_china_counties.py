@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popweave._errors import InputError
+from popweave._files import Grid, tidy
+from popweave._model import InputError
 from popweave.sources._china_areas import NATION, add_areas, made_code, province_code
 from popweave.sources._crosstab import listed
 from popweave.sources._reader import Imported, NewTable, Source, top_text
-from popweave.study._grid import Grid, tidy
 
 _CODE, _PROVINCE, _PREFECTURE, _NAME = _PLACE = ("区划代码", "省", "市", "区县")
 _PERSONS, _MALE, _FEMALE = "人口数_合计", "人口数_男", "人口数_女"

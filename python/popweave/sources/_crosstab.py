@@ -9,12 +9,12 @@ from operator import itemgetter
 import numpy as np
 import pandas as pd
 
-from popweave._errors import InputError
+from popweave._model import InputError
 from popweave.sources._dimensions import Dimension
 from popweave.sources._margins import Box, Cube, finest_tables
 from popweave.sources._pivot import Line, Pivot, counts
 from popweave.sources._reader import Imported
-from popweave.study._columns import COLUMNS
+from popweave.study import COLUMNS
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,7 @@ import math
 from dataclasses import dataclass
 from functools import cache
 
-from popweave._vocabulary import FAMILY_TYPES, MAX_AGE
-from popweave.study._cells import UNKNOWN, band_text
+from popweave._model import FAMILY_TYPES, MAX_AGE, UNKNOWN, band_text
 
 _HIGHEST = 130  # No table tells larger ages or sizes apart.
 

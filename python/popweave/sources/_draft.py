@@ -11,17 +11,18 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from popweave._errors import InputError
-from popweave._staging import RUN_FILE, staged_folder
+from popweave._files import RUN_FILE, decode, read_bytes, read_table, staged_folder
+from popweave._model import UNKNOWN, InputError
 from popweave.sources._reader import Imported, NewTable
-from popweave.study import Study, read_study
-from popweave.study._area_codes import AREA_COLUMNS
-from popweave.study._cells import UNKNOWN
-from popweave.study._files import read_bytes, read_table
-from popweave.study._folder import kind_of
-from popweave.study._options import SETTINGS_FILE
-from popweave.study._table import MEASURES
-from popweave.study._text import decode
+from popweave.study import (
+    AREA_COLUMNS,
+    MEASURES,
+    SETTINGS_FILE,
+    Study,
+    contents,
+    kind_of,
+    read_study,
+)
 
 
 class Draft:
@@ -44,7 +45,7 @@ class Draft:
             study = read_study(folder)
             self.tables = dict(study.tables)
             if any("area" in frame for frame in self.tables.values()):
-                areas = study._areas.frame()
+                areas = contents(study).tree.frame()
                 self.parents = dict(zip(areas["area"], areas["parent"], strict=True))
                 self.names = dict(zip(areas["area"], areas["name"], strict=True))
         self._areas_before = (dict(self.parents), dict(self.names))
@@ -253,7 +254,7 @@ def _same_shape(
 
 
 def _same_records(name: str, old: pd.DataFrame, new: pd.DataFrame) -> bool:
-    return Study({name: old})._hashes() == Study({name: new})._hashes()
+    return contents(Study({name: old})).hashes() == contents(Study({name: new})).hashes()
 
 
 def _replace_files(folder: Path, files: dict[str, str]) -> None:

@@ -3,7 +3,7 @@
 import math
 import re
 
-from popweave._errors import InputError
+from popweave._model import InputError
 from popweave.sources._crosstab import TOPIC_ROW, TOTAL, Meaning, fill_merged, read_crosstab
 from popweave.sources._estat_births import read_vital_births
 from popweave.sources._estat_labels import MEASURES, YEAR, interpret, year_in

@@ -12,7 +12,7 @@ from http.client import HTTPException
 from urllib.error import HTTPError
 from urllib.parse import parse_qsl, quote_plus, urlencode
 
-from popweave._errors import InputError
+from popweave._model import InputError
 from popweave.sources._estat_replies import MALFORMED, Reply, extent, failure, parse_reply
 
 KEY_VARIABLE, ADDRESS_VARIABLE = "ESTAT_APP_ID", "ESTAT_API_URL"

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
+from popweave._model import InputError
 from popweave.sources._estat_labels import YEAR, bare, year_in
 from popweave.sources._pivot import Line, Pivot, counts
 from popweave.sources._reader import Imported

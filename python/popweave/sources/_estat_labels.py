@@ -2,6 +2,7 @@
 
 import re
 
+from popweave._model import UNKNOWN
 from popweave.sources._crosstab import TOTAL, Meaning, meaning
 from popweave.sources._dimensions import (
     AGE,
@@ -16,7 +17,6 @@ from popweave.sources._dimensions import (
     WIFE_AGE,
     Dimension,
 )
-from popweave.study._cells import UNKNOWN
 
 _of = FAMILY_TYPE.of
 _OTHER = [(_of("other") & -_of("other")) << kind for kind in range(OTHER_KINDS)]

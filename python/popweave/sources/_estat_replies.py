@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from popweave._errors import InputError
+from popweave._files import decode, read_bytes
+from popweave._model import InputError
 from popweave.sources._estat import read_pivot
 from popweave.sources._pivot import Line, Pivot, compact
 from popweave.sources._reader import Imported, Source
-from popweave.study._files import read_bytes
-from popweave.study._text import decode
 
 Reply = dict[str, Any]  # The content of GET_STATS_DATA.
 MALFORMED = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)

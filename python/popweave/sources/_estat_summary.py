@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from popweave._errors import InputError
+from popweave._model import InputError
 from popweave.sources._pivot import Line, Pivot, Sheet
 from popweave.sources._reader import Imported
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from popweave._errors import InputError
+from popweave._model import InputError
 from popweave.sources._acs_pums import read_pums
 from popweave.sources._acs_tables import read_acs_table, read_tract_to_puma
 from popweave.sources._births import add_cohorts, read_births

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from popweave._errors import InputError
+from popweave._model import InputError
 from popweave.sources._crosstab import Areas, fill_merged
 from popweave.sources._pivot import Line
 from popweave.sources._reader import Imported

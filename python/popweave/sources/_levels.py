@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from popweave._errors import InputError
+from popweave._model import InputError
 from popweave.sources._reader import Imported, NewTable
 
 

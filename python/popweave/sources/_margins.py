@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
+from popweave._model import UNKNOWN, InputError
 from popweave.sources._dimensions import ORDER, Dimension
 from popweave.sources._reader import Imported, NewTable
-from popweave.study._cells import UNKNOWN
 
 Box = frozenset[tuple[Dimension, int]]  # A category for each dimension that is not at its total.
 Values = NDArray[np.float64]

@@ -10,10 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
-from popweave.study._grid import Grid
-from popweave.study._numbers import NumberError, is_number, parse_numbers
-from popweave.study._text import plain, quoted
+from popweave._files import Grid, NumberError, is_number, parse_numbers, plain, quoted
+from popweave._model import InputError
 
 Texts = NDArray[np.object_]
 

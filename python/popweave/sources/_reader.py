@@ -8,10 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from popweave._files import Grid, fold, read_grids
 from popweave.sources._pivot import Sheet, compact_sheet
-from popweave.study._files import read_grids
-from popweave.study._grid import Grid
-from popweave.study._text import fold
 
 
 @dataclass

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from popweave._errors import InputError
+from popweave._model import InputError
 from popweave.sources._china_areas import NATION, add_areas, is_area, named_areas
 from popweave.sources._crosstab import TOTAL, Areas, Meaning, fill_merged, meaning, read_crosstab
 from popweave.sources._dimensions import AGE, GENERATIONS, SEX, SIZE, Dimension, counted

@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
-from popweave.study._areas import AreaTree, area_tree
+from popweave._files import Grid, plain, quoted
+from popweave._model import AreaTree, InputError, area_tree
 from popweave.study._columns import BLANK, TOTAL, TOTAL_WORDS, suggestion
-from popweave.study._grid import Grid
 from popweave.study._limits import MAX_AREA_DEPTH, MAX_CELL_LENGTH
-from popweave.study._text import plain, quoted
 
 AREA_COLUMNS = ("area", "parent", "name")
 _GUARDED = re.compile(r"""="(.*)"|'(\d+)""")  # How people make a spreadsheet keep a code as text.

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._apportion import apportion
-from popweave.study._cells import UNKNOWN, Cell, parse_cell
+from popweave._model import UNKNOWN, Cell, apportion, parse_cell
 from popweave.study._table import Coded, Table
 
 _CHUNK = 1 << 23  # How many pairs of a point and a box are compared at a time.

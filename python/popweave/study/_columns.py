@@ -11,19 +11,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
-from popweave._vocabulary import CATEGORIES
-from popweave.study._bands import Band, band_readings, date_readings, parse_band
-from popweave.study._cells import Cell, band_text, parse_cell
-from popweave.study._grid import Grid
+from popweave._files import (
+    Band,
+    Grid,
+    NumberError,
+    band_readings,
+    date_readings,
+    fold,
+    fold_name,
+    parse_band,
+    parse_numbers,
+    plain,
+    quoted,
+)
+from popweave._model import CATEGORIES, Cell, InputError, band_text, parse_cell
 from popweave.study._limits import (
     MAX_CELL_LENGTH,
     MAX_DISTINCT_CELLS,
     MAX_HOUSEHOLD_SIZE,
     MAX_STATED_AGE,
 )
-from popweave.study._numbers import NumberError, parse_numbers
-from popweave.study._text import fold, fold_name, plain, quoted
 
 MEMBERS = "members_"
 COLUMNS = {

@@ -12,15 +12,23 @@ import pandas as pd
 import pyarrow as pa
 import tomli_w
 
-from popweave._errors import InputError
-from popweave._staging import staged_folder
+from popweave._files import (
+    TEXT_SUFFIXES,
+    WORKBOOK_SUFFIXES,
+    Grid,
+    find_header,
+    fold_name,
+    frame_grid,
+    read_grids,
+    read_parquet,
+    staged_folder,
+    tidy,
+)
+from popweave._model import InputError
 from popweave.study._area_codes import AREA_COLUMNS
 from popweave.study._columns import COLUMNS
-from popweave.study._files import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, read_grids, read_parquet
-from popweave.study._grid import Grid, find_header, frame_grid, tidy
 from popweave.study._options import SETTINGS_FILE
 from popweave.study._table import MEASURES, UNITS
-from popweave.study._text import fold_name
 
 SAMPLES = ("sample_households", "sample_persons")
 KINDS = (*UNITS, "areas", *SAMPLES)

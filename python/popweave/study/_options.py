@@ -7,10 +7,9 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from popweave._errors import InputError
+from popweave._files import decode, fold_name, quoted, read_bytes
+from popweave._model import InputError
 from popweave.study._columns import suggestion
-from popweave.study._files import read_bytes
-from popweave.study._text import decode, fold_name, quoted
 
 SETTINGS_FILE = "study.toml"
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave.study._cells import Cell
+from popweave._model import Cell
 
 Codes = NDArray[np.intp]
 

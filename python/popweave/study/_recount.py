@@ -7,14 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import sparse
 
-from popweave._errors import InputError
-from popweave.population._folder import FIT_COLUMNS
-from popweave.population._population import Population
-from popweave.study._areas import AreaTree
+from popweave._model import AreaTree, InputError
+from popweave.population import FIT_COLUMNS, Population
 from popweave.study._boxes import Boxes, boxes_holding, cells_holding, distinct, split
-from popweave.study._study import Study
+from popweave.study._study import Study, contents
 from popweave.study._table import Table
 from popweave.study._tally import Tallier, value_text
 
@@ -47,14 +44,14 @@ def recount(
         rounded: make scaled shares and spread unknowns whole, by largest remainders, so that an
             error of zero is possible.
     """
-    tree, tallier = study._areas, Tallier(population)
+    tree, tallier = contents(study).tree, Tallier(population)
     covered = np.zeros(len(tree.codes), dtype=np.bool_)
     covered[tree.leaves if areas is None else tree.leaves_under(areas)] = True
     cells = {
         table.name: _recount_table(
             table, _tally(tallier, table, population), tree, covered, rounded
         )
-        for table in study._tables
+        for table in contents(study).tables
     }
     fits = [_fit(name, frame) for name, frame in cells.items()]
     fit = pd.concat(fits, ignore_index=True) if fits else pd.DataFrame(columns=FIT_COLUMNS)
@@ -80,6 +77,8 @@ def _fit(name: str, cells: pd.DataFrame) -> pd.DataFrame:
 def _recount_table(
     table: Table, tally: pd.DataFrame, tree: AreaTree, covered: NDArray[np.bool_], rounded: bool
 ) -> pd.DataFrame:
+    from scipy import sparse  # Slow to load, and a synthesis does not need it.
+
     boxes = Boxes.of(table, rounded=rounded)
     nodes = np.array([tree.index[code] for code in boxes.areas], dtype=np.intp)
     point, points = distinct(tally, table.columns)
@@ -129,6 +128,8 @@ def _recount_table(
 
 def _within(tree: AreaTree, nodes: NDArray[np.intp], homes: NDArray[np.intp]) -> Any:
     """A sparse matrix [node, home] with 1 where the home is the node or lies under it."""
+    from scipy import sparse
+
     row = np.full(len(tree.codes), -1)
     row[nodes] = np.arange(len(nodes))
     home, above = np.arange(len(homes)), homes
@@ -143,6 +144,8 @@ def _within(tree: AreaTree, nodes: NDArray[np.intp], homes: NDArray[np.intp]) ->
 
 def _reach(within: Any, rows: NDArray[np.bool_], holding: Any) -> NDArray[np.bool_]:
     """Whether one of the ``rows`` [area, box] holds each [home, point]."""
+    from scipy import sparse
+
     reached: NDArray[np.bool_] = (within.T @ (sparse.csr_array(rows) @ holding.T) > 0).toarray()
     return reached
 

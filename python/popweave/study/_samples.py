@@ -9,13 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
+from popweave._files import Grid, date_readings, fold, fold_name, is_number, plain, quoted
+from popweave._model import InputError
 from popweave.study._area_codes import AreaCodes
-from popweave.study._bands import date_readings
 from popweave.study._columns import BLANK, TOTAL, UNKNOWN_WORDS
-from popweave.study._grid import Grid
-from popweave.study._numbers import is_number
-from popweave.study._text import fold, fold_name, plain, quoted
 
 _MISSING = UNKNOWN_WORDS | {"", "na", "n/a", "#n/a", "nan", "null", "."}
 _IDENTIFIER = re.compile(r"(?:.*_)?(?:id|serial|serialno)")

@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -11,16 +12,14 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from popweave._errors import InputError
+from popweave._files import Grid, fold_name, frame_grid, quoted
+from popweave._model import AreaTree, InputError, area_tree
 from popweave.study._area_codes import AreaCodes, named_areas, read_areas
-from popweave.study._areas import area_tree
 from popweave.study._folder import NAMING_RULE, SAMPLES, find_tables, kind_of, write_folder
-from popweave.study._grid import Grid, frame_grid
 from popweave.study._limits import MAX_TABLE_ROWS
 from popweave.study._options import SETTINGS_FILE, checked_options, checked_year, read_settings
 from popweave.study._samples import parse_sample
-from popweave.study._table import UNITS, parse_table
-from popweave.study._text import fold_name, quoted
+from popweave.study._table import UNITS, Table, parse_table
 
 
 class Study:
@@ -64,25 +63,22 @@ class Study:
         tables = {name: grid for name, grid in grids.items() if kind_of(name) in UNITS}
         self.year = year
         self.options = checked_options(options, tables, options_source)
-        self._lists_areas = "areas" in grids
-        if self._lists_areas:
-            self._areas = read_areas(grids["areas"])
-            codes = AreaCodes(self._areas.codes[1:], grids["areas"].source)
+        if "areas" in grids:
+            tree = read_areas(grids["areas"])
+            codes = AreaCodes(tree.codes[1:], grids["areas"].source)
         else:
             codes = named_areas(tables.values() or grids.values())
-            self._areas = area_tree(None, codes.known)
-        # By unit ("households" or "persons"); numbers are numeric, `area` is text.
-        self._samples = {
+            tree = area_tree(None, codes.known)
+        samples = {
             name.removeprefix("sample_"): parse_sample(grids[name], codes, tables.values())
             for name in SAMPLES
             if name in grids
         }
-        self._tables = tuple(
-            parse_table(
-                name, str(kind_of(name)), grid, self.options.get(name, {}), codes, self._samples
-            )
+        parsed = tuple(
+            parse_table(name, str(kind_of(name)), grid, self.options.get(name, {}), codes, samples)
             for name, grid in tables.items()
         )
+        self._contents = Contents(tree, parsed, samples, "areas" in grids)
         self.notes = (*notes, *(note for grid in grids.values() for note in grid.notes))
 
     @property
@@ -92,9 +88,11 @@ class Study:
 
     @cached_property
     def _frames(self) -> dict[str, pd.DataFrame]:
-        frames = {table.name: table.tidy() for table in self._tables}
-        frames |= {f"sample_{unit}": sample for unit, sample in self._samples.items()}
-        return ({"areas": self._areas.frame()} if self._lists_areas else {}) | frames
+        frames = {table.name: table.tidy() for table in self._contents.tables}
+        frames |= {f"sample_{unit}": sample for unit, sample in self._contents.samples.items()}
+        return (
+            {"areas": self._contents.tree.frame()} if self._contents.lists_areas else {}
+        ) | frames
 
     def save(
         self, folder: str | PathLike[str], *, format: Literal["csv", "parquet"] = "csv"
@@ -109,14 +107,15 @@ class Study:
         write_folder(Path(folder), self._frames, {k: v for k, v in settings.items() if v}, format)
 
     def __repr__(self) -> str:
-        lowest, listed = len(self._areas.leaves), len(self._areas.codes) - 1
+        held = self._contents
+        lowest, listed = len(held.tree.leaves), len(held.tree.codes) - 1
         lines = [
-            f"Study{f' of {self.year}' if self.year else ''}: {_some(len(self._tables), 'table')}, "
+            f"Study{f' of {self.year}' if self.year else ''}: {_some(len(held.tables), 'table')}, "
             + _some(listed, "area")
             + (f" ({lowest:,} lowest)" if lowest < listed else "")
         ]
         about = {}
-        for table in self._tables:
+        for table in self._contents.tables:
             total = f"{table.frame['value'].sum():,.0f} counted" if table.is_count else "shares"
             by = ["area"] * (table.frame["area"].iloc[0] != "") + list(table.columns)
             about[table.name] = (
@@ -124,32 +123,47 @@ class Study:
                 + f" given {', '.join(table.given)}" * bool(table.given)
                 + f" ({_some(len(table.frame), 'row')}{', partial' * table.partial})"
             )
-        for unit, sample in self._samples.items():
+        for unit, sample in self._contents.samples.items():
             names = ", ".join([*sample.columns[:12], *["..."] * (sample.shape[1] > 12)])
             about[f"sample_{unit}"] = f"{_some(len(sample), 'record')} of {names}"
         width = max(map(len, about), default=0)
         lines += [f"  {name:{width}}  {text}" for name, text in about.items()]
         return "\n".join([*lines, *(f"  Note: {note}" for note in self.notes)])
 
-    def _hashes(self) -> dict[str, str]:
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """What a study holds, in the form that the other packages work with."""
+
+    tree: AreaTree
+    tables: tuple[Table, ...]
+    samples: Mapping[str, pd.DataFrame]  # By unit. Numbers are numeric, and `area` is text.
+    lists_areas: bool  # It has a table of areas, and not just the codes that other tables name.
+
+    def hashes(self) -> dict[str, str]:
         """A digest of each table's content and options, for ``run.json`` and for resuming.
 
         It depends on what the table says, and not on how its file was saved.
         """
-        contents: dict[str, tuple[pd.DataFrame, object]] = {
+        parts: dict[str, tuple[pd.DataFrame, object]] = {
             table.name: (table.frame, (table.is_count, table.weight, table.given, table.partial))
-            for table in self._tables
+            for table in self.tables
         }
-        contents |= {f"sample_{unit}": (sample, ()) for unit, sample in self._samples.items()}
-        if self._lists_areas:
-            contents["areas"] = (self._areas.frame(), ())
+        parts |= {f"sample_{unit}": (sample, ()) for unit, sample in self.samples.items()}
+        if self.lists_areas:
+            parts["areas"] = (self.tree.frame(), ())
         return {
             name: hashlib.sha256(
                 repr((list(frame), options)).encode()
                 + pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes()
             ).hexdigest()
-            for name, (frame, options) in sorted(contents.items())
+            for name, (frame, options) in sorted(parts.items())
         }
+
+
+def contents(study: Study) -> Contents:
+    """A function, so that ``Study`` itself shows users only what is promised to them."""
+    return study._contents
 
 
 def read_study(path: str | PathLike[str]) -> Study:

@@ -10,15 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
-from popweave._vocabulary import MAX_AGE
+from popweave._files import Grid, quoted
+from popweave._model import MAX_AGE, Cell, InputError
 from popweave.study._area_codes import AreaCodes
-from popweave.study._cells import Cell
 from popweave.study._columns import COLUMNS, TOTAL, attribute_domain, model_column, read_cells
-from popweave.study._grid import Grid
 from popweave.study._limits import MAX_COUNT, MAX_TABLE_COLUMNS
 from popweave.study._overlap import Codes, overlapping_rows, row_keys
-from popweave.study._text import quoted
 from popweave.study._totals import check_totals, total_rows
 
 Coded = tuple[NDArray[np.intp], list[str]]

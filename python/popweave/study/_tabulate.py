@@ -10,12 +10,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
-from popweave._vocabulary import CATEGORIES, MAX_AGE
-from popweave.population._population import Population
-from popweave.study._areas import AreaTree, area_tree
-from popweave.study._cells import Cell, band_text, parse_cell
-from popweave.study._study import Study
+from popweave._model import (
+    CATEGORIES,
+    MAX_AGE,
+    AreaTree,
+    Cell,
+    InputError,
+    area_tree,
+    band_text,
+    parse_cell,
+)
+from popweave.population import Population
+from popweave.study._study import Study, contents
 from popweave.study._table import UNITS
 from popweave.study._tally import Tallier, value_text
 
@@ -114,7 +120,7 @@ def _tree(population: Population, areas: pd.DataFrame | None) -> AreaTree:
         return area_tree(None, named)
     # A study checks an areas table, and no tree can be built from one that is unsound.
     total = pd.DataFrame({"count": [len(holder)]})
-    tree = Study({"areas": areas, "households": total})._areas
+    tree = contents(Study({"areas": areas, "households": total})).tree
     if strays := sorted(set(named) - {tree.codes[leaf] for leaf in tree.leaves}):
         raise InputError(f"areas: the population's area {strays[0]} is not among the lowest areas")
     return tree

@@ -9,12 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
-from popweave._vocabulary import AGES, SEXES
-from popweave.population._integrity import household_rows
-from popweave.population._links import Members, Pairs
-from popweave.population._population import Population
-from popweave.study._cells import UNKNOWN, band_text, parse_cell
+from popweave._model import AGES, SEXES, UNKNOWN, InputError, band_text, parse_cell
+from popweave.population import Members, Pairs, Population, household_rows
 
 # A column as each unit's position among the column's values, and those values.
 Coded = tuple[NDArray[np.integer], NDArray[Any]]

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
+from popweave._files import Grid
+from popweave._model import InputError
 from popweave.study._columns import BLANK, TOTAL
-from popweave.study._grid import Grid
 from popweave.study._overlap import Codes, row_keys
 
 _TOLERANCE = 0.01  # Published cells are rounded or perturbed one by one, and so miss their total.

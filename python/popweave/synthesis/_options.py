@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from popweave._errors import InputError
-from popweave.study import Study
-from popweave.synthesis._margins import COHORTS
-from popweave.synthesis._records import Classic
+from popweave._from_tables import COHORTS, Classic
+from popweave._model import InputError
+from popweave.study import Study, contents
 
 METHODS = ("anneal", "classic")
 TOLERANCE = 0.01
@@ -44,7 +43,7 @@ def checked_options(
 ) -> Options:
     if not isinstance(study, Study):
         raise InputError(f"a Study is needed, not {type(study).__name__}; read_study reads one")
-    if not study._samples:
+    if not contents(study).samples:
         method = _choice("method", method, METHODS, "for a study without a sample") or METHODS[0]
     elif cohorts:
         raise InputError("cohorts is not for a study with a sample")

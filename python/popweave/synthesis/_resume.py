@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from popweave.population._folder import UNIT_FILES
-from popweave.synthesis._task import WORK
+from popweave._from_tables import WORK
+from popweave.population import UNIT_FILES
 
 _RECORD = "identity.json"
 _log = logging.getLogger("popweave")

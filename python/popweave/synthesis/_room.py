@@ -3,8 +3,7 @@
 import shutil
 from pathlib import Path
 
-from popweave._errors import InputError
-from popweave.study._limits import require_memory
+from popweave._model import InputError, require_memory
 
 # In bytes. A person of Japan takes 2.0 in Parquet.
 _MEMORY_A_PERSON = 36

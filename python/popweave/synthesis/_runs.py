@@ -7,20 +7,23 @@ from typing import Any
 
 import pyarrow as pa
 
-from popweave._errors import InputError
-from popweave._running import progress_bar
-from popweave._staging import RUN_FILE
-from popweave.population import Population
-from popweave.population._folder import write_record
-from popweave.population._population import made_population
-from popweave.study import Study
+from popweave._files import RUN_FILE
+from popweave._from_tables import (
+    Built,
+    Outcome,
+    Part,
+    Shared,
+    build_population,
+    make_plan,
+    measure,
+    set_up,
+)
+from popweave._model import InputError, progress_bar
+from popweave.population import Population, made_population, write_record
+from popweave.study import Study, contents
 from popweave.synthesis import _resume
-from popweave.synthesis._measure import measure
 from popweave.synthesis._options import Options
-from popweave.synthesis._plan import make_plan, set_up
 from popweave.synthesis._room import require_room_in_memory, require_room_on_disk
-from popweave.synthesis._task import Built, Part, Shared
-from popweave.synthesis._waves import Outcome, build_population
 from popweave.synthesis._workers import Advance, on_cluster, on_threads
 
 
@@ -32,7 +35,7 @@ class _Run:
             raise InputError(f"client must be a dask.distributed.Client, not {client!r}")
         self.study, self.options, self.threads = study, options, threads
         self.client, self.progress = client, progress
-        self.inputs = study._hashes()
+        self.inputs = contents(study).hashes()
 
 
 class TableRun(_Run):
@@ -120,7 +123,7 @@ class TableRun(_Run):
 
 
 def _page(population: Population) -> str:
-    from popweave.report._page import render_page
+    from popweave.report import render_page
 
     return render_page(population.run, population.fit, population.tables)
 
@@ -141,7 +144,7 @@ class SampleRun(_Run):
             population._write(staging / name)
 
     def _populations(self, seeds: list[int]) -> Generator[Population, None, None]:
-        from popweave.copula._synthesis import synthesize_from_sample
+        from popweave._from_sample import synthesize_from_sample
 
         options = self.options
         make = partial(

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popweave._running import MAX_SEED, checked_seed, thread_count, whole_number
-from popweave._staging import require_replaceable, staged_folder
-from popweave._version import __version__
+from popweave._files import require_replaceable, staged_folder
+from popweave._from_tables import set_up
+from popweave._model import MAX_SEED, __version__, checked_seed, thread_count, whole_number
 from popweave.population import Population
-from popweave.study import Study
+from popweave.study import Study, contents
 from popweave.synthesis import _resume
 from popweave.synthesis._options import TOLERANCE, checked_options
-from popweave.synthesis._plan import set_up
 from popweave.synthesis._runs import SampleRun, TableRun
 
 MAX_REPLICATES = 10_000
@@ -30,8 +29,8 @@ def check(
         InputError: where a run would stop, naming the tables, the area and the difference.
     """
     options = checked_options(study, areas=areas, tolerance=tolerance)
-    if study._samples:
-        from popweave.copula._synthesis import check_sample_study
+    if contents(study).samples:
+        from popweave._from_sample import check_sample_study
 
         return check_sample_study(study, areas=options.areas, tolerance=options.tolerance)
     return set_up(study, options.areas, options.tolerance, None).tables.adjustments()
@@ -83,7 +82,7 @@ def synthesize(
         temperatures=temperatures,
         error=error,
     )
-    seed, run = checked_seed(seed), SampleRun if study._samples else TableRun
+    seed, run = checked_seed(seed), SampleRun if contents(study).samples else TableRun
     return run(study, options, thread_count(threads), client, progress).population(seed)
 
 
@@ -117,7 +116,7 @@ def synthesize_to(
         replicates = whole_number("replicates", replicates, 1, MAX_REPLICATES)
         names = [str(number) for number in range(1, replicates + 1)]
     require_replaceable(target)
-    kind = SampleRun if study._samples else TableRun
+    kind = SampleRun if contents(study).samples else TableRun
     run = kind(study, checked, thread_count(threads), client, progress)
     identity = {
         "tables": run.inputs,

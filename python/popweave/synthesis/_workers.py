@@ -7,8 +7,8 @@ from itertools import islice
 from typing import Any
 
 from popweave._core import synthesis as core
-from popweave._errors import InputError
-from popweave.synthesis._task import Built, Part, Shared, build_part
+from popweave._from_tables import Built, Part, Shared, build_part
+from popweave._model import InputError
 
 Advance = Callable[[float], None]
 _GLANCE = 0.1  # Seconds between looks at the progress, and at Ctrl-C.

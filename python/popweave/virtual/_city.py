@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from popweave._errors import InputError
-from popweave._running import checked_seed, whole_number
-from popweave.population._population import Population, made_population
-from popweave.study._study import Study
+from popweave._model import InputError, checked_seed, whole_number
+from popweave.population import Population, made_population
+from popweave.study import Study, contents
 from popweave.virtual._draw import draw_households, draw_kinds
 from popweave.virtual._model import tokyo_like
 
@@ -46,7 +45,7 @@ def virtual_city(
         from popweave.virtual._from_tables import model_from_tables  # It brings in SciPy.
 
         model, run["notes"] = model_from_tables(like, area or "")
-        run |= {"inputs": like._hashes(), "year": like.year}
+        run |= {"inputs": contents(like).hashes(), "year": like.year}
     else:
         raise InputError(f"like must be a Study, as read_study gives, not {type(like).__name__}")
     drawn = draw_households(rng, model, draw_kinds(rng, model.households, count))

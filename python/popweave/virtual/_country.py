@@ -10,15 +10,18 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from popweave._running import checked_seed, progress_bar, thread_count, whole_number
-from popweave._staging import staged_folder
-from popweave._vocabulary import AGES
-from popweave.population._folder import UNIT_FILES, write_parquet, write_record
-from popweave.population._population import made_population
-from popweave.study._areas import AreaTree, area_tree
-from popweave.study._study import Study
-from popweave.study._tabulate import count_table, parse_layout
-from popweave.study._tally import Tallier
+from popweave._files import staged_folder
+from popweave._model import (
+    AGES,
+    AreaTree,
+    area_tree,
+    checked_seed,
+    progress_bar,
+    thread_count,
+    whole_number,
+)
+from popweave.population import UNIT_FILES, made_population, write_parquet, write_record
+from popweave.study import Study, Tallier, count_table, parse_layout
 from popweave.virtual._draw import Ints, draw_households, draw_kinds
 from popweave.virtual._geography import LARGE, NATION, areas_table, municipalities
 from popweave.virtual._model import MAX_SIZE, NINE_TYPES, Model, Weights, tokyo_like

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
-from popweave._vocabulary import AGES, FAMILY_TYPES, MAX_AGE, ROLES, SEXES
+from popweave._model import AGES, FAMILY_TYPES, MAX_AGE, ROLES, SEXES, InputError
 from popweave.virtual._model import (
     BIRTH_SPACING,
     GAPS,

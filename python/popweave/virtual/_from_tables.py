@@ -8,14 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._errors import InputError
-from popweave._vocabulary import AGES, FAMILY_TYPES, ROLES, SEXES
-from popweave.population._population import made_population
-from popweave.study._areas import AreaTree
-from popweave.study._boxes import Boxes, boxes_holding, distinct
-from popweave.study._study import Study
-from popweave.study._table import Table
-from popweave.study._tally import Tallier
+from popweave._model import AGES, FAMILY_TYPES, ROLES, SEXES, AreaTree, InputError
+from popweave.population import made_population
+from popweave.study import Boxes, Study, Table, Tallier, boxes_holding, contents, distinct
 from popweave.virtual._draw import draw_households, draw_kinds
 from popweave.virtual._model import (
     GAPS,
@@ -49,13 +44,13 @@ def model_from_tables(study: Study, area: str) -> tuple[Model, list[str]]:
     """
     built_in = tokyo_like()
     grids = _grids()
-    study._areas.leaves_under([area])  # Refuses an area that the study lacks.
+    contents(study).tree.leaves_under([area])  # Refuses an area that the study lacks.
     notes = ["Only the papers' nine family types are generated: no other or collective households."]
     used: dict[str, list[_Margin]] = {unit: [] for unit in grids}
-    for table in study._tables:
+    for table in contents(study).tables:
         if table.unit not in grids or not set(table.columns) <= set(grids[table.unit]):
             notes.append(f"{table.source} is not used: the city is not drawn by its columns.")
-        elif (margin := _Margin(table, study._areas, area, grids[table.unit])).is_empty:
+        elif (margin := _Margin(table, contents(study).tree, area, grids[table.unit])).is_empty:
             notes.append(f"{table.source} is not used: it counts nothing in that area.")
         else:
             used[table.unit].append(margin)

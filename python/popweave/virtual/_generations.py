@@ -5,7 +5,7 @@ The age distributions are parametric approximations of a rural Chinese county in
 
 import numpy as np
 
-from popweave._vocabulary import AGES, MAX_AGE
+from popweave._model import AGES, MAX_AGE
 from popweave.virtual._draw import Flags, Ints, choose, draw_from
 from popweave.virtual._model import (
     BIRTH_SPACING,

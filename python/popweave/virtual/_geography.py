@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from popweave._apportion import apportion
+from popweave._model import apportion
 
 NATION = "nation"
 LARGE, CITY, TOWN = range(3)

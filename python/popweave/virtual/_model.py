@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from popweave._vocabulary import AGES, FAMILY_TYPES, MAX_AGE
+from popweave._model import AGES, FAMILY_TYPES, MAX_AGE
 
 Weights = NDArray[np.float64]
 Mixture = tuple[tuple[float, float, float], ...]  # The share, mean and deviation of each normal.

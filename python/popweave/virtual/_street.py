@@ -5,13 +5,16 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
-from popweave._apportion import apportion
-from popweave._china_table import FAMILY_HOUSEHOLDS
-from popweave._running import checked_seed, whole_number
-from popweave._vocabulary import FAMILY_TYPES, ROLES
-from popweave.population._population import Population, made_population
-from popweave.study._study import Study
-from popweave.study._tabulate import tabulate
+from popweave._model import (
+    FAMILY_HOUSEHOLDS,
+    FAMILY_TYPES,
+    ROLES,
+    apportion,
+    checked_seed,
+    whole_number,
+)
+from popweave.population import Population, made_population
+from popweave.study import Study, tabulate
 from popweave.virtual._draw import Drawn, Ints, shuffled
 from popweave.virtual._generations import collective_members, family_members
 

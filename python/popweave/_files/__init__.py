@@ -1,0 +1,16 @@
+"""Files as people save them, and folders that are written whole or not at all."""
+
+from popweave._files._bands import Band, band_readings, date_readings, parse_band
+from popweave._files._grid import Grid, find_header, frame_grid, tidy
+from popweave._files._limits import MAX_STREAMED_BYTES
+from popweave._files._numbers import NumberError, is_number, parse_numbers
+from popweave._files._reading import (
+    TEXT_SUFFIXES,
+    WORKBOOK_SUFFIXES,
+    read_bytes,
+    read_grids,
+    read_parquet,
+    read_table,
+)
+from popweave._files._staging import RUN_FILE, require_replaceable, staged_folder
+from popweave._files._text import decode, fold, fold_name, plain, quoted

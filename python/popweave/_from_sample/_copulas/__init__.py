@@ -1,0 +1,1 @@
+"""One-parameter copulas: the families, their fit and their test."""

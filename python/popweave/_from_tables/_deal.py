@@ -1,0 +1,110 @@
+"""Meets a table jointly across the blocks under one of its areas.
+
+Each block is dealt what the model expects of it. Blocks are built in waves, and what one wave
+leaves wrong is dealt among the blocks that still wait.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from popweave._from_tables._blocks import Cut, Fitted, Use, shared_uses
+from popweave._from_tables._design import Searched
+from popweave._from_tables._records import ANY_ERROR, EXCESS, NO_ERROR, Flags, Floats, Ints
+from popweave._from_tables._roster import POOL
+
+_PART_PERSONS = 250_000
+_TRACE = 0.01  # Lets the blocks share, by size, a cell that the model leaves empty.
+_RARE = 10  # By chance alone, a wave may overfill a cell that is owed fewer units.
+_GOLDEN = 0.6180339887498949
+
+
+@dataclass(frozen=True, eq=False)
+class Span:
+    """One node of a table, and the blocks under it."""
+
+    table: Searched
+    row: int
+    cuts: Ints
+    expected: Floats  # [cut, cell]
+
+    def _goal(self, units: Floats) -> Floats:
+        return self.table.margin.scaled(np.array([self.row]), units[None]).ravel()
+
+    def deal(self, waiting: Flags, built: Floats) -> tuple[Floats, Ints | int]:
+        """Targets by [waiting cut, cell], and which errors no later block can make up for."""
+        expected = self.expected[waiting].astype(np.float64)
+        left = expected.sum(axis=0)
+        goal = self._goal(built + left)
+        fair = goal * left / self.expected.sum(axis=0, dtype=np.float64)
+        # Where tables conflict, the last blocks must not be bent to make up for all the others.
+        leeway = 4 * np.sqrt(fair) + 0.05 * fair + 8
+        owed = np.clip(goal - built, np.maximum(fair - leeway, 0), fair + leeway)
+        # Rounding the running sums keeps each cell's total; the offsets spread the remainders.
+        offset = np.arange(1, len(goal) + 1) * _GOLDEN % 1
+        reached = np.floor(np.cumsum(expected, axis=0) / left * owed + 0.01 + 0.98 * offset)
+        is_rare = (owed < _RARE) & self.table.margin.is_count
+        # What the model cannot draw is found by swaps alone, and each block must do its part.
+        is_final = len(expected) == 1 or not self.table.is_modelled
+        # So too with a guide, once earlier waves have left something to make up for.
+        is_final |= self.table.is_guide and not waiting.all()
+        final = ANY_ERROR if is_final else np.where(is_rare, EXCESS, NO_ERROR)
+        return np.diff(reached, axis=0, prepend=0), final
+
+
+def spans_of(tables: Sequence[Searched], fitted: Fitted) -> dict[Use, Span]:
+    spans = {}
+    for use, cuts in shared_uses(fitted.cuts).items():
+        persons = np.array([fitted.cuts[cut].persons for cut in cuts])
+        expected = np.array([fitted.expected[cut].pop(use) for cut in cuts])
+        expected += (_TRACE * persons / persons.sum()).astype(np.float32)[:, None]
+        spans[use] = span = Span(tables[use[0]], use[1], np.array(cuts), expected)
+        if not span.table.is_modelled:
+            _balance(span)
+    return spans
+
+
+def _balance(span: Span) -> None:
+    """Bring a sample that ignores the table to it, while each block keeps its own total."""
+    expected = span.expected
+    goal = span._goal(expected.sum(axis=0, dtype=np.float64))
+    listed = ~np.isnan(goal)
+    own = expected[:, listed].astype(np.float64)
+    totals = own.sum(axis=1, keepdims=True)
+    for _ in range(10):
+        own *= (goal[listed] + _TRACE) / own.sum(axis=0)
+        own *= totals / own.sum(axis=1, keepdims=True)
+    expected[:, listed] = own
+
+
+def schedule(cuts: Sequence[Cut], spans: dict[Use, Span]) -> tuple[list[range], list[int]]:
+    """The parts, each a run of cuts that make one task and one file, and the wave of each.
+
+    Each wave holds half the persons that are left. The blocks that can make up for the most come
+    last: those whose pools are least bound, and of those the largest.
+    """
+    rank = [(-int(cut.block.bands[POOL, -1]), cut.persons, at) for at, cut in enumerate(cuts)]
+    closes: dict[int, list[Span]] = {}
+    for span in spans.values():
+        closes.setdefault(max(rank[cut] for cut in span.cuts)[-1], []).append(span)
+    starts, held = [], 0
+    for at, cut in enumerate(cuts):
+        if not at or at in closes or at - 1 in closes or held + cut.persons > _PART_PERSONS:
+            starts.append(at)
+            held = 0
+        held += cut.persons
+    parts = [range(*ends) for ends in zip(starts, [*starts[1:], len(cuts)], strict=False)]
+    if not spans:
+        return parts, [0] * len(parts)
+
+    part_of = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    total = left = sum(cut.persons for cut in cuts)
+    waves = np.zeros(len(parts), dtype=np.intp)
+    for number in sorted(range(len(parts)), key=lambda n: max(rank[cut] for cut in parts[n])):
+        waves[number] = (total // left).bit_length() - 1
+        left -= sum(cuts[cut].persons for cut in parts[number])
+    for last in sorted(closes, key=rank.__getitem__):
+        others = np.concatenate([span.cuts[span.cuts != last] for span in closes[last]])
+        waves[part_of[last]] = max(waves[part_of[last]], waves[part_of[others]].max() + 1)
+    return parts, waves.tolist()

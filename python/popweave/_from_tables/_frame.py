@@ -1,0 +1,149 @@
+"""The frame: how many households of each kind every lowest area has."""
+
+import numpy as np
+
+from popweave._from_tables._kinds import LONE_FATHERS, Kinds, prior_households
+from popweave._from_tables._margins import Margin
+from popweave._from_tables._parts import Cells, add_columns
+from popweave._from_tables._points import Points
+from popweave._from_tables._reconcile import Authority, Reconciler
+from popweave._from_tables._records import EITHER, FEMALE, LINKS, MALE, Floats, Ints
+from popweave._from_tables._sums import Sums, Terms, project
+from popweave._model import AGES
+from popweave.study import MAX_HOUSEHOLD_SIZE
+
+# Where counts of different units conflict, one household outweighs its persons and links.
+_PRIORITY = {"households": 200.0, "persons": 4.0} | dict.fromkeys(LINKS, 1.0)
+_OLD = 70
+
+
+def kind_cells(points: Points) -> Cells:
+    return Cells.plain(points.along(0, np.arange(len(points.kinds))), len(points.kinds))
+
+
+def place_cells(kinds: Kinds) -> Cells:
+    return Cells.plain(np.arange(len(kinds.places))[:, None, None], len(kinds.places))
+
+
+def build_frame(points: Points, tables: Reconciler) -> Ints:
+    """Households by [area, kind], and in a last column the extra members of the open kind."""
+    kinds, areas = points.kinds, len(tables.leaves)
+    prior = prior_households(kinds)
+    margins = [margin for margin in tables.margins if not margin.is_count]
+    margins += sorted(tables.ranked(), key=_priority, reverse=True)[::-1]
+    sums, of_households = Sums(len(prior)), Sums(len(prior))
+    for margin in margins:
+        rows = margin.rows(tables.tree, tables.leaves)
+        priority = _priority(margin)
+        if margin.unit == "households":
+            if found := project(margin, kind_cells(points)):
+                for some in (sums, of_households) if margin.is_count else (sums,):
+                    found.enter(some, rows, Terms.one_each(found.part), priority)
+            if margin.is_count and margin.has("head_sex"):
+                _enter_heads(sums, margin, rows, points, priority)
+        elif margin.unit == "persons":
+            _enter_persons(sums, margin, rows, kinds, priority)
+        elif margin.is_count:
+            high = margin.values[:, :-1].sum(axis=1, keepdims=True)
+            low = np.nansum(margin.values, axis=1, keepdims=True)
+            terms = Terms.of(kinds.links[:, [LINKS.index(margin.unit)]])
+            sums.bound(rows, terms, low, np.where(np.isnan(high), np.inf, high), priority)
+
+    start = of_households.rake(prior * _widowers(kinds, tables))
+    # Kinds that no count of households reaches start in proportion to the others, and those that
+    # no count at all reaches are not made.
+    counted = of_households.touched(areas)
+    scale = (start * counted).sum(axis=1) / np.maximum((prior * counted).sum(axis=1), 1e-30)
+    start = np.where(counted, start, prior * np.maximum(scale, 1e-3)[:, None])
+    start *= sums.touched(areas)
+    if kinds.open is not None:
+        start[:, -1] = start[:, kinds.open] * prior[-1] / prior[kinds.open]
+        housed = np.zeros((len(prior), 1))
+        housed[[kinds.open, -1], 0] = -MAX_HOUSEHOLD_SIZE, 1
+        none = np.zeros((areas, 1))
+        sums.bound(np.arange(areas), Terms.of(housed), none - np.inf, none, _PRIORITY["households"])
+    frame = sums.solve(start)
+    if kinds.open is not None:
+        frame[frame[:, kinds.open] == 0, -1] = 0
+    return frame
+
+
+def _widowers(kinds: Kinds, tables: Reconciler) -> Floats:
+    """Factors by [area, kind] that give a lone parent the sex of the old in that family type."""
+    factors = np.ones((len(tables.leaves), len(kinds) + 1))
+    name = "couple_children_parent"  # In the other types, the totals by sex settle it.
+    own = np.array([place.family_type == name for place in kinds.places])
+    at = [index for index, kind in enumerate(kinds.kinds) if kind.family_type == name]
+    sex = [kinds.kinds[index].slots[-1].sex for index in at]
+    for margin in tables.margins:
+        if not (at and margin.is_in_roster and margin.is_count and margin.has("sex")):
+            continue
+        cell = margin.cells.of_point
+        others = np.union1d(cell[~own], cell[own][:, :, : _OLD - 10])
+        old = [np.setdiff1d(cell[own][:, one, _OLD:], others) for one in (MALE, FEMALE)]
+        if not len(old[MALE]):
+            continue
+        men, women = (np.nansum(margin.values[:, cells], axis=1) for cells in old)
+        men = (men + LONE_FATHERS) / (men + women + 1)
+        by_sex = np.stack([men / LONE_FATHERS, (1 - men) / (1 - LONE_FATHERS)], axis=1)
+        rows = margin.rows(tables.tree, tables.leaves)
+        factors[np.flatnonzero(rows >= 0)[:, None], at] = by_sex[rows[rows >= 0]][:, sex]
+    return factors
+
+
+def _priority(margin: Margin) -> float:
+    """A table that counts everyone keeps an area's total against one that counts some."""
+    return _PRIORITY[margin.unit] * margin.table.weight * (1 if margin.table.partial else 3)
+
+
+def _enter_heads(sums: Sums, margin: Margin, rows: Ints, points: Points, priority: float) -> None:
+    """The households whose head has a fixed sex must fit within the heads of that sex."""
+    kinds = points.kinds.kinds
+    sex = np.unique(points.head_class, return_index=True)[1] // AGES
+    keys = 2 * points.along(0, np.arange(len(kinds))) + points.along(1, sex)
+    found = project(margin, Cells.plain(keys, 2 * len(kinds)))
+    assert found is not None
+    needed = np.zeros((len(kinds) + 1, found.low.shape[1]))
+    for at, kind in enumerate(kinds):
+        if kind.slots[0].role in ("husband", "lone_parent"):
+            needed[at, found.part[2 * at + kind.slots[0].sex]] = 1
+    if needed.any():
+        sums.bound(rows, Terms.of(needed), 0 * found.low, found.high, priority / 4)
+
+
+def _enter_persons(sums: Sums, margin: Margin, rows: Ints, kinds: Kinds, priority: float) -> None:
+    found = project(margin, place_cells(kinds))
+    if found:
+        seats = add_columns(kinds.seats.sum(axis=2), found.part, found.low.shape[1])
+        found.enter(sums, rows, Terms.of(seats), priority)
+    if not margin.is_count or not margin.has("sex"):
+        return
+    # Each sex must fill the seats that need it, and find room in those that allow it.
+    places = len(kinds.places)
+    found = project(margin, Cells.plain(np.arange(2 * places).reshape(places, 2, 1), 2 * places))
+    assert found is not None
+    parts, (male, female) = found.low.shape[1], found.part.reshape(places, 2).T
+    needed = add_columns(kinds.seats[:, :, :EITHER].reshape(-1, 2 * places), found.part, parts)
+    either = kinds.seats[:, :, EITHER]
+    allowed = needed + add_columns(either, male, parts)
+    allowed += add_columns(either * (male != female), female, parts)
+    is_fixed = (needed == allowed).all(axis=0)
+    sums.bound(rows, Terms.of(needed), found.low * is_fixed, found.high, priority)
+    if np.isinf(found.high).any():  # Otherwise it follows from the other sex and the total.
+        sums.bound(rows, Terms.of(allowed), found.low * ~is_fixed, found.high + np.inf, priority)
+
+
+def frame_facts(points: Points, frame: Ints, leaves: Ints) -> list[Authority]:
+    """What the frame settles, for the tables to be reconciled with."""
+    kinds, counts = points.kinds, frame.astype(float)
+    links = counts @ kinds.links
+    every_link = Cells.plain(np.zeros((1, 1), dtype=np.intp), 1)
+    facts = {
+        "households": (kind_cells(points), counts[:, :-1]),
+        "persons": (place_cells(kinds), counts @ kinds.seats.sum(axis=2)),
+    } | {unit: (every_link, links[:, [at]]) for at, unit in enumerate(LINKS)}
+    rows = np.arange(len(leaves))
+    return [
+        Authority("the households", unit, cells, leaves, rows, values, is_built=True)
+        for unit, (cells, values) in facts.items()
+    ]

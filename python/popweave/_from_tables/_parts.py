@@ -1,0 +1,88 @@
+"""What two ways of cutting the same points have in common: the smallest parts that both can sum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from popweave._from_tables._records import Flags, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The first cells are listed. Any others must be empty, but for the last, which is free."""
+
+    of_point: Ints
+    listed: int
+    count: int
+    possible: Flags | bool = True  # By point.
+
+    @classmethod
+    def plain(cls, of_point: Ints, count: int) -> "Cells":
+        return cls(of_point, count, count)
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """How one of the two cuts makes up the parts."""
+
+    part: Ints  # By listed cell.
+    is_open: Flags  # By part: some of its points are free on this side.
+
+    def bounds(self, values: Floats) -> tuple[Floats, Floats]:
+        """The least and the most units that values by [row, cell] allow, as [row, part]."""
+        values = values[:, : len(self.part)]
+        free = np.isnan(values)
+        low = add_columns(np.where(free, 0, values), self.part, len(self.is_open))
+        is_open = self.is_open
+        if free.any():
+            is_open = is_open | (add_columns(free.astype(float), self.part, len(is_open)) > 0)
+        return low, np.where(is_open, np.inf, low)
+
+
+def add_columns(values: Floats | Ints, into: Ints, count: int) -> Floats:
+    """Sum the columns that have the same number in ``into``."""
+    keys = np.arange(len(values))[:, None] * count + into
+    return np.bincount(keys.ravel(), values.ravel(), len(values) * count).reshape(-1, count) * 1.0
+
+
+def add_rows(values: Floats | Ints, into: Ints, count: int) -> Floats:
+    """Sum the rows that have the same number in ``into``, leaving out those with -1."""
+    sums = np.zeros((count + 1, *values.shape[1:]))
+    order = np.argsort(into, kind="stable")
+    starts = np.flatnonzero(np.diff(into[order], prepend=-2))
+    if len(starts) == len(into):
+        sums[into] = values
+    elif len(starts):
+        sums[into[order[starts]]] = np.add.reduceat(values[order], starts, axis=0)
+    return sums[:count]
+
+
+def connect(first: Ints, second: Ints, firsts: int, seconds: int) -> tuple[Ints, Ints, int]:
+    """The connected components of a bipartite graph, for each node of either side."""
+    label = np.arange(firsts + seconds)
+    second = second + firsts
+    while not np.array_equal(label[first], label[second]):
+        np.minimum.at(label, first, label[second])
+        np.minimum.at(label, second, label[first])
+        label = label[label]
+    found, number = np.unique(label, return_inverse=True)
+    return number[:firsts], number[firsts:], len(found)
+
+
+def paired_cells(one: Cells, other: Cells) -> tuple[Ints, Ints]:
+    """The two cells of each point that is possible."""
+    a, b, possible = np.broadcast_arrays(
+        one.of_point, other.of_point, one.possible & other.possible
+    )
+    return a[possible], b[possible]
+
+
+def shared_parts(one: Cells, other: Cells) -> tuple[Side, Side]:
+    a, b = paired_cells(one, other)
+    in_a, in_b = a < one.listed, b < other.listed
+    both = in_a & in_b
+    of_a, of_b, count = connect(a[both], b[both], one.listed, other.listed)
+    a_open, b_open = np.zeros((2, count), dtype=np.bool_)
+    a_open[of_b[b[in_b & ~in_a & (a == one.count - 1)]]] = True
+    b_open[of_a[a[in_a & ~in_b & (b == other.count - 1)]]] = True
+    return Side(of_a, a_open), Side(of_b, b_open)

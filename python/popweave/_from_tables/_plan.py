@@ -1,0 +1,205 @@
+"""The set-up of a synthesis: all that depends on the study alone, which replicates share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from popweave._core import synthesis as core
+from popweave._from_tables._blocks import Fitted, Use, cut_blocks, fit_blocks
+from popweave._from_tables._deal import Span, schedule, spans_of
+from popweave._from_tables._design import Searched, compile_design
+from popweave._from_tables._frame import build_frame, frame_facts
+from popweave._from_tables._kinds import Kinds, household_kinds
+from popweave._from_tables._margins import Margin, coverage, is_cohort_table, table_margins
+from popweave._from_tables._points import Points
+from popweave._from_tables._priors import place_prior, priors_used
+from popweave._from_tables._reconcile import Reconciler
+from popweave._from_tables._records import MAX_SLOTS, Design, Flags, Ints, Prior
+from popweave._from_tables._roster import Roster, build_roster, enrol
+from popweave._model import FAMILY_TYPES, AreaTree, InputError, apportion, parse_cell
+from popweave.study import Study, Table, contents
+
+MAX_PERSONS = 20_000_000_000
+_PIECE_PERSONS = 2_500_000  # A larger area is built in equal pieces, to bound memory.
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """The reconciled tables, and the households and persons of each area, not yet joined."""
+
+    points: Points
+    places: Prior
+    tables: Reconciler  # Its `leaves` name a large area once for each of its pieces.
+    frame: Ints
+    roster: Roster
+    notes: list[str]
+
+    @property
+    def kinds(self) -> Kinds:
+        return self.points.kinds
+
+    @property
+    def priors(self) -> list[str]:
+        spoken = [(margin.unit, set(margin.table.columns)) for margin in self.tables.margins]
+        return priors_used(self.kinds, self.frame.sum(axis=0).astype(float), spoken)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    setup: Setup
+    design: Design
+    searched: list[Searched]
+    fitted: Fitted
+    spans: dict[Use, Span]
+    parts: list[range]
+    waves: list[int]  # By part.
+
+
+def set_up(
+    study: Study, areas: Sequence[str] | None, tolerance: float, cohorts: str | None
+) -> Setup:
+    """Raises InputError where the tables contradict each other."""
+    tree, notes = contents(study).tree, list(study.notes)
+    if cohorts and not any(is_cohort_table(table) for table in contents(study).tables):
+        raise InputError(
+            "cohorts is for a table of fathers or mothers by two of child_age, parent_age and gap, "
+            "and the study has none"
+        )
+    chosen = tree.leaves if areas is None else tree.leaves_under(areas)
+    leaves = _counted_leaves(contents(study).tables, tree, chosen, notes)
+    _require_within_limits(contents(study).tables)
+    kinds = household_kinds(
+        contents(study).tables, _family_types(contents(study).tables, tree, leaves)
+    )
+    points = Points.of(kinds, contents(study).tables)
+    margins = [
+        m for t in contents(study).tables for m in table_margins(t, points, tree, leaves, cohorts)
+    ]
+    enrol(margins)
+    notes += _margin_notes(margins, cohorts)
+    tables = Reconciler(tree, leaves, tolerance, margins)
+    tables.settle()
+    frame = build_frame(points, tables)
+    tables.settle(frame_facts(points, frame, leaves))
+    frame, pieces = _in_pieces(frame, kinds)
+    tables = replace(tables, leaves=np.repeat(leaves, pieces))
+    places = place_prior(kinds)
+    roster = build_roster(kinds, frame, places, tables)
+    tables.settle([roster.fact(tables.leaves)])
+    return Setup(points, places, tables, frame, roster, notes)
+
+
+def make_plan(setup: Setup, threads: int) -> Plan:
+    tables = setup.tables
+    design, searched = compile_design(setup.points, setup.places, tables.margins)
+    rows = np.zeros((len(tables.leaves), len(searched)), dtype=np.intp)
+    for at, table in enumerate(searched):
+        rows[:, at] = table.margin.rows(tables.tree, tables.leaves)
+    cuts = cut_blocks(setup.frame, setup.roster, rows)
+    fitted = fit_blocks(core.Design(design), searched, cuts, threads)
+    spans = spans_of(searched, fitted)
+    return Plan(setup, design, searched, fitted, spans, *schedule(fitted.cuts, spans))
+
+
+def _covered(table: Table, tree: AreaTree, leaves: Ints) -> Flags:
+    """Which leaves lie in an area that the table lists and that the leaves fill."""
+    nodes = np.array([tree.index[code] for code in table.texts("area")])
+    nodes = nodes[np.equal(*coverage(tree, nodes, leaves))]
+    edges = np.bincount(nodes, minlength=len(tree.codes) + 1)
+    edges -= np.bincount(tree.end[nodes], minlength=len(edges))
+    covered: Flags = np.cumsum(edges)[leaves] > 0
+    return covered
+
+
+def _counted_leaves(
+    tables: Sequence[Table], tree: AreaTree, leaves: Ints, notes: list[str]
+) -> Ints:
+    counted = np.zeros(len(leaves), dtype=np.bool_)
+    for table in tables:
+        if table.is_count and table.unit in ("households", "persons"):
+            counted |= _covered(table, tree, leaves)
+    missing = [tree.codes[leaf] for leaf in leaves[~counted]]
+    named = ", ".join(missing[:5]) + f" and {len(missing) - 5:,} more" * (len(missing) > 5)
+    if not counted.any():
+        where = f" in area {named}" if len(tree.leaves) > 1 else ""
+        raise InputError(
+            f"no table has a count of the households or persons{where}, so nothing says how many "
+            "to make; shares give only proportions"
+        )
+    if missing:
+        notes.append(f"No table counts the households or persons of {named}; they have none.")
+    return leaves[counted]
+
+
+def _family_types(tables: Sequence[Table], tree: AreaTree, leaves: Ints) -> list[str]:
+    """All but those that a table rules out everywhere.
+
+    `collective` must be named, or be the one type that a partial table leaves out.
+    """
+    types, named = set(FAMILY_TYPES), set()
+    for table in tables:
+        if "family_type" not in table.columns:
+            continue
+        codes, texts = table.coded["family_type"]
+        filled = np.unique(codes[table.frame["value"].to_numpy() > 0])
+        own = {label for code in filled for label in parse_cell(texts[code]).labels}
+        named |= own
+        listed = {label for t in texts for label in parse_cell(t).labels}
+        if table.partial and listed == set(FAMILY_TYPES[:-1]):
+            named.add("collective")
+        is_whole = own and not table.partial and not table.given
+        if is_whole and table.is_count and _covered(table, tree, leaves).all():
+            types = types & own or types
+    return [name for name in FAMILY_TYPES if name in types and name in {*FAMILY_TYPES[:-1], *named}]
+
+
+def _margin_notes(margins: Sequence[Margin], cohorts: str | None) -> list[str]:
+    notes = []
+    for table in dict.fromkeys(margin.table for margin in margins):
+        own = [margin for margin in margins if margin.table is table]
+        if not table.is_count:
+            continue
+        if spread := sum(margin.unknown.sum() for margin in own if margin.is_count):
+            notes.append(f"{table.name}: {spread:,.0f} {table.unit} of unknown cells were spread.")
+        if not all(margin.is_count for margin in own):
+            is_cohort = cohorts and is_cohort_table(table)
+            reason = "adjusted as birth cohorts" if is_cohort else "of more areas than were chosen"
+            notes.append(f"{table.name}: its counts are {reason}, so they act as shares.")
+    return notes
+
+
+def _require_within_limits(tables: Sequence[Table]) -> None:
+    """Only collective households may be larger than a kind's slots."""
+    if any(
+        "collective" in text
+        for t in tables
+        if "family_type" in t.columns
+        for text in t.texts("family_type")
+    ):
+        return
+    for table in tables:
+        if table.is_count and "size" in table.columns:
+            codes, texts = table.coded["size"]
+            for code in np.unique(codes[table.frame["value"].to_numpy() > 0]):
+                if min(parse_cell(texts[code]).bands, default=(0,))[0] > MAX_SLOTS:
+                    raise InputError(
+                        f"{table.source} has households of size {texts[code]}, but a family has at "
+                        f"most {MAX_SLOTS} members; give larger ones the family_type collective"
+                    )
+
+
+def _in_pieces(frame: Ints, kinds: Kinds) -> tuple[Ints, Ints]:
+    persons = frame @ kinds.seats.sum(axis=(1, 2))
+    if persons.sum() > MAX_PERSONS:
+        raise InputError(
+            f"the tables need {persons.sum():,} persons; a run makes at most {MAX_PERSONS:,}"
+        )
+    pieces = np.maximum(-(-persons // _PIECE_PERSONS), 1)
+    split = np.repeat(frame, pieces, axis=0)
+    for area, first in zip(np.flatnonzero(pieces > 1), np.cumsum(pieces)[pieces > 1], strict=True):
+        own = split[first - pieces[area] : first]
+        own[:] = apportion(frame[area], np.ones(own.T.shape)).T
+        if kinds.open is not None:
+            own[:, -1] = apportion(frame[area, -1], own[:, kinds.open])
+    return split, pieces

@@ -1,0 +1,152 @@
+"""Everything that a unit can be, as far as a study's tables can tell.
+
+The points of a unit form an array: persons by place, sex and age; links by their two ages; and
+households by kind, class of head and members in each band.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popweave._from_tables._kinds import Kinds
+from popweave._from_tables._records import EITHER, MAX_BANDS, Flags, Ints
+from popweave._model import AGES, MAX_AGE, SEXES, InputError, parse_cell
+from popweave.study import MEMBERS, Coded, Table
+
+MAX_POINTS = 20_000_000
+_AGE = np.arange(AGES)
+_SEX = np.array(SEXES)
+
+
+def holding(values: NDArray[Any], texts: Sequence[str]) -> Flags:
+    """Whether each cell holds each value, as [cell, value]. An unknown cell holds them all."""
+    cells = [parse_cell(text) for text in texts]
+    if values.dtype.kind == "U":
+        labels = values.tolist()
+        return np.array([[c.is_unknown or label in c.labels for label in labels] for c in cells])
+    held = np.array([[cell.is_unknown] for cell in cells]).repeat(len(values), axis=1)
+    bands = [(at, *band) for at, cell in enumerate(cells) for band in cell.bands]
+    at, low, high = np.array(bands).reshape(-1, 3).T[:, :, None]
+    band, value = np.nonzero((low <= values) & (values <= high))
+    held[at[band, 0].astype(np.intp), value] = True
+    return held
+
+
+def classes(keys: NDArray[Any]) -> tuple[Ints, Ints]:
+    """A number for each row, the same for equal rows, and the first row with each number."""
+    known: dict[bytes, int] = {}
+    numbers = np.array([known.setdefault(row.tobytes(), len(known)) for row in keys], dtype=np.intp)
+    return numbers, np.unique(numbers, return_index=True)[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    kinds: Kinds
+    head_class: Ints  # By sex and age.
+    caps: dict[str, int]  # For each column of members: the count that stands for all above it.
+
+    @classmethod
+    def of(cls, kinds: Kinds, tables: Sequence[Table]) -> "Points":
+        told = [np.zeros((1, 2 * AGES), dtype=np.bool_)]
+        caps: dict[str, int] = {}
+        for table in tables:
+            for column in table.columns:
+                if column == "head_sex":
+                    told.append(np.repeat([[True, False]], AGES, axis=1))
+                elif column == "head_age":
+                    told.append(holding(np.tile(_AGE, 2), table.texts(column)))
+                elif column.startswith(MEMBERS):
+                    bands = [b for t in table.texts(column) for b in parse_cell(t).bands]
+                    steps = [s for low, high in bands for s in (low, high + 1) if math.isfinite(s)]
+                    caps[column] = int(max([caps.get(column, 0), *steps]))
+        return cls(kinds, classes(np.concatenate(told).T)[0], caps)
+
+    def along(self, axis: int, values: Any) -> NDArray[Any]:
+        """Values along one axis of the households' points."""
+        shape = [1] * (2 + len(self.caps))
+        shape[axis] = -1
+        return np.asarray(values).reshape(shape)
+
+    def columns(self, table: Table) -> tuple[dict[str, NDArray[Any]], Flags]:
+        """The value of each column at each point, and which points are possible."""
+        if table.unit == "households":
+            return self._households(table)
+        if table.unit == "persons":
+            places = self.kinds.places
+            values: dict[str, NDArray[Any]] = {
+                name: np.array([getattr(place, name) for place in places])[:, None, None]
+                for name in ("family_type", "role", "size")
+            }
+            seated = self.kinds.seats.sum(axis=0) > 0
+            possible = (seated[:, :EITHER] | seated[:, EITHER:])[:, :, None].repeat(AGES, axis=2)
+            return values | {"sex": _SEX[:, None], "age": _AGE}, possible
+        first, gap = _AGE[:, None], _AGE[:, None] - _AGE
+        values = {"husband_age": first, "parent_age": first, "wife_age": _AGE, "child_age": _AGE}
+        values["gap"] = np.abs(gap) if table.unit == "siblings" else gap
+        return values, np.ones(gap.shape, dtype=np.bool_)
+
+    def _households(self, table: Table) -> tuple[dict[str, NDArray[Any]], Flags]:
+        values = {
+            name: self.along(0, [getattr(kind, name) for kind in self.kinds.kinds])
+            for name in ("family_type", "size", "generations")
+        }
+        sex, age = np.divmod(np.unique(self.head_class, return_index=True)[1], AGES)
+        values |= {"head_sex": self.along(1, _SEX[sex]), "head_age": self.along(1, age)}
+        for axis, (name, cap) in enumerate(self.caps.items(), 2):
+            values[name] = self.along(axis, np.arange(cap + 1))
+        members = sorted((c for c in table.columns if c in self.caps), key=member_ages)
+        shape = np.broadcast_shapes(*(values[c].shape for c in ("size", *table.columns)))
+        if len(members) > MAX_BANDS or math.prod(shape) > MAX_POINTS:
+            raise InputError(
+                f"{table.source} counts members in too many ways; keep to {MAX_BANDS} bands of "
+                "age, and end each with an open cell such as 3+"
+            )
+        least = values["size"]
+        most = np.where(self.along(0, np.arange(least.size)) == self.kinds.open, np.inf, least)
+        possible = np.ones(shape, dtype=np.bool_)
+        for name in members:
+            possible &= values[name] <= most
+        ages = [(-1, -1), *map(member_ages, members), (AGES, AGES)]
+        between = [low - high - 1 for (_, high), (low, _) in pairwise(ages)]
+        if min(between) >= 0:  # Nobody is in two bands.
+            counted = sum(values[name] for name in members)
+            possible &= counted <= most
+            if max(between) == 0:  # Everybody is in one.
+                capped = sum(values[name] == self.caps[name] for name in members)
+                possible &= (counted >= least) | (capped > 0)
+        return values, possible
+
+
+def member_ages(column: str) -> tuple[int, int]:
+    ((low, high),) = parse_cell(column.removeprefix(MEMBERS)).bands
+    return int(min(max(low, 0), MAX_AGE)), int(min(high, MAX_AGE))
+
+
+def locate(
+    boxes: dict[str, Coded], values: dict[str, NDArray[Any]], shape: tuple[int, ...]
+) -> Ints | None:
+    """The box that holds each point, or -1. None if two boxes hold the same values."""
+    if not boxes:
+        return np.zeros(shape, dtype=np.intp)
+    held, coordinates = [], []
+    for column, (codes, texts) in boxes.items():
+        distinct, inverse = np.unique(values[column], return_inverse=True)
+        used, text = np.unique(codes, return_inverse=True)
+        holds = holding(distinct, [texts[code] for code in used])
+        number, first = classes(holds.T)
+        held.append(holds[:, first][text])
+        coordinates.append(number[inverse.reshape(values[column].shape)])
+    grid = np.full([holds.shape[1] for holds in held], -1, dtype=np.int32)
+    extent = np.prod([holds.sum(axis=1) for holds in held], axis=0)
+    plain = np.flatnonzero(extent == 1)
+    grid[tuple(holds[plain].argmax(axis=1) for holds in held)] = plain
+    for box in np.flatnonzero(extent > 1):
+        grid[np.ix_(*(holds[box] for holds in held))] = box
+    if np.count_nonzero(grid >= 0) != extent.sum():
+        return None
+    return np.broadcast_to(grid[tuple(coordinates)], shape)

@@ -1,0 +1,43 @@
+"""What every long run shares: its threads and its progress bar."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from numbers import Integral
+
+from popweave._model._errors import InputError
+
+MAX_THREADS = 1024
+
+
+def whole_number(name: str, value: object, low: int, high: int) -> int:
+    """Return an argument as an int, or refuse it by name."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}")
+    return int(value)
+
+
+def thread_count(threads: int | None) -> int:
+    """The threads to use: those asked for, or every core that this process may run on."""
+    if threads is not None:
+        return whole_number("threads", threads, 1, MAX_THREADS)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def progress_bar(
+    label: str, total: float | None, *, show: bool
+) -> Iterator[Callable[[float], None]]:
+    """Yield a function that advances a bar on standard error by so much of ``total``."""
+    if not show:
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda amount: bar.advance(task, amount)
