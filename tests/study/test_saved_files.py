@@ -181,13 +181,13 @@ def test_tables_that_lost_zeros_join_those_that_kept_them(read):
 
 @pytest.mark.parametrize("form", [CLEAN, SAME["case and spaces"], 'a,b\n\n"x,""y""", z \r\n,\n1,2'])
 def test_the_fast_reader_agrees_with_the_plain_one(form):
-    fast = _files._split_regular(form, ",", "file")
-    pd.testing.assert_frame_equal(fast, _files._split(form, ",", "file"))
+    fast = _reading._split_regular(form, ",", "file")
+    pd.testing.assert_frame_equal(fast, _reading._split(form, ",", "file"))
 
 
 @pytest.mark.parametrize("form", ["a,b\n1\n", 'a,b\n"1\n2",3\n', 'a,b\n1,"2', "Title\na,b\n"])
 def test_the_fast_reader_leaves_irregular_text_alone(form):
-    assert _files._split_regular(form, ",", "file") is None
+    assert _reading._split_regular(form, ",", "file") is None
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n"])
@@ -197,7 +197,7 @@ def test_the_fast_reader_leaves_irregular_text_alone(form):
 )
 def test_titles_and_footnotes_do_not_slow_a_large_file(head, tail, end):
     form = (head + "".join(f'{n},"x,{n}"\n' for n in range(500)) + tail).replace("\n", end)
-    fast, plain = _files._split_large(form, ",", "file"), _files._split(form, ",", "file")
+    fast, plain = _reading._split_large(form, ",", "file"), _reading._split(form, ",", "file")
     pd.testing.assert_frame_equal(fast[: len(plain)], plain)
     assert (fast[len(plain) :] == "").all(axis=None)
 
