@@ -6,7 +6,6 @@ from popweave.population._folder import (
     UNIT_FILES,
     read_record,
     read_units,
-    write_parquet,
     write_record,
     write_units,
 )
@@ -20,5 +19,6 @@ from popweave.population._integrity import (
 )
 from popweave.population._links import Members, Pairs
 from popweave.population._population import Population, load, made_population
+from popweave.population._writer import has_part, write_parquet, write_part
 
 __all__ = ["Population", "load"]

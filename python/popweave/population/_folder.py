@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 
 from popweave._files import RUN_FILE
 from popweave._model import InputError, __version__
+from popweave.population._writer import UNFINISHED, write_parquet
 
 FORMAT_VERSION = 1
 REPORT_FILE = "report.html"
@@ -21,18 +22,6 @@ UNIT_FILES = ("households.parquet", "persons.parquet")
 
 def stamped(run: Mapping[str, Any]) -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION, "software_version": __version__, **run}
-
-
-def write_parquet(table: pa.Table, path: Path) -> None:
-    """Write one table. Ids rise steadily, so their differences pack into a few bits."""
-    ids = [f.name for f in table.schema if f.name.endswith("_id") and pa.types.is_integer(f.type)]
-    pq.write_table(
-        table,
-        path,
-        use_dictionary=[name for name in table.column_names if name not in ids],
-        column_encoding=dict.fromkeys(ids, "DELTA_BINARY_PACKED"),
-        write_statistics=False,
-    )
 
 
 def write_units(folder: Path, households: pd.DataFrame, persons: pd.DataFrame) -> None:
@@ -57,6 +46,8 @@ def write_record(
         text_columns[name] = [c for c in frame if not pd.api.types.is_numeric_dtype(frame[c])]
     if page is not None:
         (folder / REPORT_FILE).write_text(page, encoding="utf-8")
+    for leftover in folder.glob(UNFINISHED):
+        leftover.unlink(missing_ok=True)
     files = sorted(entry.name for entry in folder.iterdir())
     record = {**stamped(run), "files": files, "text_columns": text_columns}
     text = json.dumps(record, indent=1, ensure_ascii=False)

@@ -1,0 +1,51 @@
+"""The one writer of a population's households and persons."""
+
+import uuid
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+# A part has this name, with a random word for the star, until it is whole.
+UNFINISHED = ".part-*.unfinished"
+
+
+def write_parquet(table: pa.Table, path: Path) -> None:
+    """Write one table. Ids rise steadily, so their differences pack into a few bits."""
+    ids = [f.name for f in table.schema if f.name.endswith("_id") and pa.types.is_integer(f.type)]
+    pq.write_table(
+        table,
+        path,
+        use_dictionary=[name for name in table.column_names if name not in ids],
+        column_encoding=dict.fromkeys(ids, "DELTA_BINARY_PACKED"),
+        write_statistics=False,
+    )
+
+
+def write_part(folder: Path, number: int, tables: Mapping[str, pa.Table]) -> None:
+    """Write each unit's table as its part, such as ``persons.parquet/part-000123.parquet``.
+
+    A part appears whole or not at all, even if several workers write it at once.
+    ``write_record`` clears away what a killed one left.
+    """
+    for unit, table in tables.items():
+        part = _part(folder, unit, number)
+        part.parent.mkdir(parents=True, exist_ok=True)
+        unfinished = folder / UNFINISHED.replace("*", uuid.uuid4().hex)
+        write_parquet(table, unfinished)
+        unfinished.replace(part)
+
+
+def has_part(folder: Path, number: int, units: Iterable[str]) -> bool:
+    """Whether the part of that number is whole for each unit, so a resumed run can keep it."""
+    try:
+        for unit in units:
+            pq.read_metadata(_part(folder, unit, number))  # It is the last thing in the file.
+    except (pa.ArrowInvalid, OSError):
+        return False
+    return True
+
+
+def _part(folder: Path, unit: str, number: int) -> Path:
+    return folder / f"{unit}.parquet" / f"part-{number:06}.parquet"
