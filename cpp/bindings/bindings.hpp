@@ -34,6 +34,7 @@ Array<T> to_numpy(std::vector<T>&& values) {
   return Array<T>(static_cast<py::ssize_t>(owned->size()), owned->data(), owner);
 }
 
+void bind_fit(py::module_ module);
 void bind_synthesis(py::module_ module);
 void bind_matching(py::module_ module);
 void bind_copula(py::module_ module);

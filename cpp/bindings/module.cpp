@@ -3,6 +3,7 @@
 PYBIND11_MODULE(_core, module) {
   using namespace popweave::bindings;
   module.doc() = "The compiled core of popweave. Private: it may change in any release.";
+  bind_fit(module.def_submodule("fit"));
   bind_synthesis(module.def_submodule("synthesis"));
   bind_matching(module.def_submodule("matching"));
   bind_copula(module.def_submodule("copula"));

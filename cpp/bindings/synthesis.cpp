@@ -1,12 +1,11 @@
 // The synthesis engine. Its inputs are read from the attributes of plain Python records, which can
-// be sent to other processes; popweave/synthesis/_records.py defines them.
+// be sent to other processes; popweave/_from_tables/_records.py defines them.
 #include <pybind11/stl.h>
 
 #include <algorithm>
 #include <cmath>
 
 #include "bindings/bindings.hpp"
-#include "core/synthesis/apportion.hpp"
 #include "core/synthesis/build.hpp"
 #include "core/synthesis/model.hpp"
 #include "core/synthesis/sample.hpp"
@@ -59,6 +58,7 @@ Design read_design(py::handle record) {
   design.places = read_prior(record.attr("places"));
   design.relations = read_prior(record.attr("relations"));
   for (const py::handle table : record.attr("tables")) design.tables.push_back(read_table(table));
+  design.counts_parents = record.attr("counts_parents").cast<bool>();
   design.complete();
   return design;
 }
@@ -170,27 +170,6 @@ py::tuple build_block(const Design& design, py::handle record, py::handle rows_r
                         outcome.implausible, outcome.proposals);
 }
 
-// Rakes the values, and with `whole` rounds them.
-py::array apportion(const Array<double>& start, const Array<std::int64_t>& row_start,
-                    const Array<std::int32_t>& variable, const Array<std::int32_t>& coefficient,
-                    const Array<double>& low, const Array<double>& high,
-                    const Array<std::int32_t>& group, const Array<double>& priority, bool whole) {
-  const Sums sums{view(row_start), view(variable), view(coefficient), view(low),
-                  view(high),      view(group),    view(priority)};
-  std::vector<double> raked(view(start).begin(), view(start).end());
-  sums.check(raked.size());
-  require(std::ranges::all_of(raked, [](double value) { return value >= 0 && value < 1e13; }),
-          "a value is out of range");
-  std::vector<std::int64_t> rounded;
-  {
-    const py::gil_scoped_release unlocked;
-    rake(sums, raked);
-    if (whole) rounded = round_to_sums(sums, raked);
-  }
-  if (whole) return to_numpy(std::move(rounded));
-  return to_numpy(std::move(raked));
-}
-
 }  // namespace
 
 void bind_synthesis(py::module_ module) {
@@ -200,7 +179,6 @@ void bind_synthesis(py::module_ module) {
       .def("cancel", [](Watch& watch) { watch.cancelled = true; })
       .def("cancelled", [](const Watch& watch) { return watch.cancelled.load(); })
       .def("persons_done", [](const Watch& watch) { return watch.persons_done.load(); });
-  module.def("apportion", &apportion);
   module.def("fit", &fit);
   module.def("sample", &sample);
   module.def("build", &build_block);

@@ -3,7 +3,6 @@
 #include <numeric>
 #include <stdexcept>
 
-#include "core/synthesis/apportion.hpp"
 #include "core/synthesis/build.hpp"
 #include "core/synthesis/sample.hpp"
 #include "core/synthesis/start.hpp"
@@ -151,27 +150,6 @@ TEST(Synthesis, RefusesIndicesOutOfRange) {
   EXPECT_THROW(check_shapes(town.design, block, town.rows), std::invalid_argument);
   ++town.block.roster[30];
   EXPECT_THROW(check_roster(town.design, town.block), std::invalid_argument);
-}
-
-TEST(Apportion, MeetsHouseholdsAndTheirPersonsAtOnce) {
-  const std::vector<std::int64_t> row_start{0, 6, 12};
-  const std::vector<std::int32_t> variable{0, 1, 2, 3, 4, 5, 0, 1, 2, 3, 4, 5};
-  const std::vector<std::int32_t> coefficient{1, 2, 3, 4, 5, 6, 1, 1, 1, 1, 1, 1};
-  const std::vector<std::int32_t> group{-1, -1};
-  const std::vector<double> priority{1, 50};
-  Random random(3);
-  for (int trial = 0; trial < 200; ++trial) {
-    const double households = 1 + random.below(trial % 2 == 0 ? 10 : 100'000);
-    const std::vector<double> totals{std::round(households * (1 + (4.9 * random.uniform()))),
-                                     households};
-    const Sums sums{row_start, variable, coefficient, totals, totals, group, priority};
-    std::vector<double> values{30, 30, 20, 12, 5, 3};
-    sums.check(values.size());
-    rake(sums, values);
-    const auto whole = round_to_sums(sums, values);
-    EXPECT_EQ(std::reduce(whole.begin(), whole.end()), totals[1]);
-    EXPECT_EQ(std::inner_product(whole.begin(), whole.end(), coefficient.begin(), 0.0), totals[0]);
-  }
 }
 
 }  // namespace

@@ -1,7 +1,6 @@
 import pytest
 
 import popweave as pw
-from popweave._from_tables import _blocks, _deal
 
 
 @pytest.fixture(scope="session")
@@ -17,5 +16,5 @@ def country():
 @pytest.fixture
 def small_parts(monkeypatch):
     """Many blocks and parts in a small study."""
-    monkeypatch.setattr(_blocks, "BLOCK_PERSONS", 5_000)
-    monkeypatch.setattr(_deal, "_PART_PERSONS", 5_000)
+    monkeypatch.setattr("popweave._from_tables._blocks.BLOCK_PERSONS", 5_000)
+    monkeypatch.setattr("popweave._from_tables._deal._PART_PERSONS", 5_000)

@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 import popweave as pw
-from popweave._from_tables import _task
+from popweave.synthesis import _resume
 from popweave._model import _memory
 from popweave.study._study import contents
 from synthesis.checks import assert_same, table
@@ -34,8 +34,8 @@ def folder(country, tmp_path_factory):
 
 
 def fail_at_part(monkeypatch, number, error):
-    """Returns the names of the parts that are written."""
-    written, write = [], _task._write
+    """Returns the numbers of the parts that are written."""
+    written, write = [], _resume.store
 
     def counted(folder, name, *rest):
         if len(written) == number:
@@ -43,7 +43,7 @@ def fail_at_part(monkeypatch, number, error):
         write(folder, name, *rest)
         written.append(name)
 
-    monkeypatch.setattr(_task, "_write", counted)
+    monkeypatch.setattr(_resume, "store", counted)
     return written
 
 
@@ -119,7 +119,7 @@ def test_a_change_since_the_interruption_is_noticed(
     now = study(5_001 if change == "tables" else 5_000)
     options = {"seed": {"seed": 9}, "options": {"method": "classic"}}.get(change, {})
     if change == "damage":
-        (tmp_path / ".out.partial" / "persons.parquet" / f"{name}.parquet").write_bytes(b"PAR1")
+        (tmp_path / ".out.partial" / "persons.parquet" / f"part-{name:06}.parquet").write_bytes(b"PAR1")
     pw.synthesize_to(now, out, **options)
     assert change == "damage" or f"differs in its {change}" in caplog.text
     assert_same(pw.load(out), pw.synthesize(now, **options))

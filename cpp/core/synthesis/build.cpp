@@ -77,6 +77,7 @@ Outcome build(const Design& design, const Block& block, const Rows& rows,
   Households households = classic_options ? start_at_random(design, block, random)
                                           : start_from_model(design, block, rows, random);
   Kernel kernel(design, block, rows, households, !classic_options);
+  kernel.phase = 0.001 + (0.998 * random.uniform());
   Outcome outcome;
   if (kernel.persons > 0 && (!kernel.broken.empty() || rows.size() > 0)) {
     Pools pools(kernel);

@@ -121,7 +121,7 @@ void Design::complete() {
                   (slot.kin >= kLinkUnits && slot.kin < relation_count()),
               "a member's kin is out of range");
       slot.sex_fixed = slot.role == kHusband || slot.role == kWife || slot.role == kLoneParent ||
-                       (slot.role == kParent && kind.parents == 2);
+                       (slot.role == kParent && (kind.parents == 2 || counts_parents));
       require(slot.sex != kEither || (!slot.sex_fixed && slot.role != kParent),
               "a spouse or parent starts with a sex");
       slot.first_link = static_cast<int>(links.size());

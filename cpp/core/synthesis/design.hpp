@@ -103,6 +103,8 @@ struct Design {
   Prior places;
   Prior relations;
   std::vector<Table> tables;
+  // A table counts fathers or mothers, so no swap may turn a husband's one parent into the other.
+  bool counts_parents = false;
   std::vector<Link> links;  // Derived.
 
   [[nodiscard]] int place_count() const {
@@ -151,7 +153,7 @@ struct Block {
   Bands pool_bands{};
   Bands fine_bands{};
   Bands counted_bands{};  // What the areas' own counts tell apart; the rest is apportioned.
-  Bands model_bands{};    // The model takes the roster's ages by these, which may be finer.
+  Bands model_bands{};    // The start takes the roster's ages by these, which may be finer.
   std::vector<Use> uses;
   std::vector<float> pool_factor;  // By group, sex and age, in the maximum-entropy model.
 

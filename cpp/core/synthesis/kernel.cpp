@@ -212,25 +212,18 @@ void Kernel::scale_shares(Rounding rounding) {
     shares[given.group[row]] += given.target[row];
     totals[given.group[row]] += units(row);
   }
-  std::vector<std::int64_t> left = totals;
-  std::vector<double> remainder(given.size());
-  const auto retarget = [&](std::size_t row, std::int32_t target) {
-    rows[row].residual += targets[row] - target;
-    targets[row] = target;
-  };
+  std::vector<double> running(given.size(), phase);  // By group.
   for (const std::size_t row : order) {
     const int group = given.group[row];
     const double exact =
         shares[group] > 0 ? given.target[row] / shares[group] * static_cast<double>(totals[group])
                           : units(row);
-    retarget(row, whole(rounding == Rounding::kNearest ? exact : std::floor(exact)));
-    remainder[row] = exact - targets[row];
-    left[group] -= targets[row];
-  }
-  if (rounding == Rounding::kNearest) return;
-  std::ranges::stable_sort(order, std::greater{}, [&](std::size_t row) { return remainder[row]; });
-  for (const std::size_t row : order) {
-    if (left[given.group[row]]-- > 0) retarget(row, targets[row] + 1);
+    running[group] += exact;
+    const std::int32_t target =
+        whole(rounding == Rounding::kNearest ? exact : std::floor(running[group]));
+    running[group] -= target;
+    rows[row].residual += targets[row] - target;
+    targets[row] = target;
   }
 }
 

@@ -47,8 +47,9 @@ class Kernel {
   Kernel(const Design& design, const Block& block, const Rows& given, Households& households,
          bool priors);
 
-  // Sets each share's target to its part of the units that its group now has. Rounding by largest
-  // remainders keeps the group's total; rounding to the nearest is the papers' equation 1.
+  // Sets each share's target to its part of the units that its group now has. Carrying the
+  // remainders on from `phase` keeps the group's total and favours no cell. Rounding to the nearest
+  // is the papers' equation 1.
   enum class Rounding : std::uint8_t { kRemainders, kNearest };
   void scale_shares(Rounding rounding);
   [[nodiscard]] std::int32_t units(std::size_t row) const {
@@ -175,6 +176,7 @@ class Kernel {
   std::vector<std::int32_t> targets;
   std::vector<Home> broken;
   std::int64_t persons = 0;
+  double phase = 0.5;
 
  private:
   struct Change {

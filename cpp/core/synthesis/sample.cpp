@@ -9,7 +9,7 @@
 #include <string>
 #include <unordered_map>
 
-#include "core/synthesis/apportion.hpp"
+#include "core/fit/solve.hpp"
 #include "core/synthesis/kernel.hpp"
 #include "core/synthesis/start.hpp"
 
@@ -159,8 +159,8 @@ std::vector<double> reweigh(const Design& design, const Block& block, const Rows
     targets.push_back(target);
   }
   const std::vector<std::int32_t> counted(targets.size(), -1);
-  rake({row_start, terms.variable, terms.coefficient, targets, targets, counted, targets}, weights,
-       1);
+  fit::solve({row_start, terms.variable, terms.coefficient, targets, targets, counted, targets},
+             weights, {.whole = false, .areas = {}, .near = 1});
   return weights;
 }
 

@@ -69,31 +69,46 @@ std::vector<std::uint32_t> settle_sexes(const Area& area, Random& random) {
   return counts;
 }
 
-// Gives out the ages of a roster in the order of the ages drawn, so that most persons keep theirs
-// and the rest move as little as they can. Among persons of one age, chance decides who moves.
+// Single ages with the roster's total in each band and, within a band, the shape of those drawn.
+// Moving a band's surplus just over its edge instead would heap persons at its first and last age.
+std::array<std::int64_t, kAges> shaped(const std::uint32_t* drawn,
+                                       std::span<const std::int64_t> roster, const Bands& bands,
+                                       Random& random) {
+  std::array<std::int64_t, kAges> wanted{};
+  for (int low = 0, end = 0; low < kAges; low = end) {
+    while (end < kAges && bands[end] == bands[low]) ++end;
+    const auto total = std::reduce(roster.begin() + low, roster.begin() + end);
+    const auto has = std::reduce(drawn + low, drawn + end, std::int64_t{0});
+    // What the draw lacks of the total takes the roster's shape. Rounding is systematic.
+    const auto whole = static_cast<double>(std::max({has, total, std::int64_t{1}}));
+    const double lack = 1 - (static_cast<double>(has) / whole);
+    double running = 0.001 + (0.998 * random.uniform());
+    for (int age = low; age < end; ++age) {
+      running += (drawn[age] * (static_cast<double>(total) / whole)) + (lack * roster[age]);
+      running -= wanted[age] = static_cast<std::int64_t>(running);
+    }
+  }
+  return wanted;
+}
+
+// Gives out ages in the order of the ages drawn, so that most persons keep theirs and the rest
+// move as little as they can. Among persons of one age, chance decides who moves.
 class HandOut {
  public:
   explicit HandOut(std::size_t keys) : draws_(keys) {}
 
   // For the persons whose keys are `first_key` plus their age.
-  void plan(std::size_t first_key, const std::uint32_t* drawn, std::span<const std::int64_t> wanted,
-            const Bands& bands) {
-    int low = 0;
-    int high = -1;
-    std::int64_t room = 0;
-    for (int age = 0; age < kAges; ++age) {
+  void plan(std::size_t first_key, const std::uint32_t* drawn, std::span<const std::int64_t> roster,
+            const Bands& bands, Random& random) {
+    auto room = shaped(drawn, roster, bands, random);
+    for (int age = 0, given = 0; age < kAges; ++age) {
       draws_[first_key + age] = {drawn[age], static_cast<std::uint32_t>(moves_.size())};
       for (std::int64_t left = drawn[age]; left > 0;) {
-        while (room == 0) {
-          low = high + 1;
-          do {
-            room += wanted[++high];
-          } while (high + 1 < kAges && bands[high + 1] == bands[low]);
-        }
-        const std::int64_t moved = std::min(left, room);
-        moves_.push_back({static_cast<std::uint32_t>(moved), std::clamp(age, low, high)});
+        while (room[given] == 0) ++given;
+        const std::int64_t moved = std::min(left, room[given]);
+        moves_.push_back({static_cast<std::uint32_t>(moved), given});
         left -= moved;
-        room -= moved;
+        room[given] -= moved;
       }
     }
   }
@@ -127,14 +142,14 @@ void hand_out_ages(const Area& area, std::vector<std::uint32_t> counts, Random& 
     HandOut by_pool(counts.size());
     for (int pool = 0; pool < 2 * block.groups; ++pool) {
       const std::size_t key = (pool / 2 * kValues) + value_of(pool % 2, 0);
-      by_pool.plan(key, &counts[key], area.pool(pool / 2, pool % 2), block.pool_bands);
+      by_pool.plan(key, &counts[key], area.pool(pool / 2, pool % 2), block.pool_bands, random);
     }
     counts.assign(kValues, 0);
     area.each_person([&](const Slot&, int group, Value& value) {
       value = by_pool.take((group * kValues) + value, value, random);
       ++counts[value];
     });
-    if (block.pool_bands == block.fine_bands) return;
+    if (block.pool_bands == block.model_bands) return;
   }
   HandOut by_sex(kValues);
   for (const int sex : {kMale, kFemale}) {
@@ -142,7 +157,7 @@ void hand_out_ages(const Area& area, std::vector<std::uint32_t> counts, Random& 
     for (int group = 0; group < block.groups; ++group) {
       std::ranges::transform(wanted, area.pool(group, sex), wanted.begin(), std::plus{});
     }
-    by_sex.plan(value_of(sex, 0), &counts[value_of(sex, 0)], wanted, block.fine_bands);
+    by_sex.plan(value_of(sex, 0), &counts[value_of(sex, 0)], wanted, block.model_bands, random);
   }
   area.each_person(
       [&](const Slot&, int, Value& value) { value = by_sex.take(value, value, random); });

@@ -1,3 +1,3 @@
-from . import copula, matching, projection, synthesis
+from . import copula, fit, matching, projection, synthesis
 
-__all__ = ["copula", "matching", "projection", "synthesis"]
+__all__ = ["copula", "fit", "matching", "projection", "synthesis"]

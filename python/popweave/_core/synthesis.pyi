@@ -11,18 +11,6 @@ class Watch:
     def cancelled(self) -> bool: ...
     def persons_done(self) -> int: ...
 
-def apportion(
-    start: NDArray[Any],
-    row_start: NDArray[np.int64],
-    variable: NDArray[np.int32],
-    coefficient: NDArray[np.int32],
-    low: NDArray[np.float64],
-    high: NDArray[np.float64],
-    group: NDArray[np.int32],
-    priority: NDArray[np.float64],
-    whole: bool,
-    /,
-) -> NDArray[Any]: ...
 def fit(
     design: Design, blocks: list[Any], rows: object, rounds: int, threads: int, /
 ) -> tuple[NDArray[np.float32], list[NDArray[np.float32]], list[NDArray[np.float64]]]: ...

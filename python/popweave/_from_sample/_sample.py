@@ -1,13 +1,14 @@
 """A study's sample: its records, their weights, and the areas that they speak for."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from popweave._model import AreaTree, InputError
-from popweave.study import Study, contents
+from popweave.study import Contents, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +36,30 @@ class Sample:
         return node
 
 
-def study_sample(study: Study, notes: list[str]) -> Sample:
+def is_number(values: "pd.Series | pd.Index") -> bool:
+    return pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
+
+
+def columns_of(records: pd.DataFrame, table: Table) -> dict[str, NDArray[Any]]:
+    """The records' values in those of the table's columns that they have."""
+    own = {name: records[name] for name in table.columns if name in records}
+    return {
+        n: v.to_numpy(float if is_number(v) else object, na_value=np.nan) for n, v in own.items()
+    }
+
+
+def area_text(tree: AreaTree, node: int) -> str:
+    return f"area {tree.codes[node]}" if node else "the whole study"
+
+
+def study_sample(held: Contents, notes: list[str]) -> Sample:
     """The sample of the unit that the study's tables count."""
-    unit = _unit(study, notes)
+    unit = _unit(held, notes)
     name = f"sample_{unit}"
-    frame = contents(study).samples[unit].reset_index(drop=True)
+    frame = held.samples[unit].reset_index(drop=True)
     weights = checked_weights(frame.get("weight"), len(frame), name)
     codes = frame["area"].astype(object).fillna("") if "area" in frame else [""] * len(frame)
-    nodes = pd.Index(contents(study).tree.codes).get_indexer(pd.Index(codes).astype(str))
+    nodes = pd.Index(held.tree.codes).get_indexer(pd.Index(codes).astype(str))
     if (strays := nodes < 0).any():
         notes.append(
             f"{strays.sum():,} records of {name} are of areas that the study does not have, such "
@@ -61,9 +78,7 @@ def study_sample(study: Study, notes: list[str]) -> Sample:
     records = records.rename(
         columns={key: f"sample_{key}" for key in ("household_id", "person_id")}
     )
-    return Sample(
-        unit, records.reset_index(drop=True), weights[order], nodes[order], contents(study).tree
-    )
+    return Sample(unit, records.reset_index(drop=True), weights[order], nodes[order], held.tree)
 
 
 def checked_weights(weights: object, rows: int, source: str) -> NDArray[np.float64]:
@@ -86,10 +101,10 @@ def checked_weights(weights: object, rows: int, source: str) -> NDArray[np.float
     return numbers
 
 
-def _unit(study: Study, notes: list[str]) -> str:
-    counted = {table.unit for table in contents(study).tables}
-    unit = min(contents(study).samples, key=lambda unit: (unit not in counted, unit))
-    if others := [table.source for table in contents(study).tables if table.unit != unit]:
+def _unit(held: Contents, notes: list[str]) -> str:
+    counted = {table.unit for table in held.tables}
+    unit = min(held.samples, key=lambda unit: (unit not in counted, unit))
+    if others := [table.source for table in held.tables if table.unit != unit]:
         raise InputError(
             f"sample_{unit} makes a population of {unit} alone, which cannot meet "
             f"{', '.join(others)}. Keep the sample and the tables of each unit in a study of "
@@ -97,7 +112,7 @@ def _unit(study: Study, notes: list[str]) -> str:
         )
     notes += [
         f"sample_{other} is not used: a run makes one table, and this one makes {unit}."
-        for other in contents(study).samples
+        for other in held.samples
         if other != unit
     ]
     return unit

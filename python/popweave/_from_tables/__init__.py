@@ -1,8 +1,7 @@
 """Households and their persons from tables alone."""
 
-from popweave._from_tables._margins import COHORTS
-from popweave._from_tables._measure import measure
-from popweave._from_tables._plan import make_plan, set_up
+from popweave._from_tables._cohorts import COHORTS
+from popweave._from_tables._method import FromTables
+from popweave._from_tables._plan import set_up
 from popweave._from_tables._records import Classic
-from popweave._from_tables._task import WORK, Built, Part, Shared, build_part
-from popweave._from_tables._waves import Outcome, _deal, build_population
+from popweave._from_tables._waves import _deal

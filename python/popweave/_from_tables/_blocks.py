@@ -12,8 +12,9 @@ from popweave._core import synthesis as core
 from popweave._from_tables._design import Goal, Searched, lay_rows
 from popweave._from_tables._points import classes
 from popweave._from_tables._priors import pyramid
-from popweave._from_tables._records import Block, Floats, Ints
+from popweave._from_tables._records import Block
 from popweave._from_tables._roster import Roster
+from popweave._model import Floats, Ints
 
 BLOCK_PERSONS = 400_000  # A block of this size works within a core's cache.
 _BLOCK_AREAS = 1_000

@@ -11,13 +11,13 @@ import numpy as np
 
 from popweave._from_tables._blocks import Cut, Fitted, Use, shared_uses
 from popweave._from_tables._design import Searched
-from popweave._from_tables._records import ANY_ERROR, EXCESS, NO_ERROR, Flags, Floats, Ints
+from popweave._from_tables._records import ANY_ERROR, EXCESS, NO_ERROR
 from popweave._from_tables._roster import POOL
+from popweave._model import Flags, Floats, Ints, round_evenly
 
-_PART_PERSONS = 250_000
+_PART_PERSONS = 250_000  # Smaller blocks share a task and a file, up to about so many persons.
 _TRACE = 0.01  # Lets the blocks share, by size, a cell that the model leaves empty.
 _RARE = 10  # By chance alone, a wave may overfill a cell that is owed fewer units.
-_GOLDEN = 0.6180339887498949
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,28 +29,29 @@ class Span:
     cuts: Ints
     expected: Floats  # [cut, cell]
 
-    def _goal(self, units: Floats) -> Floats:
+    def goal(self, units: Floats) -> Floats:
         return self.table.margin.scaled(np.array([self.row]), units[None]).ravel()
 
     def deal(self, waiting: Flags, built: Floats) -> tuple[Floats, Ints | int]:
         """Targets by [waiting cut, cell], and which errors no later block can make up for."""
         expected = self.expected[waiting].astype(np.float64)
         left = expected.sum(axis=0)
-        goal = self._goal(built + left)
+        goal = self.goal(built + left)
         fair = goal * left / self.expected.sum(axis=0, dtype=np.float64)
-        # Where tables conflict, the last blocks must not be bent to make up for all the others.
+        # The waiting blocks owe what the goal still lacks. But where tables conflict, they must
+        # not be bent to make up for all the others. So they stray from their fair part only by
+        # what chance explains (four deviations), by what the model may miss (5%), and by a few
+        # units in a rare cell.
         leeway = 4 * np.sqrt(fair) + 0.05 * fair + 8
         owed = np.clip(goal - built, np.maximum(fair - leeway, 0), fair + leeway)
-        # Rounding the running sums keeps each cell's total; the offsets spread the remainders.
-        offset = np.arange(1, len(goal) + 1) * _GOLDEN % 1
-        reached = np.floor(np.cumsum(expected, axis=0) / left * owed + 0.01 + 0.98 * offset)
+        targets = round_evenly((expected / left * owed).T).T
         is_rare = (owed < _RARE) & self.table.margin.is_count
         # What the model cannot draw is found by swaps alone, and each block must do its part.
         is_final = len(expected) == 1 or not self.table.is_modelled
         # So too with a guide, once earlier waves have left something to make up for.
         is_final |= self.table.is_guide and not waiting.all()
         final = ANY_ERROR if is_final else np.where(is_rare, EXCESS, NO_ERROR)
-        return np.diff(reached, axis=0, prepend=0), final
+        return targets, final
 
 
 def spans_of(tables: Sequence[Searched], fitted: Fitted) -> dict[Use, Span]:
@@ -68,11 +69,11 @@ def spans_of(tables: Sequence[Searched], fitted: Fitted) -> dict[Use, Span]:
 def _balance(span: Span) -> None:
     """Bring a sample that ignores the table to it, while each block keeps its own total."""
     expected = span.expected
-    goal = span._goal(expected.sum(axis=0, dtype=np.float64))
+    goal = span.goal(expected.sum(axis=0, dtype=np.float64))
     listed = ~np.isnan(goal)
     own = expected[:, listed].astype(np.float64)
     totals = own.sum(axis=1, keepdims=True)
-    for _ in range(10):
+    for _ in range(10):  # Two margins, which a few turns of scaling meet closely.
         own *= (goal[listed] + _TRACE) / own.sum(axis=0)
         own *= totals / own.sum(axis=1, keepdims=True)
     expected[:, listed] = own

@@ -5,24 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from popweave._from_tables._margins import Margin, is_cohort_table
-from popweave._from_tables._parts import Cells
+from popweave._constraints import Cells, Margin, coarsened
+from popweave._from_tables._cohorts import is_cohort_table
 from popweave._from_tables._points import Points, member_ages
 from popweave._from_tables._priors import ADULT, relation_prior
-from popweave._from_tables._records import (
-    ANY_ERROR,
-    UNITS,
-    Design,
-    Flags,
-    Floats,
-    Ints,
-    Lookup,
-    Prior,
-    Rows,
-)
+from popweave._from_tables._records import ANY_ERROR, UNITS, Design, Lookup, Prior, Rows
 from popweave._from_tables._roster import is_personal
-from popweave._from_tables._sums import project
-from popweave._model import AGES
+from popweave._model import AGES, Flags, Floats, Ints
 from popweave.study import MEMBERS
 
 _GUIDE_WEIGHT = 3
@@ -33,10 +22,6 @@ def is_in_frame(margin: Margin) -> bool:
     if margin.unit == "households":
         return not margin.has("head_", MEMBERS)
     return not is_personal(margin) if margin.unit == "persons" else not margin.table.columns
-
-
-def is_searched(margin: Margin) -> bool:
-    return not is_in_frame(margin) and not margin.is_in_roster
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,18 +52,21 @@ class Goal:
 
 
 def compile_design(
-    points: Points, places: Prior, margins: Sequence[Margin]
+    points: Points, places: Prior, margins: Sequence[Margin], in_roster: list[Margin]
 ) -> tuple[Design, list[Searched]]:
     kinds = points.kinds
     shapes = [
         (kind.size, kind.generations, kind.family_type == "collective", at == kinds.open)
         for at, kind in enumerate(kinds.kinds)
     ]
-    searched = [Searched(m, _forbidden(m, points, places)) for m in margins if is_searched(m)]
+    left = [margin for margin in margins if not is_in_frame(margin) and margin not in in_roster]
+    searched = [Searched(margin, _forbidden(margin, points, places)) for margin in left]
     guides = [guide for margin in margins if (guide := _guide(margin))]
     searched += [Searched(m, np.zeros(m.cells.count, dtype=np.bool_), True) for m in guides]
     tables = [_lookup(table.margin, points) for table in searched]
-    return Design(np.array(shapes), kinds.slots, places, relation_prior(), tables), searched
+    counts_parents = any(m.is_count and m.unit in ("fathers", "mothers") for m in margins)
+    design = Design(np.array(shapes), kinds.slots, places, relation_prior(), tables, counts_parents)
+    return design, searched
 
 
 def _guide(margin: Margin) -> Margin | None:
@@ -89,7 +77,7 @@ def _guide(margin: Margin) -> Margin | None:
     """
     if not (margin.is_count and is_cohort_table(margin.table)):
         return None
-    found = project(margin, Cells.plain(np.arange(AGES), AGES))
+    found = coarsened(margin, Cells.plain(np.arange(AGES), AGES))
     assert found is not None
     values = np.where(found.low == found.high, found.low, np.nan)
     if np.count_nonzero(~np.isnan(values).all(axis=0)) < 2:
@@ -97,7 +85,7 @@ def _guide(margin: Margin) -> Margin | None:
     return replace(
         margin,
         table=replace(margin.table, weight=_GUIDE_WEIGHT * margin.table.weight),
-        cells=Cells.plain(np.broadcast_to(found.part, (AGES, AGES)), values.shape[1]),
+        cells=Cells.plain(np.broadcast_to(found.cell, (AGES, AGES)), values.shape[1]),
         group=np.zeros(values.shape[1], dtype=np.intp),
         values=values,
     )

@@ -2,19 +2,27 @@
 
 import numpy as np
 
+from popweave._constraints import (
+    ONE_CELL,
+    Cells,
+    Counts,
+    Margin,
+    Reconciler,
+    Sums,
+    Terms,
+    add_columns,
+    coarsened,
+)
 from popweave._from_tables._kinds import LONE_FATHERS, Kinds, prior_households
-from popweave._from_tables._margins import Margin
-from popweave._from_tables._parts import Cells, add_columns
 from popweave._from_tables._points import Points
-from popweave._from_tables._reconcile import Authority, Reconciler
-from popweave._from_tables._records import EITHER, FEMALE, LINKS, MALE, Floats, Ints
-from popweave._from_tables._sums import Sums, Terms, project
-from popweave._model import AGES
+from popweave._from_tables._records import EITHER, FEMALE, LINKS, MALE
+from popweave._model import AGES, Floats, Ints
 from popweave.study import MAX_HOUSEHOLD_SIZE
 
 # Where counts of different units conflict, one household outweighs its persons and links.
 _PRIORITY = {"households": 200.0, "persons": 4.0} | dict.fromkeys(LINKS, 1.0)
-_OLD = 70
+_OLD = 70  # Most who are this old in a household with a parent are that parent.
+MAKER = "the households"
 
 
 def kind_cells(points: Points) -> Cells:
@@ -25,7 +33,7 @@ def place_cells(kinds: Kinds) -> Cells:
     return Cells.plain(np.arange(len(kinds.places))[:, None, None], len(kinds.places))
 
 
-def build_frame(points: Points, tables: Reconciler) -> Ints:
+def build_frame(points: Points, tables: Reconciler, in_roster: list[Margin], threads: int) -> Ints:
     """Households by [area, kind], and in a last column the extra members of the open kind."""
     kinds, areas = points.kinds, len(tables.leaves)
     prior = prior_households(kinds)
@@ -36,9 +44,9 @@ def build_frame(points: Points, tables: Reconciler) -> Ints:
         rows = margin.rows(tables.tree, tables.leaves)
         priority = _priority(margin)
         if margin.unit == "households":
-            if found := project(margin, kind_cells(points)):
+            if found := coarsened(margin, kind_cells(points)):
                 for some in (sums, of_households) if margin.is_count else (sums,):
-                    found.enter(some, rows, Terms.one_each(found.part), priority)
+                    some.meet(rows, found, priority)
             if margin.is_count and margin.has("head_sex"):
                 _enter_heads(sums, margin, rows, points, priority)
         elif margin.unit == "persons":
@@ -49,7 +57,7 @@ def build_frame(points: Points, tables: Reconciler) -> Ints:
             terms = Terms.of(kinds.links[:, [LINKS.index(margin.unit)]])
             sums.bound(rows, terms, low, np.where(np.isnan(high), np.inf, high), priority)
 
-    start = of_households.rake(prior * _widowers(kinds, tables))
+    start = of_households.rake(prior * _widowers(kinds, tables, in_roster), threads)
     # Kinds that no count of households reaches start in proportion to the others, and those that
     # no count at all reaches are not made.
     counted = of_households.touched(areas)
@@ -62,21 +70,21 @@ def build_frame(points: Points, tables: Reconciler) -> Ints:
         housed[[kinds.open, -1], 0] = -MAX_HOUSEHOLD_SIZE, 1
         none = np.zeros((areas, 1))
         sums.bound(np.arange(areas), Terms.of(housed), none - np.inf, none, _PRIORITY["households"])
-    frame = sums.solve(start)
+    frame = sums.solve(start, threads)
     if kinds.open is not None:
         frame[frame[:, kinds.open] == 0, -1] = 0
     return frame
 
 
-def _widowers(kinds: Kinds, tables: Reconciler) -> Floats:
+def _widowers(kinds: Kinds, tables: Reconciler, in_roster: list[Margin]) -> Floats:
     """Factors by [area, kind] that give a lone parent the sex of the old in that family type."""
     factors = np.ones((len(tables.leaves), len(kinds) + 1))
     name = "couple_children_parent"  # In the other types, the totals by sex settle it.
     own = np.array([place.family_type == name for place in kinds.places])
     at = [index for index, kind in enumerate(kinds.kinds) if kind.family_type == name]
     sex = [kinds.kinds[index].slots[-1].sex for index in at]
-    for margin in tables.margins:
-        if not (at and margin.is_in_roster and margin.is_count and margin.has("sex")):
+    for margin in in_roster:
+        if not (at and margin.is_count and margin.has("sex")):
             continue
         cell = margin.cells.of_point
         others = np.union1d(cell[~own], cell[own][:, :, : _OLD - 10])
@@ -101,29 +109,29 @@ def _enter_heads(sums: Sums, margin: Margin, rows: Ints, points: Points, priorit
     kinds = points.kinds.kinds
     sex = np.unique(points.head_class, return_index=True)[1] // AGES
     keys = 2 * points.along(0, np.arange(len(kinds))) + points.along(1, sex)
-    found = project(margin, Cells.plain(keys, 2 * len(kinds)))
+    found = coarsened(margin, Cells.plain(keys, 2 * len(kinds)))
     assert found is not None
     needed = np.zeros((len(kinds) + 1, found.low.shape[1]))
     for at, kind in enumerate(kinds):
         if kind.slots[0].role in ("husband", "lone_parent"):
-            needed[at, found.part[2 * at + kind.slots[0].sex]] = 1
+            needed[at, found.cell[2 * at + kind.slots[0].sex]] = 1
     if needed.any():
         sums.bound(rows, Terms.of(needed), 0 * found.low, found.high, priority / 4)
 
 
 def _enter_persons(sums: Sums, margin: Margin, rows: Ints, kinds: Kinds, priority: float) -> None:
-    found = project(margin, place_cells(kinds))
+    found = coarsened(margin, place_cells(kinds))
     if found:
-        seats = add_columns(kinds.seats.sum(axis=2), found.part, found.low.shape[1])
-        found.enter(sums, rows, Terms.of(seats), priority)
+        seats = add_columns(kinds.seats.sum(axis=2), found.cell, found.low.shape[1])
+        sums.meet(rows, found, priority, Terms.of(seats))
     if not margin.is_count or not margin.has("sex"):
         return
     # Each sex must fill the seats that need it, and find room in those that allow it.
     places = len(kinds.places)
-    found = project(margin, Cells.plain(np.arange(2 * places).reshape(places, 2, 1), 2 * places))
+    found = coarsened(margin, Cells.plain(np.arange(2 * places).reshape(places, 2, 1), 2 * places))
     assert found is not None
-    parts, (male, female) = found.low.shape[1], found.part.reshape(places, 2).T
-    needed = add_columns(kinds.seats[:, :, :EITHER].reshape(-1, 2 * places), found.part, parts)
+    parts, (male, female) = found.low.shape[1], found.cell.reshape(places, 2).T
+    needed = add_columns(kinds.seats[:, :, :EITHER].reshape(-1, 2 * places), found.cell, parts)
     either = kinds.seats[:, :, EITHER]
     allowed = needed + add_columns(either, male, parts)
     allowed += add_columns(either * (male != female), female, parts)
@@ -133,17 +141,16 @@ def _enter_persons(sums: Sums, margin: Margin, rows: Ints, kinds: Kinds, priorit
         sums.bound(rows, Terms.of(allowed), found.low * ~is_fixed, found.high + np.inf, priority)
 
 
-def frame_facts(points: Points, frame: Ints, leaves: Ints) -> list[Authority]:
+def frame_facts(points: Points, frame: Ints, leaves: Ints) -> list[Counts]:
     """What the frame settles, for the tables to be reconciled with."""
     kinds, counts = points.kinds, frame.astype(float)
     links = counts @ kinds.links
-    every_link = Cells.plain(np.zeros((1, 1), dtype=np.intp), 1)
     facts = {
         "households": (kind_cells(points), counts[:, :-1]),
         "persons": (place_cells(kinds), counts @ kinds.seats.sum(axis=2)),
-    } | {unit: (every_link, links[:, [at]]) for at, unit in enumerate(LINKS)}
+    } | {unit: (ONE_CELL, links[:, [at]]) for at, unit in enumerate(LINKS)}
     rows = np.arange(len(leaves))
     return [
-        Authority("the households", unit, cells, leaves, rows, values, is_built=True)
+        Counts(MAKER, unit, cells, leaves, rows, values, is_joint=True)
         for unit, (cells, values) in facts.items()
     ]

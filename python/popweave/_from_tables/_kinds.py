@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popweave._from_tables._records import EITHER, FEMALE, LINKS, MALE, MAX_SLOTS, Floats, Ints
-from popweave._model import FAMILY_HOUSEHOLDS, FAMILY_TYPES, ROLES, parse_cell
+from popweave._from_tables._records import EITHER, FEMALE, LINKS, MALE, MAX_SLOTS
+from popweave._model import FAMILY_HOUSEHOLDS, FAMILY_TYPES, ROLES, Floats, Ints, parse_cell
 from popweave.study import Table
 
 # How the members of `other` and `collective` households stand to the first of them, the anchor.

@@ -2,23 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from popweave._constraints import Margin, Reconciler, margin_notes, table_margins
 from popweave._core import synthesis as core
 from popweave._from_tables._blocks import Fitted, Use, cut_blocks, fit_blocks
+from popweave._from_tables._cohorts import cohort_groups, is_cohort_table
 from popweave._from_tables._deal import Span, schedule, spans_of
 from popweave._from_tables._design import Searched, compile_design
-from popweave._from_tables._frame import build_frame, frame_facts
+from popweave._from_tables._frame import MAKER, build_frame, frame_facts
 from popweave._from_tables._kinds import Kinds, household_kinds
-from popweave._from_tables._margins import Margin, coverage, is_cohort_table, table_margins
 from popweave._from_tables._points import Points
 from popweave._from_tables._priors import place_prior, priors_used
-from popweave._from_tables._reconcile import Reconciler
-from popweave._from_tables._records import MAX_SLOTS, Design, Flags, Ints, Prior
-from popweave._from_tables._roster import Roster, build_roster, enrol
-from popweave._model import FAMILY_TYPES, AreaTree, InputError, apportion, parse_cell
-from popweave.study import Study, Table, contents
+from popweave._from_tables._records import MAX_SLOTS, Design, Prior
+from popweave._from_tables._roster import Roster, build_roster, roster_margins
+from popweave._model import FAMILY_TYPES, AreaTree, Flags, InputError, Ints, apportion, parse_cell
+from popweave.study import Contents, Table
 
 MAX_PERSONS = 20_000_000_000
 _PIECE_PERSONS = 2_500_000  # A larger area is built in equal pieces, to bound memory.
@@ -31,6 +32,7 @@ class Setup:
     points: Points
     places: Prior
     tables: Reconciler  # Its `leaves` name a large area once for each of its pieces.
+    in_roster: list[Margin]
     frame: Ints
     roster: Roster
     notes: list[str]
@@ -57,42 +59,42 @@ class Plan:
 
 
 def set_up(
-    study: Study, areas: Sequence[str] | None, tolerance: float, cohorts: str | None
+    held: Contents, areas: Sequence[str] | None, tolerance: float, cohorts: str | None, threads: int
 ) -> Setup:
     """Raises InputError where the tables contradict each other."""
-    tree, notes = contents(study).tree, list(study.notes)
-    if cohorts and not any(is_cohort_table(table) for table in contents(study).tables):
+    tree = held.tree
+    notes: list[str] = []
+    if cohorts and not any(is_cohort_table(table) for table in held.tables):
         raise InputError(
             "cohorts is for a table of fathers or mothers by two of child_age, parent_age and gap, "
             "and the study has none"
         )
     chosen = tree.leaves if areas is None else tree.leaves_under(areas)
-    leaves = _counted_leaves(contents(study).tables, tree, chosen, notes)
-    _require_within_limits(contents(study).tables)
-    kinds = household_kinds(
-        contents(study).tables, _family_types(contents(study).tables, tree, leaves)
-    )
-    points = Points.of(kinds, contents(study).tables)
-    margins = [
-        m for t in contents(study).tables for m in table_margins(t, points, tree, leaves, cohorts)
-    ]
-    enrol(margins)
-    notes += _margin_notes(margins, cohorts)
-    tables = Reconciler(tree, leaves, tolerance, margins)
-    tables.settle()
-    frame = build_frame(points, tables)
+    leaves = _counted_leaves(held.tables, tree, chosen, notes)
+    _require_within_limits(held.tables)
+    kinds = household_kinds(held.tables, _family_types(held.tables, tree, leaves))
+    points = Points.of(kinds, held.tables)
+    margins: list[Margin] = []
+    for table in held.tables:
+        grouping = partial(cohort_groups, cohorts) if cohorts and is_cohort_table(table) else None
+        margins += table_margins(table, *points.columns(table), tree, leaves, grouping)
+    notes += margin_notes(margins, [m for m in margins if cohorts and is_cohort_table(m.table)])
+    in_roster = roster_margins(margins)
+    tables = Reconciler(tree, leaves, tolerance, margins, MAKER)
+    tables.agree()
+    frame = build_frame(points, tables, in_roster, threads)
     tables.settle(frame_facts(points, frame, leaves))
     frame, pieces = _in_pieces(frame, kinds)
     tables = replace(tables, leaves=np.repeat(leaves, pieces))
     places = place_prior(kinds)
-    roster = build_roster(kinds, frame, places, tables)
+    roster = build_roster(kinds, frame, places, tables, in_roster, threads)
     tables.settle([roster.fact(tables.leaves)])
-    return Setup(points, places, tables, frame, roster, notes)
+    return Setup(points, places, tables, in_roster, frame, roster, notes)
 
 
 def make_plan(setup: Setup, threads: int) -> Plan:
     tables = setup.tables
-    design, searched = compile_design(setup.points, setup.places, tables.margins)
+    design, searched = compile_design(setup.points, setup.places, tables.margins, setup.in_roster)
     rows = np.zeros((len(tables.leaves), len(searched)), dtype=np.intp)
     for at, table in enumerate(searched):
         rows[:, at] = table.margin.rows(tables.tree, tables.leaves)
@@ -105,11 +107,8 @@ def make_plan(setup: Setup, threads: int) -> Plan:
 def _covered(table: Table, tree: AreaTree, leaves: Ints) -> Flags:
     """Which leaves lie in an area that the table lists and that the leaves fill."""
     nodes = np.array([tree.index[code] for code in table.texts("area")])
-    nodes = nodes[np.equal(*coverage(tree, nodes, leaves))]
-    edges = np.bincount(nodes, minlength=len(tree.codes) + 1)
-    edges -= np.bincount(tree.end[nodes], minlength=len(edges))
-    covered: Flags = np.cumsum(edges)[leaves] > 0
-    return covered
+    is_filled = tree.count_under(nodes, leaves) == tree.count_under(nodes, tree.leaves)
+    return tree.count_over(leaves, nodes[is_filled]) > 0
 
 
 def _counted_leaves(
@@ -152,21 +151,6 @@ def _family_types(tables: Sequence[Table], tree: AreaTree, leaves: Ints) -> list
         if is_whole and table.is_count and _covered(table, tree, leaves).all():
             types = types & own or types
     return [name for name in FAMILY_TYPES if name in types and name in {*FAMILY_TYPES[:-1], *named}]
-
-
-def _margin_notes(margins: Sequence[Margin], cohorts: str | None) -> list[str]:
-    notes = []
-    for table in dict.fromkeys(margin.table for margin in margins):
-        own = [margin for margin in margins if margin.table is table]
-        if not table.is_count:
-            continue
-        if spread := sum(margin.unknown.sum() for margin in own if margin.is_count):
-            notes.append(f"{table.name}: {spread:,.0f} {table.unit} of unknown cells were spread.")
-        if not all(margin.is_count for margin in own):
-            is_cohort = cohorts and is_cohort_table(table)
-            reason = "adjusted as birth cohorts" if is_cohort else "of more areas than were chosen"
-            notes.append(f"{table.name}: its counts are {reason}, so they act as shares.")
-    return notes
 
 
 def _require_within_limits(tables: Sequence[Table]) -> None:

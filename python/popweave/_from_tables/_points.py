@@ -1,7 +1,8 @@
-"""Everything that a unit can be, as far as a study's tables can tell.
+"""The points of each unit: the combinations of values that tables might tell apart.
 
-The points of a unit form an array: persons by place, sex and age; links by their two ages; and
-households by kind, class of head and members in each band.
+A point of persons is a place, a sex and an age, such as (wife in a couple, female, 31). A point of
+a link is its two ages. A point of households is a kind, a class of head, and a number of members
+in each band of age that a table counts.
 """
 
 import math
@@ -13,28 +14,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from popweave._constraints import MAX_POINTS
 from popweave._from_tables._kinds import Kinds
-from popweave._from_tables._records import EITHER, MAX_BANDS, Flags, Ints
-from popweave._model import AGES, MAX_AGE, SEXES, InputError, parse_cell
-from popweave.study import MEMBERS, Coded, Table
+from popweave._from_tables._records import EITHER, MAX_BANDS
+from popweave._model import AGES, MAX_AGE, SEXES, Flags, InputError, Ints, parse_cell
+from popweave.study import MEMBERS, Table
 
-MAX_POINTS = 20_000_000
 _AGE = np.arange(AGES)
 _SEX = np.array(SEXES)
-
-
-def holding(values: NDArray[Any], texts: Sequence[str]) -> Flags:
-    """Whether each cell holds each value, as [cell, value]. An unknown cell holds them all."""
-    cells = [parse_cell(text) for text in texts]
-    if values.dtype.kind == "U":
-        labels = values.tolist()
-        return np.array([[c.is_unknown or label in c.labels for label in labels] for c in cells])
-    held = np.array([[cell.is_unknown] for cell in cells]).repeat(len(values), axis=1)
-    bands = [(at, *band) for at, cell in enumerate(cells) for band in cell.bands]
-    at, low, high = np.array(bands).reshape(-1, 3).T[:, :, None]
-    band, value = np.nonzero((low <= values) & (values <= high))
-    held[at[band, 0].astype(np.intp), value] = True
-    return held
 
 
 def classes(keys: NDArray[Any]) -> tuple[Ints, Ints]:
@@ -59,7 +46,8 @@ class Points:
                 if column == "head_sex":
                     told.append(np.repeat([[True, False]], AGES, axis=1))
                 elif column == "head_age":
-                    told.append(holding(np.tile(_AGE, 2), table.texts(column)))
+                    cells = map(parse_cell, table.texts(column))
+                    told.append(np.array([cell.holds(np.tile(_AGE, 2)) for cell in cells]))
                 elif column.startswith(MEMBERS):
                     bands = [b for t in table.texts(column) for b in parse_cell(t).bands]
                     steps = [s for low, high in bands for s in (low, high + 1) if math.isfinite(s)]
@@ -125,28 +113,3 @@ class Points:
 def member_ages(column: str) -> tuple[int, int]:
     ((low, high),) = parse_cell(column.removeprefix(MEMBERS)).bands
     return int(min(max(low, 0), MAX_AGE)), int(min(high, MAX_AGE))
-
-
-def locate(
-    boxes: dict[str, Coded], values: dict[str, NDArray[Any]], shape: tuple[int, ...]
-) -> Ints | None:
-    """The box that holds each point, or -1. None if two boxes hold the same values."""
-    if not boxes:
-        return np.zeros(shape, dtype=np.intp)
-    held, coordinates = [], []
-    for column, (codes, texts) in boxes.items():
-        distinct, inverse = np.unique(values[column], return_inverse=True)
-        used, text = np.unique(codes, return_inverse=True)
-        holds = holding(distinct, [texts[code] for code in used])
-        number, first = classes(holds.T)
-        held.append(holds[:, first][text])
-        coordinates.append(number[inverse.reshape(values[column].shape)])
-    grid = np.full([holds.shape[1] for holds in held], -1, dtype=np.int32)
-    extent = np.prod([holds.sum(axis=1) for holds in held], axis=0)
-    plain = np.flatnonzero(extent == 1)
-    grid[tuple(holds[plain].argmax(axis=1) for holds in held)] = plain
-    for box in np.flatnonzero(extent > 1):
-        grid[np.ix_(*(holds[box] for holds in held))] = box
-    if np.count_nonzero(grid >= 0) != extent.sum():
-        return None
-    return np.broadcast_to(grid[tuple(coordinates)], shape)

@@ -9,8 +9,8 @@ from functools import cache
 import numpy as np
 
 from popweave._from_tables._kinds import COLLECTIVE_SIZE, RELATIONS, Kinds, Place
-from popweave._from_tables._records import Floats, Prior
-from popweave._model import AGES, MAX_AGE
+from popweave._from_tables._records import Prior
+from popweave._model import AGES, MAX_AGE, Floats
 
 ADULT, SPOUSE, GENERATION, OLDEST_MOTHER = 15, 16, 15, 55
 _AGE = np.arange(AGES)

@@ -4,14 +4,11 @@ cpp/core/synthesis/design.hpp says what each field means.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Ints = NDArray[np.integer[Any]]
-Floats = NDArray[np.floating[Any]]
-Flags = NDArray[np.bool_]
+from popweave._model import Flags, Floats, Ints
 
 LINKS = ("couples", "fathers", "mothers", "siblings")
 UNITS = (*LINKS, "persons", "households")  # A unit's position is its code in the core.
@@ -45,6 +42,7 @@ class Design:
     places: Prior  # [place, sex, age]
     relations: Prior  # [relation, first age, second age]
     tables: list[Lookup]
+    counts_parents: bool
 
 
 @dataclass(frozen=True)

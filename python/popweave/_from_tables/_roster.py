@@ -1,6 +1,8 @@
 """The roster: every area's persons by group of places, sex and age.
 
-A group holds the places that the areas' own counts of persons do not tell apart.
+A group is the places that the tables met here do not tell apart. With persons by sex and age
+alone, everyone is in one group. With persons by family type, sex and age, each family type is a
+group. Swaps stay within a group, so they cannot break what the roster has met.
 """
 
 from collections.abc import Sequence
@@ -8,18 +10,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from popweave._constraints import (
+    Bounds,
+    Cells,
+    Counts,
+    Margin,
+    Reconciler,
+    Sums,
+    Terms,
+    add_rows,
+    coarsened,
+)
+from popweave._from_tables._frame import MAKER
 from popweave._from_tables._kinds import Kinds
-from popweave._from_tables._margins import Margin
-from popweave._from_tables._parts import Cells, add_rows
 from popweave._from_tables._points import classes
 from popweave._from_tables._priors import pyramid
-from popweave._from_tables._reconcile import Authority, Reconciler
-from popweave._from_tables._records import EITHER, FEMALE, MALE, Floats, Ints, Prior
-from popweave._from_tables._sums import Sums, Terms, project
-from popweave._model import AGES, apportion
+from popweave._from_tables._records import EITHER, FEMALE, MALE, Prior
+from popweave._model import AGES, Flags, Floats, Ints, apportion
 
-POOL, FINE, MODEL = 0, 1, 3  # Among an area's bands.
+# Each area cuts the ages into bands in four ways, which design.hpp explains.
+POOL, FINE, COUNTED, MODEL = range(4)
 _SMOOTHINGS = 4
+_AGE_COLUMNS = ("age", "head_age", "husband_age", "wife_age", "parent_age", "child_age")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,27 +44,28 @@ class Roster:
     def cells(self) -> Cells:
         return _cells(self.group_of)
 
-    def fact(self, leaves: Ints) -> Authority:
+    def fact(self, leaves: Ints) -> Counts:
         values = self.persons.reshape(len(leaves), -1).astype(float)
         rows = np.arange(len(leaves))
-        return Authority("the persons", "persons", self.cells, leaves, rows, values, is_built=True)
+        return Counts(MAKER, "persons", self.cells, leaves, rows, values, is_joint=True)
 
 
 def is_personal(margin: Margin) -> bool:
     return margin.unit == "persons" and margin.has("sex", "age")
 
 
-def enrol(margins: Sequence[Margin]) -> None:
-    """Mark the margins that the roster meets by construction.
+def roster_margins(margins: Sequence[Margin]) -> list[Margin]:
+    """The margins that the roster meets. Swaps meet the other margins of persons.
 
-    The areas' own counts may cut it by family type, role or size, but in one way only: a second
-    way would fix how the two go together, which no table says. Swaps meet the other margins.
+    They are all those by sex and age alone, and the lowest areas' counts by sex that also name
+    the family type, role or size. But those must cut the persons in one way: to meet one table by
+    family type and another by role, the roster would have to fix how the two go together.
     """
-    cuts = [m for m in margins if is_personal(m) and m.is_count and m.is_local and m.has("sex")]
-    widest = max(cuts, key=lambda m: (len(_cut_by(m)) > 0, m.cells.listed), default=None)
-    for margin in filter(is_personal, margins):
-        own = _cut_by(margin)
-        margin.is_in_roster = not own or bool(widest and margin in cuts and own <= _cut_by(widest))
+    personal = [margin for margin in margins if is_personal(margin)]
+    local = [m for m in personal if m.is_count and m.is_local and m.has("sex") and _cut_by(m)]
+    finest = max(local, key=lambda margin: margin.cells.listed, default=None)
+    cut = _cut_by(finest) if finest else set()
+    return [m for m in personal if not _cut_by(m) or (m in local and _cut_by(m) <= cut)]
 
 
 def _cut_by(margin: Margin) -> set[str]:
@@ -64,30 +77,34 @@ def _cells(group_of: Ints) -> Cells:
     return Cells.plain(of_point, (int(group_of.max()) + 1) * 2 * AGES)
 
 
-def _groups(kinds: Kinds, margins: list[Margin]) -> Ints:
-    keys: list[Ints] = [np.zeros((len(kinds.places), 1), dtype=np.intp)]
-    keys += [m.cells.of_point.reshape(len(kinds.places), -1) for m in margins if m.is_in_roster]
-    return classes(np.hstack(keys))[0]
+def _groups(kinds: Kinds, in_roster: list[Margin]) -> Ints:
+    """Two places are in one group if, at every sex and age, they lie in the same cells."""
+    cells = [margin.cells.of_point.reshape(len(kinds.places), -1) for margin in in_roster]
+    return classes(np.hstack([np.zeros((len(kinds.places), 1), dtype=np.intp), *cells]))[0]
 
 
-def build_roster(kinds: Kinds, frame: Ints, places: Prior, tables: Reconciler) -> Roster:
-    margins = [margin for margin in tables.margins if not margin.is_count] + tables.ranked()[::-1]
-    margins = [margin for margin in margins if is_personal(margin)]
-    group_of = _groups(kinds, margins)
+def build_roster(
+    kinds: Kinds,
+    frame: Ints,
+    places: Prior,
+    tables: Reconciler,
+    in_roster: list[Margin],
+    threads: int,
+) -> Roster:
+    group_of = _groups(kinds, in_roster)
     cells, areas, groups = _cells(group_of), len(frame), int(group_of.max()) + 1
     sums = Sums(cells.count)
-    steps = np.zeros((areas, 4, AGES), dtype=np.bool_)
+    starts_band = np.zeros((areas, 4, AGES), dtype=np.bool_)
+    # A margin that is left to swaps still has its say here on the ages of all groups together.
+    margins = [margin for margin in tables.rising() if is_personal(margin)]
     for priority, margin in enumerate(margins, 1):
-        if not (found := project(margin, cells)):
-            continue
-        rows = margin.rows(tables.tree, tables.leaves)
-        found.enter(sums, rows, Terms.one_each(found.part), priority)
-        unlisted = np.where(np.isinf(found.high).all(axis=0), -1, -2)[found.part]
-        part = np.where(found.is_listed[found.part], found.part, unlisted).reshape(-1, AGES)
-        step = np.append(False, (part[:, 1:] != part[:, :-1]).any(axis=0))
-        cuts_pools = margin.is_in_roster and bool(_cut_by(margin))
-        steps[rows >= 0, :MODEL] |= np.outer([cuts_pools, True, margin.is_count], step)
+        if found := coarsened(margin, cells):
+            rows = margin.rows(tables.tree, tables.leaves)
+            sums.meet(rows, found, priority)
+            cuts = [margin in in_roster and bool(_cut_by(margin)), True, margin.is_count]
+            starts_band[rows >= 0, :MODEL] |= np.outer(cuts, _band_starts(found))
 
+    # Above all else, each group has a person for each seat, of the sex that the seat needs.
     by_place = (frame.astype(float) @ kinds.seats.reshape(len(kinds) + 1, -1)).reshape(areas, -1, 3)
     seats = add_rows(by_place.swapaxes(0, 1), group_of, groups).swapaxes(0, 1)
     own, total, firm = np.arange(areas), seats.sum(axis=2), 4.0 * (len(margins) + 1) ** 2
@@ -96,18 +113,25 @@ def build_roster(kinds: Kinds, frame: Ints, places: Prior, tables: Reconciler) -
     sums.bound(own, Terms.one_each(pool), needed, needed + np.inf, firm)
     sums.bound(own, Terms.one_each(pool // 2), total, total, firm)
     start = _start(by_place, group_of, places)
-    if not steps[:, FINE, 1:].all():
-        start = _graduated(sums, start)
-    # The model follows the graduated ages, unless a searched table knows better.
-    steps[:, MODEL, 1:] = True
-    for margin in tables.margins:
-        by_age = margin.has("age", "head_age", "husband_age", "wife_age", "parent_age", "child_age")
-        if margin.is_count and by_age and not margin.is_in_roster:
+    if not starts_band[:, FINE, 1:].all():
+        start = _graduated(sums, start, threads)
+    # Households start with the graduated single ages, unless a count left to swaps knows better.
+    starts_band[:, MODEL, 1:] = True
+    for margin in tables.ranked():
+        if margin.has(*_AGE_COLUMNS) and margin not in in_roster:
             under = margin.rows(tables.tree, tables.leaves) >= 0
-            steps[under, MODEL] = steps[under, FINE]
-    persons = sums.solve(start.reshape(areas, -1)).reshape(start.shape)
+            starts_band[under, MODEL] = starts_band[under, FINE]
+    persons = sums.solve(start.reshape(areas, -1), threads).reshape(start.shape)
     _fill_seats(persons, seats.astype(np.int64), start)
-    return Roster(group_of, persons, np.cumsum(steps, axis=2, dtype=np.uint8))
+    return Roster(group_of, persons, np.cumsum(starts_band, axis=2, dtype=np.uint8))
+
+
+def _band_starts(bounds: Bounds) -> Flags:
+    """The ages at which, for some group and sex, a margin passes from one cell to another."""
+    free, empty = -1, -2  # Of the ages that it does not list, it knows only these two sorts.
+    unlisted = np.where(np.isinf(bounds.high).all(axis=0), free, empty)[bounds.cell]
+    cell = np.where(bounds.is_listed[bounds.cell], bounds.cell, unlisted).reshape(-1, AGES)
+    return np.append(False, (cell[:, 1:] != cell[:, :-1]).any(axis=0))
 
 
 def _start(seats: Floats, group_of: Ints, places: Prior) -> Floats:
@@ -122,11 +146,11 @@ def _start(seats: Floats, group_of: Ints, places: Prior) -> Floats:
     return start
 
 
-def _graduated(sums: Sums, start: Floats) -> Floats:
+def _graduated(sums: Sums, start: Floats, threads: int) -> Floats:
     """Shape the ages within bands, so that they run on smoothly from one band to the next."""
     prior = start.sum(axis=1, keepdims=True) + 1e-30
     for _ in range(_SMOOTHINGS):
-        raked = sums.rake(start.reshape(len(start), -1)).reshape(start.shape)
+        raked = sums.rake(start.reshape(len(start), -1), threads).reshape(start.shape)
         ratio = raked.sum(axis=1, keepdims=True) / prior + 1e-30
         wide = np.pad(ratio, [(0, 0)] * 3 + [(2, 2)], mode="edge")
         start = raked * (sum(wide[..., at : at + AGES] for at in range(5)) / 5 / ratio)

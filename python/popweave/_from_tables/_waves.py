@@ -1,9 +1,7 @@
 """Builds one population from a plan, wave by wave."""
 
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,16 +10,13 @@ import pyarrow as pa
 from popweave._from_tables._blocks import Use
 from popweave._from_tables._design import Goal, lay_rows
 from popweave._from_tables._plan import Plan
-from popweave._from_tables._records import ANY_ERROR, Classic, Flags, Floats, Ints
-from popweave._from_tables._task import Built, Job, Part, Shared, finished_part
-from popweave._model import FAMILY_TYPES
+from popweave._from_tables._records import ANY_ERROR, Classic
+from popweave._from_tables._task import Job, Part, Shared
+from popweave._model import FAMILY_TYPES, Flags, Floats, Ints, RunTasks, Tallies, derived_seed
 
 # The last few errors of a block cost the most. They are worth it in a small run, and in the block
 # that closes a large table of counts.
 _PATIENT, _HASTY, _FEW_BLOCKS = 16, 2, 30
-
-Advance = Callable[[float], None]
-Workers = Callable[[Shared, Sequence[Part], Advance], Generator[tuple[int, Built], None, None]]
 
 
 @dataclass(eq=False)
@@ -30,45 +25,27 @@ class Outcome:
     persons: Ints  # As the roster has them.
     implausible: int = 0
     proposals: int = 0
-    tables: dict[int, tuple[pa.Table, pa.Table]] = field(default_factory=dict)  # By part.
 
 
-def build_population(
-    plan: Plan,
-    seed: int,
-    classic: Classic | None,
-    folder: Path | None,
-    workers: Workers,
-    advance: Advance,
-) -> Outcome:
-    """Parts go to ``folder``, where those of an interrupted run are taken as they are."""
-    setup, cuts = plan.setup, plan.fitted.cuts
-    shared, positions = _shared(plan, classic)
+def build_population(plan: Plan, seed: int, classic: Classic | None, run: RunTasks) -> Outcome:
+    cuts = plan.fitted.cuts
+    shared, code_of_leaf = _shared(plan, classic)
     households = np.cumsum([0, *(cut.block.households.sum() for cut in cuts)]).tolist()
     persons = np.cumsum([0, *(cut.persons for cut in cuts)]).tolist()
     outcome = Outcome(
         [np.zeros(table.margin.values.shape) for table in plan.searched],
-        np.zeros_like(setup.roster.persons),
+        np.zeros_like(plan.setup.roster.persons),
     )
     waiting = np.ones(len(cuts), dtype=np.bool_)
     for wave in sorted(set(plan.waves)):
-        numbers = [number for number, own in enumerate(plan.waves) if own == wave]
-        numbers.sort(key=lambda n: persons[plan.parts[n].start] - persons[plan.parts[n].stop])
-        dealt = _deal(plan, waiting, outcome)
-        parts = {}
-        for number in numbers:
-            own, name = plan.parts[number], f"part-{number:06}"
-            waiting[own.start : own.stop] = False
-            if folder and (built := finished_part(folder, name)):
-                _enter(outcome, plan, number, built)
-                advance(persons[own.stop] - persons[own.start])
-                continue
-            jobs = [_job(plan, cut, dealt, seed, positions) for cut in own]
-            parts[number] = Part(name, jobs, households[own.start], persons[own.start], folder)
-        numbers = list(parts)
-        with closing(workers(shared, list(parts.values()), advance)) as results:
-            for at, built in results:
-                _enter(outcome, plan, numbers[at], built)
+        dealt, parts = _deal(plan, waiting, outcome), []
+        for number, own in enumerate(plan.parts):
+            if plan.waves[number] == wave:
+                waiting[own.start : own.stop] = False
+                jobs = [_job(plan, cut, dealt, seed, code_of_leaf) for cut in own]
+                size = persons[own.stop] - persons[own.start]
+                parts.append(Part(number, size, jobs, households[own.start], persons[own.start]))
+        run(shared, parts, partial(_enter, outcome, plan))
     return outcome
 
 
@@ -87,7 +64,7 @@ def _shared(plan: Plan, classic: Classic | None) -> tuple[Shared, Ints]:
     return shared, np.searchsorted(inhabited, leaves)
 
 
-class _Hand(NamedTuple):
+class _Quota(NamedTuple):
     """What one block is dealt of one table."""
 
     target: Floats
@@ -95,7 +72,7 @@ class _Hand(NamedTuple):
     is_last: bool = False
 
 
-_Dealt = dict[tuple[Use, int], _Hand]  # By use and cut.
+_Dealt = dict[tuple[Use, int], _Quota]  # By use and cut.
 
 
 def _deal(plan: Plan, waiting: Flags, outcome: Outcome) -> _Dealt:
@@ -105,15 +82,15 @@ def _deal(plan: Plan, waiting: Flags, outcome: Outcome) -> _Dealt:
         if own.any():
             targets, final = span.deal(own, outcome.units[table][row])
             for cut, target in zip(span.cuts[own].tolist(), targets, strict=True):
-                dealt[(table, row), cut] = _Hand(target, final, len(targets) == 1)
+                dealt[(table, row), cut] = _Quota(target, final, len(targets) == 1)
     return dealt
 
 
-def _job(plan: Plan, at: int, dealt: _Dealt, seed: int, positions: Ints) -> Job:
+def _job(plan: Plan, at: int, dealt: _Dealt, seed: int, code_of_leaf: Ints) -> Job:
     cut, goals = plan.fitted.cuts[at], []
     for use in cut.uses:
         table = plan.searched[use[0]]
-        target, final, _ = dealt.get((use, at), _Hand(table.margin.values[use[1]]))
+        target, final, _ = dealt.get((use, at), _Quota(table.margin.values[use[1]]))
         goals.append(Goal(table, target, plan.fitted.factors[use], final))
     rows, firsts = lay_rows(goals)
     uses = [(table, int(first)) for (table, _), first in zip(cut.uses, firsts, strict=True)]
@@ -125,9 +102,9 @@ def _job(plan: Plan, at: int, dealt: _Dealt, seed: int, positions: Ints) -> Job:
         if use in plan.spans and plan.searched[use[0]].margin.is_count
     )
     patience = _PATIENT if len(plan.fitted.cuts) <= _FEW_BLOCKS or any(closes) else _HASTY
-    stream = np.random.SeedSequence([seed, at]).generate_state(1, np.uint64)[0]
+    stream = derived_seed(seed, "block", at)
     return Job(
-        replace(cut.block, uses=uses), rows, rounds, patience, int(stream), positions[cut.areas]
+        replace(cut.block, uses=uses), rows, rounds, patience, stream, code_of_leaf[cut.areas]
     )
 
 
@@ -136,18 +113,17 @@ def _rounds(persons: int) -> int:
     return 3 * (persons // 500).bit_length()
 
 
-def _enter(outcome: Outcome, plan: Plan, number: int, built: Built) -> None:
+def _enter(outcome: Outcome, plan: Plan, number: int, tallies: Tallies) -> None:
+    units, persons, (implausible, proposals) = tallies
     cuts = [plan.fitted.cuts[at] for at in plan.parts[number]]
     first_row = first_area = 0
     for cut in cuts:
         for table, row in cut.uses:
             cells = plan.searched[table].cells
-            outcome.units[table][row] += built.units[first_row : first_row + cells]
+            outcome.units[table][row] += units[first_row : first_row + cells]
             first_row += cells
         own = outcome.persons[cut.areas]
-        own[:] = built.persons[first_area : first_area + len(own)].reshape(own.shape)
+        own[:] = persons[first_area : first_area + len(own)].reshape(own.shape)
         first_area += len(own)
-    outcome.implausible += built.implausible
-    outcome.proposals += built.proposals
-    if built.tables:
-        outcome.tables[number] = built.tables
+    outcome.implausible += int(implausible)
+    outcome.proposals += int(proposals)

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from popweave._model._arrays import Floats
+
 
 def apportion(total: ArrayLike, weights: ArrayLike) -> NDArray[np.int64]:
     """Split each total along the last axis of ``weights`` by largest remainders.
@@ -18,3 +20,14 @@ def apportion(total: ArrayLike, weights: ArrayLike) -> NDArray[np.int64]:
     rank = np.argsort(order, axis=-1, kind="stable")
     result: NDArray[np.int64] = parts + (rank < whole - parts.sum(axis=-1, keepdims=True))
     return result
+
+
+def round_evenly(exact: Floats) -> Floats:
+    """Round each row's values up or down, keeping its total and favouring no cell.
+
+    Largest remainders would turn (0.4, 0.35, 0.25) into (1, 0, 0) in every row. Here a value goes
+    up where the row's running sum passes a whole number, and each row starts a golden ratio
+    further on, so a hundred such rows add up to about (40, 35, 25).
+    """
+    start = 0.001 + 0.998 * ((0.5 + np.arange(len(exact)) * (5**0.5 + 1) / 2) % 1)
+    return np.diff(np.floor(start[:, None] + np.cumsum(exact, axis=1)), axis=1, prepend=0)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from popweave._model._arrays import Ints
 from popweave._model._errors import InputError
 
 
@@ -41,6 +42,15 @@ class AreaTree:
                 raise InputError(f"area {code!r} is not in the study")
             chosen[self.index[code] : self.end[self.index[code]]] = True
         return self.leaves[chosen[self.leaves]]
+
+    def count_under(self, nodes: Ints, some: Ints) -> Ints:
+        """How many of ``some`` rising nodes lie in each of ``nodes``."""
+        return np.searchsorted(some, self.end[nodes]) - np.searchsorted(some, nodes)
+
+    def count_over(self, nodes: Ints, some: Ints) -> Ints:
+        """How many of ``some`` nodes hold each of ``nodes``."""
+        steps = np.bincount(some, minlength=len(self.codes) + 1)
+        return np.cumsum(steps - np.bincount(self.end[some], minlength=len(steps)))[nodes]
 
     def frame(self) -> pd.DataFrame:
         parents = [self.codes[node] for node in self.parent[1:]]

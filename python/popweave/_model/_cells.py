@@ -29,14 +29,14 @@ class Cell:
         """Which of the values (numbers, or else labels) lie in the cell."""
         if values.dtype.kind not in "iuf":
             codes, texts = pd.factorize(values.ravel())
-            held = np.array([*(self._holds_text(str(text)) for text in texts), False])
+            held = np.array([*(self.holds_text(str(text)) for text in texts), False])
             return held[codes].reshape(values.shape)
         inside = np.zeros(values.shape, dtype=np.bool_)
         for low, high in self.bands:
             inside |= np.greater_equal(values, low) & np.less_equal(values, high)
         return inside
 
-    def _holds_text(self, text: str) -> bool:
+    def holds_text(self, text: str) -> bool:
         """A value may be a band or a union, and a cell holds those that lie wholly in it."""
         if text in self.labels:
             return True

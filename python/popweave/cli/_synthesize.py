@@ -115,15 +115,11 @@ def synthesize(
 def print_run(folder: Path) -> None:
     from popweave.population import REPORT_FILE, read_record
 
-    run, fit, tables, _ = read_record(folder)
-    assert fit is not None
-    by_table = tables.get("fit_tables")
-    if by_table is None:
-        by_table = fit.drop(columns="area").groupby("table", as_index=False).sum()
-    elif run["options"]["method"] != "classic":
-        by_table = by_table.drop(columns=["mean_error", "sd_error"])
-    by_table = by_table.drop(columns="cells", errors="ignore")
-    print_table("Fit to the tables", by_table.rename(columns=lambda name: name.replace("_", " ")))
+    run, _, tables, _ = read_record(folder)
+    shown = ["table", "kind", "target", "published_error", "absolute_error", "squared_error"]
+    shown += ["mean_error", "sd_error"] * (run["options"]["method"] == "classic")
+    names = {"published_error": "error as published", "absolute_error": "error as adjusted"}
+    print_table("Fit to the tables", tables["fit_tables"][shown].rename(columns=names))
     for note in run["notes"]:
         print(f"Note: {note}")
     if adjusted := len(tables["adjustments"]):

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from popweave._files import require_replaceable, staged_folder
-from popweave._from_sample import is_number, sample_sections
+from popweave._from_sample import is_number
 from popweave._model import MAX_SEED, InputError, checked_seed, random_stream
 from popweave.copula._logit import Logit, in_cell
 from popweave.copula._map import Boundaries, draw_map, read_boundaries
@@ -218,5 +218,5 @@ def _page(
         terms["mean"] = [model._term(population.households, term).mean() for term in terms["term"]]
         text = "The mean is the term's over the households; a cell with 0 holds none of them."
         blocks.append(Section("The logit of having a car", [text, terms]))
-    sections = [Section("Carless households", blocks), *sample_sections(population)]
+    sections = [Section("Carless households", blocks)]
     return render_page(population.run, population.fit, population.tables, sections)

@@ -10,9 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from popweave._files import read_table
-from popweave._from_sample import checked_weights, in_cells, is_number, overlap
+from popweave._from_sample import checked_weights, is_number
 from popweave._model import Cell, InputError, checked_seed, parse_cell, random_stream
 from popweave.population import Population
+from popweave.study import meetings
 
 CONSTANT = "constant"
 _NEWTON_STEPS = 50
@@ -224,13 +225,16 @@ def in_cell(values: "pd.Series", text: str, asker: str) -> NDArray[np.bool_]:
         raise InputError(f"{asker}: the cell {error}") from error
     if cell.is_unknown or (cell.labels and is_number(values)):
         raise InputError(f"{asker}: {text!r} is not a value or a band that {values.name} can have")
-    codes, inside = in_cells(values, [text])
-    result: NDArray[np.bool_] = inside[0, codes]
+    result = cell.holds(values.to_numpy(float if is_number(values) else object, na_value=np.nan))
     if not is_number(values):
         for value in map(str, values[~result].dropna().unique()):
             other = _as_cell(value)
             unreadable = not cell.labels and not other.bands
-            if unreadable or overlap(str(other).lower(), text.lower()):
+            if (
+                unreadable
+                or other.is_unknown
+                or meetings([_as_cell(str(other).lower()), _as_cell(text.lower())])[0, 1]
+            ):
                 raise InputError(f"{asker}: cannot tell whether {values.name} {value} is in {text}")
     return result
 

@@ -24,6 +24,12 @@ __all__ = ["Section", "render_page"]
 _LISTED_AREAS = 12
 _MAX_FIT_CHARTS = 60
 _MAX_SETTING_LETTERS = 400
+_OF_SAMPLES = {
+    "copulas": "Each sample area's copula, fitted by maximum pseudo-likelihood. The statistic is "
+    "Cramér-von Mises's, and a small p-value says that the family does not describe the sample.",
+    "dependence": "Rank correlations in the whole weighted sample and in the population. Tables "
+    "whose margins differ from the sample's move them, and a one-parameter copula evens them out.",
+}
 
 
 def render_page(
@@ -46,6 +52,11 @@ def render_page(
         Section("Population", _population(tables)),
         Section("Fit to the tables", _fit(fit, errors, tables.get("fit_cells"), names)),
         *sections,
+        *(
+            Section(t.title(), [x, tables[t]])
+            for t, x in _OF_SAMPLES.items()
+            if len(tables.get(t, ()))
+        ),
         Section("Adjustments", _adjustments(tables.get("adjustments"), names)),
         Section("Priors", _priors(run)),
         Section("Notes", _listed(run.get("notes"))),
@@ -80,8 +91,12 @@ def _headlines(
     for kind, some in errors.groupby("kind") if "kind" in errors else [("", errors)]:
         if len(some) and (total := some["target"].sum()):
             label = f"error in {len(some):,} table{'s' * (len(some) != 1)}"
-            share = share_text(some["absolute_error"].sum() / total)
-            figures.append((share, f"{label} of {kind!s}s" if kind else label))
+            label += f" of {kind!s}s" if kind else ""
+            error = some["absolute_error"].sum()
+            if (published := some.get("published_error", some["absolute_error"]).sum()) != error:
+                figures.append((share_text(published / total), f"{label}, as published"))
+                label = "error after the adjustments"
+            figures.append((share_text(error / total), label))
     return figures
 
 
@@ -115,6 +130,8 @@ def _named(frame: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
 def _errors_by(fit: pd.DataFrame, key: str) -> pd.DataFrame:
     groups = fit.groupby(key, sort=False, observed=True)
     sums = groups[["target", "absolute_error"]].sum().astype(float)
+    if "published_error" in fit and not fit["published_error"].equals(fit["absolute_error"]):
+        sums["published_error"] = groups["published_error"].sum()
     sums["error_share"] = sums["absolute_error"] / sums["target"].where(sums["target"] > 0)
     return sums.round({"target": 0, "absolute_error": 1}).reset_index()
 
@@ -143,6 +160,8 @@ def _fit(
             "between the result and the target, after any adjustment. Each table and area has its "
             "row in fit.csv."
         )
+        if "published_error" in errors:
+            text += " The published error is the same sum against the figures as published."
         if "kind" in errors:
             text += (
                 " Shares give way to counts, so shares of a wider area or of another year keep "

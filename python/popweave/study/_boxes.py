@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._model import UNKNOWN, Cell, apportion, parse_cell
+from popweave._model import UNKNOWN, Ints, apportion, parse_cell, round_evenly
+from popweave.study._overlap import meetings
 from popweave.study._table import Coded, Table
 
 _CHUNK = 1 << 23  # How many pairs of a point and a box are compared at a time.
@@ -26,7 +26,7 @@ class Boxes:
 
     @classmethod
     def of(cls, table: Table, *, rounded: bool) -> "Boxes":
-        """The table with its unknown cells spread, by largest remainders if ``rounded``."""
+        """The table with its unknown cells spread, in whole numbers if ``rounded``."""
         columns = dict(table.coded)
         area, areas = columns.pop("area")
         box, first = combinations([codes for codes, _ in columns.values()], len(area))
@@ -46,23 +46,29 @@ class Boxes:
         return pd.DataFrame(named, index=range(self.values.shape[1])).astype(str)
 
     def _spread_unknown(self, *, rounded: bool) -> None:
-        """Deal each box with an unknown cell among the known boxes that agree with its others."""
+        """Deal each box with an unknown cell among the boxes that agree with its other cells.
+
+        Where those are all empty it takes their place, and leaves the choice to the method.
+        """
         columns = list(self.columns.values())
-        unknown = np.stack(
-            [(np.array(texts) == UNKNOWN)[codes] for codes, texts in columns], axis=1
-        )
-        vague = np.flatnonzero(unknown.any(axis=1))
-        for box in vague[np.argsort(unknown[vague].sum(axis=1), kind="stable")]:
-            agree = ~unknown.any(axis=1)
-            for codes, texts in compress(columns, ~unknown[box]):
-                outer = parse_cell(texts[codes[box]])
-                agree &= np.array([_inside(parse_cell(text), outer) for text in texts])[codes]
-            rows = np.flatnonzero(self.listed[:, box] & (self.listed & agree).any(axis=1))
-            known = self.values[rows] * agree
-            known = np.where(known.any(axis=1, keepdims=True), known, self.listed[rows] & agree)
-            self.values[rows] += split(self.values[rows, box], known, rounded=rounded)
-            self.spread[rows] += self.values[rows, box]
-            self.values[rows, box], self.listed[rows, box] = 0, False
+        unknown = np.stack([(np.array(texts) == UNKNOWN)[codes] for codes, texts in columns])
+        meets = [meetings([parse_cell(text) for text in texts]) for _, texts in columns]
+        settled = unknown.sum(axis=0) == 0
+        vague = np.flatnonzero(~settled)
+        for box in vague[np.argsort(unknown[:, vague].sum(axis=0), kind="stable")]:
+            agree = settled.copy()
+            for (codes, _), meet, is_unknown in zip(columns, meets, unknown, strict=True):
+                agree &= is_unknown[box] | is_unknown | meet[codes[box]][codes]
+            has_known = self.values[:, agree].any(axis=1)
+            stays = (self.values[:, box] > 0) & ~has_known
+            rows = np.flatnonzero(self.listed[:, box] & has_known)
+            known, amounts = self.values[np.ix_(rows, agree)], self.values[rows, box]
+            dealt = split(amounts, known, rounded=False)
+            self.values[np.ix_(rows, agree)] += round_evenly(dealt) if rounded else dealt
+            self.spread[rows] += amounts
+            self.listed[np.ix_(stays, agree)] = False
+            self.listed[:, box] &= stays | ~self.listed[:, agree].any(axis=1)
+            self.values[rows, box], settled[box] = 0, True
 
 
 def split(totals: NDArray[Any], weights: NDArray[Any], *, rounded: bool) -> NDArray[np.float64]:
@@ -74,14 +80,8 @@ def split(totals: NDArray[Any], weights: NDArray[Any], *, rounded: bool) -> NDAr
     return parts
 
 
-def _inside(inner: Cell, outer: Cell) -> bool:
-    return set(inner.labels) <= set(outer.labels) and all(
-        any(start <= low and high <= end for start, end in outer.bands) for low, high in inner.bands
-    )
-
-
 def combinations(
-    columns: Sequence[NDArray[np.intp]], rows: int
+    columns: Sequence[Ints], rows: int
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """A number for each row's codes, in order of appearance, and each number's first row."""
     key = np.zeros(rows, dtype=np.intp)

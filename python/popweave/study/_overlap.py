@@ -26,7 +26,7 @@ def overlapping_rows(
     areas: Codes, columns: Sequence[Codes], cells: Sequence[Sequence[Cell]]
 ) -> tuple[int, int] | None:
     """Two rows of one area whose cells differ and yet meet in every column, if there are any."""
-    meets = [_meetings(column) for column in cells]
+    meets = [meetings(column) for column in cells]
     # Of two different cells that meet, one at least is more than a single value.
     is_wide = [
         (meet.sum(axis=1) > 1) & [not _is_single(cell) for cell in column]
@@ -58,7 +58,7 @@ def _is_single(cell: Cell) -> bool:
     return len(cell.labels) + sum(1 + (low < high) for low, high in cell.bands) == 1
 
 
-def _meetings(cells: Sequence[Cell]) -> NDArray[np.bool_]:
+def meetings(cells: Sequence[Cell]) -> NDArray[np.bool_]:
     """Which cells share a value with which. The unknown cell meets only itself."""
     meet = np.eye(len(cells), dtype=np.bool_)
     holders: dict[str, list[int]] = {}

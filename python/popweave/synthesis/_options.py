@@ -11,12 +11,13 @@ from popweave._model import InputError
 from popweave.study import Study, contents
 
 METHODS = ("anneal", "classic")
+SAMPLE_METHODS = ("empirical", "archimedean", "clayton", "frank", "gumbel", "joe")
 TOLERANCE = 0.01
 
 
 @dataclass(frozen=True)
 class Options:
-    method: str | None  # None for the default of a study with a sample.
+    method: str
     areas: list[str] | None
     tolerance: float
     cohorts: str | None
@@ -47,6 +48,8 @@ def checked_options(
         method = _choice("method", method, METHODS, "for a study without a sample") or METHODS[0]
     elif cohorts:
         raise InputError("cohorts is not for a study with a sample")
+    else:
+        method = _choice("method", method, SAMPLE_METHODS, "with a sample") or SAMPLE_METHODS[0]
     classic = None
     if method == "classic":
         classic = _classic(proposals, temperatures, error)

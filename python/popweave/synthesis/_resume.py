@@ -3,13 +3,19 @@
 import json
 import logging
 import shutil
-from collections.abc import Mapping
+import uuid
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
-from popweave._from_tables import WORK
-from popweave.population import UNIT_FILES
+import numpy as np
+import pyarrow as pa
 
+from popweave._model import InputError, Tallies
+from popweave.population import has_part, write_part
+
+WORK = ".work"  # In the hidden folder of a run: the tallies of the finished parts.
 _RECORD = "identity.json"
 _log = logging.getLogger("popweave")
 
@@ -35,9 +41,29 @@ def claim(staging: Path, identity: Mapping[str, Any]) -> None:
 
 
 def prepare(folder: Path) -> None:
-    """Make the folders that the parts of one population go to."""
-    for name in (*UNIT_FILES, WORK):
-        (folder / name).mkdir(parents=True, exist_ok=True)
+    (folder / WORK).mkdir(parents=True, exist_ok=True)
+
+
+def store(folder: Path, number: int, tables: Mapping[str, pa.Table], tallies: Tallies) -> None:
+    """Write a part, and then the tallies that mark it as finished."""
+    if not (folder / WORK).is_dir():
+        raise InputError(
+            f"a worker cannot see {folder.parent}; the output must be on storage that every "
+            "worker has at the same path"
+        )
+    write_part(folder, number, tables)
+    draft = folder / WORK / f"{uuid.uuid4().hex}.npz"
+    np.savez(draft, *tallies)
+    draft.replace(folder / WORK / f"part-{number}.npz")
+
+
+def finished(folder: Path, number: int, units: Iterable[str]) -> Tallies | None:
+    """The tallies of a part, if an interrupted run left it whole."""
+    try:
+        with (folder / WORK / f"part-{number}.npz").open("rb") as saved:
+            return list(np.load(saved).values()) if has_part(folder, number, units) else None
+    except (OSError, ValueError, EOFError, BadZipFile):
+        return None
 
 
 def tidy(folder: Path) -> None:

@@ -10,20 +10,23 @@ _MEMORY_A_PERSON = 36
 _DISK_A_PERSON = 2.2
 
 
-def require_room_in_memory(persons: int) -> None:
+def require_room_in_memory(totals: dict[str, int]) -> None:
+    unit, count = [*totals.items()][-1]
     try:
-        require_memory(f"holding {persons:,} persons", persons * _MEMORY_A_PERSON)
+        require_memory(f"holding {count:,} {unit}", count * _MEMORY_A_PERSON)
     except InputError as error:
         raise InputError(f"{error}; synthesize_to writes them to a folder in far less") from None
 
 
-def require_room_on_disk(persons: int, folder: Path) -> None:
+def require_room_on_disk(totals: dict[str, int], replicates: int, folder: Path) -> None:
     """What an interrupted run has already written to the folder counts as room."""
+    unit, count = [*totals.items()][-1]
+    count *= replicates
     written = sum(file.stat().st_size for file in folder.rglob("*.parquet"))
     free = shutil.disk_usage(folder).free
-    if persons * _DISK_A_PERSON > free + written:
+    if count * _DISK_A_PERSON > free + written:
         raise InputError(
-            f"{persons:,} persons need about {_size(persons * _DISK_A_PERSON)} in "
+            f"{count:,} {unit} need about {_size(count * _DISK_A_PERSON)} in "
             f"{folder.parent}, and {_size(free)} is free"
         )
 

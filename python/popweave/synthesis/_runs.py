@@ -1,24 +1,18 @@
-"""A run from tables and a run from a sample. Either gives a population or writes replicates."""
+"""The one runner: takes any method's tasks to workers, and their parts to memory or a folder."""
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
+import pandas as pd
 import pyarrow as pa
 
+from popweave._constraints import Record
 from popweave._files import RUN_FILE
-from popweave._from_tables import (
-    Built,
-    Outcome,
-    Part,
-    Shared,
-    build_population,
-    make_plan,
-    measure,
-    set_up,
-)
-from popweave._model import InputError, progress_bar
+from popweave._from_tables import FromTables
+from popweave._model import InputError, Ints, RunTasks, Tallies, Task, progress_bar
 from popweave.population import Population, made_population, write_record
 from popweave.study import Study, contents
 from popweave.synthesis import _resume
@@ -27,136 +21,112 @@ from popweave.synthesis._room import require_room_in_memory, require_room_on_dis
 from popweave.synthesis._workers import Advance, on_cluster, on_threads
 
 
-class _Run:
+class Method(Protocol):
+    """A way to make a population. Its constructor does all that depends on the study alone."""
+
+    totals: dict[str, Ints]  # For each unit that it makes, how many each area gets.
+
+    def adjustments(self, run: RunTasks) -> pd.DataFrame: ...
+
+    def build(self, seed: int, run: RunTasks) -> Record: ...
+
+
+class Run:
     def __init__(
         self, study: Study, options: Options, threads: int, client: Any, progress: bool
     ) -> None:
         if client is not None and not hasattr(client, "scheduler_info"):
             raise InputError(f"client must be a dask.distributed.Client, not {client!r}")
-        self.study, self.options, self.threads = study, options, threads
-        self.client, self.progress = client, progress
+        self._study, self._options, self._threads = study, options, threads
+        self._client, self._progress = client, progress
         self.inputs = contents(study).hashes()
-
-
-class TableRun(_Run):
-    def __init__(
-        self, study: Study, options: Options, threads: int, client: Any, progress: bool
-    ) -> None:
-        super().__init__(study, options, threads, client, progress)
+        self._method: Method
+        common = contents(study), options.areas, options.tolerance, threads
         with progress_bar("Reconciling the tables", None, show=progress):
-            self.setup = set_up(study, options.areas, options.tolerance, options.cohorts)
-        self.persons = int(self.setup.roster.persons.sum())
-        if not self.persons:
-            raise InputError("the tables count nobody in the areas chosen")
+            if contents(study).samples:
+                from popweave._from_sample import FromSample  # It loads SciPy, which is slow.
+
+                self._method = FromSample(*common, options.method)
+            else:
+                self._method = FromTables(*common, options.cohorts, options.classic)
+        self._totals = {unit: int(some.sum()) for unit, some in self._method.totals.items()}
+        self._size = max(self._totals.values())
+
+    def adjustments(self) -> pd.DataFrame:
+        return self._method.adjustments(partial(self._run, None, {}, lambda _: None))
 
     def population(self, seed: int) -> Population:
-        require_room_in_memory(self.persons)
-        self._make_plan()
-        with progress_bar("Synthesizing", self.persons, show=self.progress) as advance:
-            outcome, record = self._build(seed, None, advance)
-        parts = [outcome.tables.pop(number) for number in sorted(outcome.tables)]
-        tables = [pa.concat_tables(some) for some in zip(*parts, strict=True)]
-        del parts  # So that each column is freed as it is converted.
-        frames = [table.to_pandas(self_destruct=True, split_blocks=True) for table in tables]
-        # A lone part is not copied by Arrow, and would be read-only.
-        is_lone = len(self.plan.parts) == 1
-        households, persons = (frame.copy() if is_lone else frame for frame in frames)
-        return made_population(
-            households, persons, run=record.run, fit=record.fit, tables=record.tables, report=_page
-        )
+        require_room_in_memory(self._totals)
+        parts: dict[int, dict[str, pa.Table]] = {}
+        with progress_bar("Synthesizing", self._size, show=self._progress) as advance:
+            made = self._build(seed, partial(self._run, None, parts, advance))
+        for unit in self._totals:
+            table = pa.concat_tables(parts[number].pop(unit) for number in sorted(parts))
+            frame = table.to_pandas(self_destruct=True, split_blocks=True)
+            # A lone part is not copied by Arrow, and would be read-only.
+            setattr(made, unit, frame.copy() if len(parts) == 1 else frame)
+        return made
 
     def write(self, staging: Path, seeds: Mapping[str, int]) -> None:
-        require_room_on_disk(self.persons * len(seeds), staging)
-        self._make_plan()
-        with progress_bar("Synthesizing", self.persons * len(seeds), show=self.progress) as advance:
+        """Write a population for each seed, to the subfolder of its name."""
+        require_room_on_disk(self._totals, len(seeds), staging)
+        with progress_bar("Synthesizing", self._size * len(seeds), show=self._progress) as advance:
             for name, seed in seeds.items():
                 folder = staging / name
                 if name and (folder / RUN_FILE).exists():
-                    advance(self.persons)
+                    advance(self._size)
                     continue
                 _resume.prepare(folder)
-                _, record = self._build(seed, folder, advance)
-                page = _page(record)
+                made = self._build(seed, partial(self._run, folder, {}, advance))
+                page = _page(made)
                 _resume.tidy(folder)
-                write_record(folder, record.run, record.fit, record.tables, page)
+                write_record(folder, made.run, made.fit, made.tables, page)
 
-    def _make_plan(self) -> None:
-        with progress_bar("Fitting the model", None, show=self.progress):
-            self.plan = make_plan(self.setup, self.threads)
-
-    def _workers(
-        self, shared: Shared, parts: Sequence[Part], advance: Advance
-    ) -> Generator[tuple[int, Built], None, None]:
-        if self.client is None:
-            return on_threads(shared, parts, self.threads, advance)
-        return on_cluster(shared, parts, self.client, advance)
-
-    def _build(
-        self, seed: int, folder: Path | None, advance: Advance
-    ) -> tuple[Outcome, Population]:
-        """The outcome, and a population that has the run's record but no households or persons."""
-        classic, notes = self.options.classic, self.setup.notes
-        outcome = build_population(self.plan, seed, classic, folder, self._workers, advance)
-        measures = measure(self.plan, outcome, "nearest" if classic else "remainders")
-        if outcome.implausible:
-            notes = [
-                *notes,
-                f"{outcome.implausible:,} households break a plausibility rule, since no swap "
-                "within the counts could mend them.",
-            ]
-        run = {
+    def _build(self, seed: int, run: RunTasks) -> Population:
+        """A population that has the run's record, but no households or persons."""
+        made = self._method.build(seed, run)
+        about = {
             "command": "synthesize",
             "seed": seed,
-            "year": self.study.year,
-            "options": self.options.record(),
+            "year": self._study.year,
+            "options": self._options.record(),
             "inputs": self.inputs,
-            "households": int(self.setup.frame[:, :-1].sum()),
-            "persons": self.persons,
-            "proposals": outcome.proposals,
-            "implausible_households": outcome.implausible,
-            "priors": self.setup.priors,
-            "notes": notes,
+            **self._totals,
+            **made.run,
+            "notes": [*self._study.notes, *made.run["notes"]],
         }
-        return outcome, made_population(
-            None, None, run=run, fit=measures.fit, tables=measures.tables
+        return made_population(
+            None, None, run=about, fit=made.fit, tables=made.tables, report=_page
         )
+
+    def _run(
+        self,
+        folder: Path | None,
+        parts: dict[int, dict[str, pa.Table]],
+        advance: Advance,
+        shared: Any,
+        tasks: Sequence[Task],
+        enter: Callable[[int, Tallies], None],
+    ) -> None:
+        """Parts go to ``folder``, where an interrupted run's are kept, or else into ``parts``."""
+        left = []
+        for task in sorted(tasks, key=lambda task: -task.size):  # No large one is left to last.
+            if folder and (tallies := _resume.finished(folder, task.number, self._totals)):
+                enter(task.number, tallies)
+                advance(task.size)
+            else:
+                left.append(task)
+        if self._client is None:
+            results = on_threads(shared, left, folder, self._threads, advance)
+        else:
+            results = on_cluster(shared, left, folder, self._client, advance)
+        with closing(results):
+            for task, (tables, tallies) in results:
+                parts[task.number] = tables
+                enter(task.number, tallies)
 
 
 def _page(population: Population) -> str:
     from popweave.report import render_page
 
     return render_page(population.run, population.fit, population.tables)
-
-
-class SampleRun(_Run):
-    """A sample's areas take milliseconds each, so on a cluster a whole replicate is one task."""
-
-    def population(self, seed: int) -> Population:
-        return next(self._populations([seed]))
-
-    def write(self, staging: Path, seeds: Mapping[str, int]) -> None:
-        left = {
-            n: seed for n, seed in seeds.items() if not (n and (staging / n / RUN_FILE).exists())
-        }
-        for name, population in zip(left, self._populations(list(left.values())), strict=True):
-            _resume.tidy(staging / name)
-            (staging / name).mkdir(exist_ok=True)
-            population._write(staging / name)
-
-    def _populations(self, seeds: list[int]) -> Generator[Population, None, None]:
-        from popweave._from_sample import synthesize_from_sample
-
-        options = self.options
-        make = partial(
-            synthesize_from_sample,
-            self.study,
-            method=options.method,
-            areas=options.areas,
-            tolerance=options.tolerance,
-        )
-        if self.client is None:
-            yield from (make(seed=s, threads=self.threads, progress=self.progress) for s in seeds)
-            return
-        futures = [self.client.submit(make, seed=seed, threads=1, pure=False) for seed in seeds]
-        while futures:
-            yield futures.pop(0).result()

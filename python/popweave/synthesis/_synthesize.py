@@ -5,17 +5,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from popweave._files import require_replaceable, staged_folder
-from popweave._from_tables import set_up
-from popweave._model import MAX_SEED, __version__, checked_seed, thread_count, whole_number
+from popweave._model import __version__, checked_seed, derived_seed, thread_count, whole_number
 from popweave.population import Population
-from popweave.study import Study, contents
+from popweave.study import Study
 from popweave.synthesis import _resume
 from popweave.synthesis._options import TOLERANCE, checked_options
-from popweave.synthesis._runs import SampleRun, TableRun
+from popweave.synthesis._runs import Run
 
 MAX_REPLICATES = 10_000
 
@@ -23,17 +21,24 @@ MAX_REPLICATES = 10_000
 def check(
     study: Study, *, areas: Iterable[str] | str | None = None, tolerance: float = TOLERANCE
 ) -> pd.DataFrame:
-    """Compare a study's tables with each other, and give the adjustments that a run would make.
+    """Compare a study's tables with each other, without making anyone.
+
+    Args:
+        study: with ``areas`` and ``tolerance``, as for ``synthesize``.
+
+    Returns:
+        The adjustments that a run would make, a row for each published figure.
+
+    >>> sexes = pd.DataFrame({"sex": ["male", "female"], "count": [150, 150]})
+    >>> study = pw.Study({"persons": pd.DataFrame({"count": [308]}), "persons_sex": sexes})
+    >>> pw.check(study)["used"].tolist()
+    [154, 154]
 
     Raises:
         InputError: where a run would stop, naming the tables, the area and the difference.
     """
     options = checked_options(study, areas=areas, tolerance=tolerance)
-    if contents(study).samples:
-        from popweave._from_sample import check_sample_study
-
-        return check_sample_study(study, areas=options.areas, tolerance=options.tolerance)
-    return set_up(study, options.areas, options.tolerance, None).tables.adjustments()
+    return Run(study, options, thread_count(None), None, False).adjustments()
 
 
 def synthesize(
@@ -54,6 +59,7 @@ def synthesize(
     """Make households and persons that meet a study's tables, in memory.
 
     Args:
+        study: its tables, and its sample if it has one.
         seed: the same study, options and seed give the same population, on any threads or workers.
         areas: codes of any level to keep to; tables of higher areas then act as shares.
         method: ``anneal``, the default, or the papers' ``classic``. For a study with a sample,
@@ -69,6 +75,12 @@ def synthesize(
         client: a ``dask.distributed.Client`` whose workers build the areas.
         progress: show a progress bar.
 
+    Returns:
+        The population, with its fit to the tables.
+
+    >>> pw.synthesize(pw.Study({"households": pd.DataFrame({"size": [1, 3], "count": [4, 2]})}))
+    <Population: 6 households, 10 persons, 1 area, absolute error 0>
+
     Raises:
         InputError: before any work, if the tables contradict each other or memory is short.
     """
@@ -82,8 +94,8 @@ def synthesize(
         temperatures=temperatures,
         error=error,
     )
-    seed, run = checked_seed(seed), SampleRun if contents(study).samples else TableRun
-    return run(study, options, thread_count(threads), client, progress).population(seed)
+    seed = checked_seed(seed)
+    return Run(study, options, thread_count(threads), client, progress).population(seed)
 
 
 def synthesize_to(
@@ -105,10 +117,14 @@ def synthesize_to(
     Args:
         replicates: make so many independent populations, in the subfolders 1, 2 and so on. The
             first is that of ``seed``, and each has its own seed in its ``run.json``.
-        options: with the other arguments, as for ``synthesize``.
+        options: with ``study``, ``seed``, ``threads``, ``client`` and ``progress``, as for
+            ``synthesize``.
 
     Returns:
         The folder of each population.
+
+    >>> [path.name for path in pw.synthesize_to(pw.tabulate(pw.virtual_city(20)), "out")]
+    ['out']
     """
     checked, seed, target = checked_options(study, **options), checked_seed(seed), Path(folder)
     names = [""]
@@ -116,8 +132,7 @@ def synthesize_to(
         replicates = whole_number("replicates", replicates, 1, MAX_REPLICATES)
         names = [str(number) for number in range(1, replicates + 1)]
     require_replaceable(target)
-    kind = SampleRun if contents(study).samples else TableRun
-    run = kind(study, checked, thread_count(threads), client, progress)
+    run = Run(study, checked, thread_count(threads), client, progress)
     identity = {
         "tables": run.inputs,
         "options": checked.record(),
@@ -125,7 +140,7 @@ def synthesize_to(
         "replicates": replicates,
         "version of popweave": __version__,
     }
-    further = np.random.default_rng(seed).integers(MAX_SEED, size=len(names) - 1).tolist()
+    further = [derived_seed(seed, "replicate", name) for name in names[1:]]
     with staged_folder(target, resume=True) as staging:
         _resume.claim(staging, identity)
         run.write(staging, dict(zip(names, [seed, *further], strict=True)))

@@ -1,58 +1,69 @@
-"""Where parts are built: on this process's threads, or on a Dask cluster."""
+"""Where tasks run: on this process's threads, or on a Dask cluster."""
 
 import pickle
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from popweave._core import synthesis as core
-from popweave._from_tables import Built, Part, Shared, build_part
-from popweave._model import InputError
+from popweave._model import InputError, Tallies, Task
+from popweave.synthesis import _resume
 
 Advance = Callable[[float], None]
+Built = tuple[dict[str, pa.Table], Tallies]
 _GLANCE = 0.1  # Seconds between looks at the progress, and at Ctrl-C.
 
 
+def _build(shared: Any, task: Task, folder: Path | None, watch: core.Watch) -> Built:
+    """With a folder, the tables are written there and do not come back."""
+    tables, tallies = task.build(shared, watch)
+    if folder is None:
+        return tables, tallies
+    _resume.store(folder, task.number, tables, tallies)
+    return {}, tallies
+
+
 def on_threads(
-    shared: Shared, parts: Sequence[Part], threads: int, advance: Advance
-) -> Generator[tuple[int, Built], None, None]:
-    """Yield each part's position and result as it ends."""
-    watch, seen = core.Watch(), 0
+    shared: Any, tasks: Sequence[Task], folder: Path | None, threads: int, advance: Advance
+) -> Generator[tuple[Task, Built], None, None]:
+    """Yield each task and its result as it ends."""
+    watch, ended, shown = core.Watch(), 0, 0
     pool = ThreadPoolExecutor(threads, thread_name_prefix="popweave")
     try:
-        running = {
-            pool.submit(build_part, shared, part, watch): at for at, part in enumerate(parts)
-        }
+        running = {pool.submit(_build, shared, task, folder, watch): task for task in tasks}
         while running:
-            # Waiting on the oldest few keeps each look cheap, however many parts there are.
+            # Waiting on the oldest few keeps each look cheap, however many tasks there are.
             oldest = list(islice(running, 4 * threads))
             for future in wait(oldest, _GLANCE, FIRST_COMPLETED).done:
+                ended += running[future].size
                 yield running.pop(future), future.result()
-            done = watch.persons_done()
-            advance(done - seen)
-            seen = done
+            done = max(ended, watch.persons_done())
+            advance(done - shown)
+            shown = done
     finally:
         watch.cancel()
         pool.shutdown(cancel_futures=True)
 
 
 def on_cluster(
-    shared: Shared, parts: Sequence[Part], client: Any, advance: Advance
-) -> Generator[tuple[int, Built], None, None]:
+    shared: Any, tasks: Sequence[Task], folder: Path | None, client: Any, advance: Advance
+) -> Generator[tuple[Task, Built], None, None]:
     from distributed import as_completed
 
     # As a task's result, unlike scattered data, it can be made again when a worker is lost.
     common = client.submit(_unpack, pickle.dumps(shared), pure=False)
     running = {
-        client.submit(_build_packed, common, pickle.dumps(part), pure=False, priority=-at): at
-        for at, part in enumerate(parts)
+        client.submit(_build_packed, common, pickle.dumps(t), folder, pure=False, priority=-at): t
+        for at, t in enumerate(tasks)
     }
     try:
         for future, built in as_completed(list(running), with_results=True, loop=client.loop):
-            at = running.pop(future)
-            advance(sum(int(job.block.roster.sum()) for job in parts[at].jobs))
-            yield at, built
+            advance(running[future].size)
+            yield running.pop(future), built
     finally:
         client.cancel(list(running))
 
@@ -62,8 +73,8 @@ def _unpack(packed: bytes) -> Any:
     return pickle.loads(packed)
 
 
-def _build_packed(shared: Shared, packed: bytes) -> Built:
-    return build_part(shared, _unpack(packed))
+def _build_packed(shared: Any, packed: bytes, folder: Path | None) -> Built:
+    return _build(shared, _unpack(packed), folder, core.Watch())
 
 
 def connect(address: str) -> Any:

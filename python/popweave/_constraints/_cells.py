@@ -1,15 +1,23 @@
-"""What two ways of cutting the same points have in common: the smallest parts that both can sum."""
+"""Two ways of cutting the same units into cells, and the cells that they have in common.
+
+Ages cut at 15 and 65, and ages cut at 5, 15 and 40, have the common cells 0-14 and 15+. Those are
+the smallest that both can sum, so that is where two tables can be compared.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from popweave._from_tables._records import Flags, Floats, Ints
+from popweave._model import Flags, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """The first cells are listed. Any others must be empty, but for the last, which is free."""
+    """The cell of each point. A point is one thing that a unit can be, such as a woman of 31.
+
+    The first cells are those that a table lists. The others hold what it leaves out. They must be
+    empty, except for the very last, of which the table says nothing.
+    """
 
     of_point: Ints
     listed: int
@@ -18,24 +26,28 @@ class Cells:
 
     @classmethod
     def plain(cls, of_point: Ints, count: int) -> "Cells":
+        """Cells that are all listed."""
         return cls(of_point, count, count)
 
 
-@dataclass(frozen=True, eq=False)
-class Side:
-    """How one of the two cuts makes up the parts."""
+ONE_CELL = Cells.plain(np.zeros((), dtype=np.intp), 1)  # For a plain total.
 
-    part: Ints  # By listed cell.
-    is_open: Flags  # By part: some of its points are free on this side.
+
+@dataclass(frozen=True, eq=False)
+class Common:
+    """How one of two cuts makes up their common cells."""
+
+    of_cell: Ints  # By listed cell.
+    is_open: Flags  # By common cell: this cut says nothing of some of its points.
 
     def bounds(self, values: Floats) -> tuple[Floats, Floats]:
-        """The least and the most units that values by [row, cell] allow, as [row, part]."""
-        values = values[:, : len(self.part)]
+        """The least and the most units that values by [row, cell] allow in each common cell."""
+        values = values[:, : len(self.of_cell)]
         free = np.isnan(values)
-        low = add_columns(np.where(free, 0, values), self.part, len(self.is_open))
+        low = add_columns(np.where(free, 0, values), self.of_cell, len(self.is_open))
         is_open = self.is_open
         if free.any():
-            is_open = is_open | (add_columns(free.astype(float), self.part, len(is_open)) > 0)
+            is_open = is_open | (add_columns(free.astype(float), self.of_cell, len(is_open)) > 0)
         return low, np.where(is_open, np.inf, low)
 
 
@@ -77,7 +89,7 @@ def paired_cells(one: Cells, other: Cells) -> tuple[Ints, Ints]:
     return a[possible], b[possible]
 
 
-def shared_parts(one: Cells, other: Cells) -> tuple[Side, Side]:
+def common_cells(one: Cells, other: Cells) -> tuple[Common, Common]:
     a, b = paired_cells(one, other)
     in_a, in_b = a < one.listed, b < other.listed
     both = in_a & in_b
@@ -85,4 +97,4 @@ def shared_parts(one: Cells, other: Cells) -> tuple[Side, Side]:
     a_open, b_open = np.zeros((2, count), dtype=np.bool_)
     a_open[of_b[b[in_b & ~in_a & (a == one.count - 1)]]] = True
     b_open[of_a[a[in_a & ~in_b & (b == other.count - 1)]]] = True
-    return Side(of_a, a_open), Side(of_b, b_open)
+    return Common(of_a, a_open), Common(of_b, b_open)

@@ -1,0 +1,48 @@
+// Rows and variables that hang together, such as those of one area, and the two steps on them.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "core/random.hpp"
+
+namespace popweave::fit {
+
+struct Term {
+  std::int32_t index;  // Of the variable in a row, or of the row in a column.
+  std::int32_t coefficient;
+};
+
+struct Row {
+  std::span<const Term> terms;
+  double low;  // For a share, its part of the group: a group's shares add up to 1.
+  double high;
+  double priority;
+  bool is_share;
+
+  [[nodiscard]] double wanted(double total) const { return std::clamp(total, low, high); }
+  [[nodiscard]] double sum(std::span<const double> values) const {
+    double total = 0;
+    for (const Term term : terms) total += values[term.index] * term.coefficient;
+    return total;
+  }
+};
+
+struct Problem {
+  std::vector<Term> terms;
+  std::vector<Row> rows;
+  std::vector<std::span<Row>> groups;  // Of shares.
+  std::vector<double> values;
+};
+
+// Iterative proportional fitting. Shares that do not fit give way to the counts. Returns whether
+// the counts hold to within `near`.
+bool rake(Problem& problem, double near);
+
+// Takes values that have been rounded to their floors or ceilings, and changes them by steps of
+// one until the rows hold again. It searches for longer if raking showed that they `can_hold`.
+void restore_sums(Problem& problem, std::span<double> whole, bool can_hold, Random random);
+
+}  // namespace popweave::fit

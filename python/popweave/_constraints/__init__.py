@@ -1,0 +1,15 @@
+"""Tables as margins over areas and cells: one reconciliation, solver and record of the fit."""
+
+from popweave._constraints._cells import (
+    ONE_CELL,
+    Cells,
+    add_columns,
+    add_rows,
+    connect,
+    paired_cells,
+)
+from popweave._constraints._locate import holders, holding
+from popweave._constraints._margins import Margin, margin_notes, table_margins
+from popweave._constraints._reconcile import LEAST_TOTAL, MAX_POINTS, Counts, Reconciler
+from popweave._constraints._record import Record, record
+from popweave._constraints._sums import Bounds, Sums, Terms, coarsened
