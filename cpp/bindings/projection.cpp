@@ -68,13 +68,13 @@ void bind_draws(py::module_& module) {
     Shape shape{};
     std::copy_n(probability.shape(), shape.size(), shape.begin());
     const Agents agents = agents_of(columns);
-    const Cells cells(shape, view(zone_of_area));
+    const RateCells cells(shape, view(zone_of_area));
     return to_numpy(
         released([&] { return draw(agents, cells, view(probability), stream, threads); }));
   });
   module.def("count", [](const py::dict& columns, const Shape& shape, const Rows& zone_of_area) {
     const Agents agents = agents_of(columns);
-    const Cells cells(shape, view(zone_of_area));
+    const RateCells cells(shape, view(zone_of_area));
     return to_numpy(released([&] { return count(agents, cells); }));
   });
   module.def("uniform", [](const Array<std::uint64_t>& keys, std::uint64_t stream) {

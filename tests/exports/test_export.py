@@ -8,13 +8,14 @@ import pandas as pd
 import pytest
 
 import popweave as pw
-from popweave.exports import FORMATS, _contacts, _matsim, _source
+from popweave.exports import FORMATS, _contacts, _matsim
+from popweave.population import UnitReader, _reader
 
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
     """So that even a small population crosses the ends of pieces."""
-    monkeypatch.setattr(_source, "ROWS", 70)
+    monkeypatch.setattr(_reader, "BATCH_ROWS", 70)
     monkeypatch.setattr(_contacts, "EDGES", 16)
     monkeypatch.setattr(_matsim, "_ELEMENTS", 50)
 
@@ -104,7 +105,7 @@ def test_contacts_join_every_two_housemates_once(city, tmp_path, shuffled):
 
 @pytest.mark.parametrize("format", FORMATS)
 def test_a_folder_streams_to_the_same_bytes_as_memory(city, folder, tmp_path, format, monkeypatch):
-    monkeypatch.delattr(_source, "read_units")  # It reads whole tables.
+    monkeypatch.delattr(UnitReader, "whole")
     streamed = pw.export(folder, tmp_path / "streamed", format=format)
     held = pw.export(city, tmp_path / "held", format=format)
     for one, other in zip(streamed, held, strict=True):
@@ -169,7 +170,7 @@ def test_only_an_unchanged_export_of_the_same_format_is_replaced(city, tmp_path)
     ("columns", "format", "cause"),
     [
         ({"size": [1]}, "xml", "format must be one of csv, matsim, contacts"),
-        ({"size": [1]}, "contacts", "need both households and persons"),
+        ({"size": [1]}, "contacts", "needs both households and persons"),
         ({"note": ["bell\a"]}, "matsim", "column note: .* that XML forbids"),
         ({"pets": [[1, 2]]}, "csv", "column pets holds list"),
         ({"mixed": [1, "a"]}, "csv", "households cannot be exported"),

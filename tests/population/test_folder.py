@@ -88,3 +88,33 @@ def test_a_wrong_folder_is_explained(population, tmp_path):
     population.save(tmp_path / "1")
     with pytest.raises(pw.InputError, match="name one of the folders in it"):
         pw.load(tmp_path)
+
+
+def test_a_fit_may_have_the_error_against_the_published_figures(population, tmp_path):
+    population.fit = population.fit.assign(published_error=[4.0, 0.0])
+    population.save(tmp_path / "out")
+    pd.testing.assert_frame_equal(pw.load(tmp_path / "out").fit, population.fit)
+
+
+READERS = {
+    "load": lambda folder, out: len(pw.load(folder).persons),
+    "project": lambda folder, out: len(pw.project(folder, years=0).persons),
+    "export": lambda folder, out: len(pd.read_csv(pw.export(folder, out)[1])),
+}
+
+
+@pytest.mark.parametrize("read", READERS.values(), ids=READERS)
+def test_every_command_takes_a_column_from_the_names_of_folders(population, tmp_path, read):
+    population.households.to_parquet(tmp_path / "households.parquet")
+    population.persons.to_parquet(tmp_path / "persons.parquet", partition_cols=["sex"])
+    assert read(tmp_path, tmp_path / "out") == len(population.persons)
+
+
+@pytest.mark.parametrize("read", READERS.values(), ids=READERS)
+def test_every_command_refuses_parts_with_different_columns(population, tmp_path, read):
+    population.households.to_parquet(tmp_path / "households.parquet")
+    (parts := tmp_path / "persons.parquet").mkdir()
+    population.persons[:9].to_parquet(parts / "a.parquet")
+    population.persons[9:].assign(job=1).to_parquet(parts / "b.parquet")
+    with pytest.raises(pw.InputError, match=r"b\.parquet has other columns than"):
+        read(tmp_path, tmp_path / "out")

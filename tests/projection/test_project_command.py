@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import popweave as pw
-from popweave.projection import _output, _roster
+from popweave.projection import _origin, _output
 from projection.families import in_areas, project
 
 
@@ -41,7 +41,7 @@ def test_the_start_is_never_overwritten(city, command):
 
 def test_batches_do_not_change_the_result(city, tmp_path, monkeypatch):
     whole = project(city, 2)
-    for module in (_output, _roster):
+    for module in (_output, _origin):
         monkeypatch.setattr(module, "BATCH", 700)
     project(city, 2, out=tmp_path / "out")
     assert (tmp_path / "out/persons.parquet").is_dir()

@@ -6,7 +6,7 @@
 
 namespace popweave::projection {
 
-Cells::Cells(std::array<std::size_t, 5> shape, std::span<const std::int32_t> zone_of_area)
+RateCells::RateCells(std::array<std::size_t, 5> shape, std::span<const std::int32_t> zone_of_area)
     : zone_of_area_(zone_of_area) {
   const std::array<std::size_t, 5> full{shape[0], kStatuses, kParities, kSexes, kAges};
   for (std::size_t axis = shape.size(); axis-- > 0;) {
@@ -24,7 +24,7 @@ Cells::Cells(std::array<std::size_t, 5> shape, std::span<const std::int32_t> zon
   }
 }
 
-void Cells::locate(const Agents& agents, Row first, Row last, Run& cells) const {
+void RateCells::locate(const Agents& agents, Row first, Row last, Run& cells) const {
   // Within a zone a cell fits 16 bits, in which the compiler does eight persons at once.
   const auto by_status = static_cast<std::uint16_t>(stride_[1]);
   const auto by_parity = static_cast<std::uint16_t>(stride_[2]);
@@ -50,8 +50,8 @@ void Cells::locate(const Agents& agents, Row first, Row last, Run& cells) const 
   }
 }
 
-std::vector<Row> draw(const Agents& agents, const Cells& cells, std::span<const double> probability,
-                      std::uint64_t stream, int threads) {
+std::vector<Row> draw(const Agents& agents, const RateCells& cells,
+                      std::span<const double> probability, std::uint64_t stream, int threads) {
   if (probability.size() != cells.size()) throw std::invalid_argument("one probability a cell");
   // keyed_bits < limit says the same as keyed_uniform < probability.
   std::vector<std::uint64_t> limits(probability.size());
@@ -77,7 +77,7 @@ std::vector<Row> draw(const Agents& agents, const Cells& cells, std::span<const 
                 });
 }
 
-std::vector<std::int64_t> count(const Agents& agents, const Cells& cells) {
+std::vector<std::int64_t> count(const Agents& agents, const RateCells& cells) {
   std::vector<std::int64_t> counts(cells.size());
   const Agents local = agents;  // A copy, which the stores below cannot alias.
   Run cell;

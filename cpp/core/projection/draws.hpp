@@ -8,10 +8,10 @@
 namespace popweave::projection {
 
 // The cells of a table by zone, marital status, parity, sex and age. A zone is a set of areas.
-class Cells {
+class RateCells {
  public:
   // An axis of length 1 is one that the table does not vary along. Throws on any other mismatch.
-  Cells(std::array<std::size_t, 5> shape, std::span<const std::int32_t> zone_of_area);
+  RateCells(std::array<std::size_t, 5> shape, std::span<const std::int32_t> zone_of_area);
 
   [[nodiscard]] std::size_t size() const { return size_; }
 
@@ -25,10 +25,10 @@ class Cells {
 };
 
 // The living whose draw falls below the probability of their cell.
-std::vector<Row> draw(const Agents& agents, const Cells& cells, std::span<const double> probability,
-                      std::uint64_t stream, int threads);
+std::vector<Row> draw(const Agents& agents, const RateCells& cells,
+                      std::span<const double> probability, std::uint64_t stream, int threads);
 
 // The number of the living in each cell.
-std::vector<std::int64_t> count(const Agents& agents, const Cells& cells);
+std::vector<std::int64_t> count(const Agents& agents, const RateCells& cells);
 
 }  // namespace popweave::projection

@@ -12,5 +12,12 @@ from popweave._files._reading import (
     read_parquet,
     read_table,
 )
-from popweave._files._staging import RUN_FILE, require_replaceable, staged_folder
+from popweave._files._staging import (
+    RUN_FILE,
+    require_replaceable,
+    require_writable,
+    staged_files,
+    staged_folder,
+    writing,
+)
 from popweave._files._text import decode, fold, fold_name, plain, quoted

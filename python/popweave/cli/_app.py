@@ -33,18 +33,19 @@ def _root(
     """Turn census tables into households and persons, evaluate them and project them."""
 
 
-def print_table(title: str, frame: pd.DataFrame) -> None:
-    """Print a small table: text on the left, numbers on the right with separators."""
+def print_table(title: str, frame: pd.DataFrame, *, narrow: bool = False) -> None:
+    """Print a small table with its figures as the report shows them.
+
+    If ``narrow``, a heading takes a line a word, so that a long one does not squeeze the figures.
+    """
+    from popweave.report import shown_columns
+
     table = Table(title=Text(title), title_justify="left", box=box.SIMPLE_HEAD)
-    for name, values in frame.items():
-        numeric = pd.api.types.is_numeric_dtype(values)
-        table.add_column(Text(str(name)), justify="right" if numeric else "left", overflow="fold")
-    for row in frame.itertuples(index=False):
-        table.add_row(*(Text(_shown(value)) for value in row))
+    table.pad_edge, table.collapse_padding = not narrow, narrow
+    columns = shown_columns(frame)
+    for column in columns:
+        heading = Text(column.heading.replace(" ", "\n") if narrow else column.heading)
+        table.add_column(heading, justify="right" if column.numeric else "left", overflow="fold")
+    for row in zip(*(column.cells for column in columns), strict=True):
+        table.add_row(*map(Text, row))
     Console().print(table)
-
-
-def _shown(value: object) -> str:
-    if isinstance(value, float):
-        return "" if pd.isna(value) else f"{value:,.0f}" if value.is_integer() else f"{value:,.3f}"
-    return f"{value:,}" if isinstance(value, int) else str(value)

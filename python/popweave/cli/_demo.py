@@ -25,7 +25,7 @@ def demo(
     """
     import popweave as pw
     from popweave._model import MAX_SEED
-    from popweave.population import REPORT_FILE, write_record, write_units
+    from popweave.population import REPORT_FILE, unit_frames, write_record, write_units
 
     with staged_folder(out) as staging:
         city = pw.virtual_city(households, seed=seed)
@@ -37,14 +37,12 @@ def demo(
             for own in (seed, (seed + 1) % MAX_SEED)
         )
         fit = first.tables["fit_tables"][["table", "target", "absolute_error"]]
-        print_table(
-            "Synthesized from its tables", fit.rename(columns=lambda n: n.replace("_", " "))
-        )
+        print_table("Synthesized from its tables", fit)
         evaluation = pw.evaluate([first, second], city, threads=threads)
         print_evaluation(evaluation)
         city.save(staging / "reference")
         study.save(staging / "study")
-        write_units(staging, first.households, first.persons)
+        write_units(staging, unit_frames(first))
         evaluation.save_report(staging / REPORT_FILE)
         write_record(staging, first.run, first.fit, first.tables)
     print(f"The population is in {out}; open {out / REPORT_FILE}")

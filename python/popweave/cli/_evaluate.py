@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import pandas as pd
 import typer
-from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
+from popweave._files import require_writable
 from popweave._model import InputError
-from popweave.cli._app import Threads, app
+from popweave.cli._app import Threads, app, print_table
 
 if TYPE_CHECKING:
     from popweave.evaluation import Evaluation
@@ -46,7 +45,6 @@ def evaluate(
     Example: popweave evaluate out city --ard age:area,sex --json out.json --report out.html
     """
     from popweave import evaluation
-    from popweave.evaluation import require_writable
 
     for file in filter(None, (json, report)):
         require_writable(file)
@@ -70,7 +68,7 @@ def evaluate(
 def _measures(options: list[str]) -> dict[str, list[str]]:
     measures = {}
     for option in options:
-        measure, _, keys = (part.strip() for part in option.partition(":"))
+        measure, _, keys = (text.strip() for text in option.partition(":"))
         if not measure or "," in measure:
             raise InputError(f"--ard {option} is not like age:area,sex")
         if measure in measures:
@@ -91,7 +89,7 @@ def print_evaluation(evaluation: "Evaluation") -> None:
 
 def _print_block(console: Console, block: "Block") -> None:
     """Print what a terminal can show of a block of the report."""
-    from popweave.report import Section, shown_columns
+    from popweave.report import Section
 
     if isinstance(block, Section):
         console.print(Text(block.title, style="bold"))
@@ -102,14 +100,4 @@ def _print_block(console: Console, block: "Block") -> None:
     elif isinstance(block, list):
         console.print(Text("\n".join(block) + "\n"))
     elif isinstance(block, pd.DataFrame):
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-        columns = shown_columns(block)
-        for column in columns:
-            # A heading takes a line a word, so that a long one does not squeeze the figures.
-            heading = Text(column.heading.replace(" ", "\n"))
-            table.add_column(
-                heading, justify="right" if column.numeric else "left", overflow="fold"
-            )
-        for row in zip(*(column.cells for column in columns), strict=True):
-            table.add_row(*map(Text, row))
-        console.print(table)
+        print_table("", block, narrow=True)

@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from popweave._files import require_replaceable, staged_folder
-from popweave._model import InputError
 from popweave.cli._app import Seed, Threads, app, print_table
 
 _Population = Annotated[Path, typer.Argument(help="The population to start from.")]
@@ -68,11 +67,11 @@ def project(
         progress=True,
         out=out,
     )
-    path = result.tables["years"].astype({"year": str})
+    path = result.tables["years"]
     shown = path.iloc[sorted({*range(0, years, max(years // 6, 1)), years})]
     print_table(f"{out}: the population of {result.run['year']}", shown)
     if len(gaps := result.tables.get("calibration", path[:0])):
-        print_table("Against the benchmark", largest_gaps(gaps).astype({"year": str}))
+        print_table("Against the benchmark", largest_gaps(gaps))
     for sentence in (*result.run["priors"], *result.run["notes"]):
         print(sentence)
     print(f"Open {out / 'report.html'} for the pyramids and paths.")
@@ -97,7 +96,7 @@ def rates(
 
     tables = projection.default_rates() if counts is None else projection.estimate_rates(counts)
     # Rates are for editing, so nothing that is already there counts as replaceable.
-    with staged_folder(out, foreign=lambda folder: next(folder.iterdir(), None)) as staging:
+    with staged_folder(out, "new") as staging:
         for name, table in tables.items():
             table.to_csv(staging / f"{name}.csv", index=False)
     print(f"{out}: {', '.join(tables)}")
@@ -127,9 +126,7 @@ def starting_sample(
     """
     from popweave import load, projection
 
-    require_replaceable(out)
-    if population.resolve().is_relative_to(out.resolve()):
-        raise InputError(f"writing to {out} would destroy the population in {population}")
+    require_replaceable(out, apart=[population])
     sample = projection.starting_sample(
         load(population), targets=targets, persons=persons, tolerance=tolerance, seed=seed
     )

@@ -6,9 +6,8 @@ from typing import Annotated
 import typer
 
 from popweave._files import require_replaceable
-from popweave._model import InputError
 from popweave.cli._app import Seed, Threads, app
-from popweave.study import _foreign_file, contents
+from popweave.study import contents
 
 StudyFolder = Annotated[Path, typer.Argument(help="The study folder to write.")]
 Truth = Annotated[
@@ -89,8 +88,6 @@ def virtual_street(
 
 def _require_writable(study: Path, truth: Path | None) -> None:
     """Refuse, before any work, folders that cannot both be written."""
-    require_replaceable(study, _foreign_file)
+    require_replaceable(study, "study", apart=[truth])
     if truth is not None:
-        one, other = study.resolve(), truth.resolve()
-        if one.is_relative_to(other) or other.is_relative_to(one):
-            raise InputError(f"{study} and {truth} overlap; give the truth a folder of its own")
+        require_replaceable(truth, apart=[study])

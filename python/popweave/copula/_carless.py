@@ -1,8 +1,7 @@
 """Where households without a car live (Nejad et al., 2021, section 5)."""
 
 import math
-import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -16,15 +15,21 @@ from popweave._from_sample import is_number, sample_sections
 from popweave._model import MAX_SEED, InputError, checked_seed, random_stream
 from popweave.copula._logit import Logit, in_cell
 from popweave.copula._map import Boundaries, draw_map, read_boundaries
-from popweave.population import UNIT_FILES, Population, load, write_record
+from popweave.population import (
+    UNIT_FILES,
+    Population,
+    PopulationOrFolder,
+    load,
+    replicates_in,
+    write_record,
+)
 
-Source = Population | str | PathLike[str]
 _MEASURES = ("carless", "low_income", "carless_low_income")
 _LISTED_AREAS = 20
 
 
 def carless(
-    populations: Source | Iterable[Source],
+    populations: PopulationOrFolder | Iterable[PopulationOrFolder],
     *,
     model: Logit | None = None,
     low_income: float = 25_000,
@@ -49,6 +54,10 @@ def carless(
         ``low_income`` and ``carless_low_income``, each with its ``_share`` and the ``_lower`` and
         ``_upper`` ends of its interval. One replicate has no interval, and a model then gives
         its expected counts instead of a draw.
+
+    >>> homes = pd.DataFrame({"area": "north", "vehicles": [0, 0, 1], "income": 30_000})
+    >>> pw.copula.carless(pw.Population(homes))["carless"].tolist()
+    [2.0]
     """
     seed = checked_seed(seed)
     _require_between("level", level, 0, 1)
@@ -60,9 +69,12 @@ def carless(
     elif geojson is not None:
         raise InputError("the map goes into the report: give out as well, or call carless_map")
     features = None if geojson is None else read_boundaries(geojson)
-    sources = list(_replicates(populations))
+    sources = list(replicates_in(populations))
     if not sources:
         raise InputError("there is no population to count")
+    for source in sources:
+        if not isinstance(source, Population | str | PathLike):
+            raise InputError(f"expected a population or its folder, not {type(source).__name__}")
     seeds = random_stream(seed, "carless").integers(MAX_SEED, size=len(sources)).tolist()
     counts = []
     for number in reversed(range(len(sources))):  # One in memory at a time, and the first last.
@@ -100,18 +112,6 @@ def _require_own_folder(out: Path) -> None:
         raise InputError(
             f"{out} holds a population, which writing there would destroy; name a new folder"
         )
-
-
-def _replicates(populations: Source | Iterable[Source]) -> Iterator[Population | Path]:
-    several = [populations] if isinstance(populations, Population | str | PathLike) else populations
-    for source in several:
-        if isinstance(source, Population):
-            yield source
-        elif not isinstance(source, str | PathLike):
-            raise InputError(f"expected a population or its folder, not {type(source).__name__}")
-        else:
-            inner = [p for p in Path(source).glob("*/") if re.fullmatch("[0-9]+", p.name)]
-            yield from sorted(inner, key=lambda path: int(path.name)) or [Path(source)]
 
 
 def _counts(

@@ -1,10 +1,9 @@
 """Every measure of a population, or of its replicates, in one call."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,17 +11,17 @@ import pandas as pd
 
 from popweave._model import FAMILY_TYPES, InputError, thread_count
 from popweave.evaluation import _ard, _disclosure, _matching, _unused
-from popweave.evaluation._counts import Cells, Counts, Source, as_population, has_members
+from popweave.evaluation._counts import Cells, Counts, as_population, has_members
 from popweave.evaluation._evaluation import Evaluation, Subject
-from popweave.population import UNIT_FILES
+from popweave.population import PopulationOrFolder, replicates_in
 from popweave.study import Study, read_study
 
 _NAMED_IN_A_NOTE = 5
 
 
 def evaluate(
-    synthetic: Source | Iterable[Source],
-    reference: Source | None = None,
+    synthetic: PopulationOrFolder | Iterable[PopulationOrFolder],
+    reference: PopulationOrFolder | None = None,
     *,
     tables: Study | str | PathLike[str] | None = None,
     ard: Mapping[str, Sequence[str]] | None = None,
@@ -41,6 +40,9 @@ def evaluate(
             ``popweave.evaluation.stratified_ard``. One of the paper's measures takes the new keys.
         within_areas: match households only within their own area. The paper ignores areas.
         threads: all cores by default. The result does not depend on it.
+
+    >>> pw.evaluate(pw.virtual_city(50), pw.virtual_city(50)).exact_share
+    1.0
     """
     if not isinstance(ard or {}, Mapping):
         raise InputError('ard must give keys by measure, as in {"age": ["area", "sex"]}')
@@ -54,33 +56,20 @@ def evaluate(
         {measure: _ard.checked_keys(measure, keys) for measure, keys in (ard or {}).items()},
         _matching.Classifier(within_areas=within_areas, threads=thread_count(threads)),
     )
-    for counts in _replicates(synthetic):
-        measuring.add(counts)
+    for number, source in enumerate(replicates_in(synthetic), 1):
+        measuring.add(
+            _counts_of(source, "synthetic" if source is synthetic else f"replicate {number}")
+        )
     return measuring.result()
 
 
-def _counts_of(source: Source, name: str) -> Counts:
+def _counts_of(source: PopulationOrFolder, name: str) -> Counts:
     population = as_population(source, name)
     return Counts(population, name if population is source else str(source))
 
 
-def _replicates(synthetic: Source | Iterable[Source]) -> Iterator[Counts]:
-    if isinstance(synthetic, str | PathLike) and not _holds_units(folder := Path(synthetic)):
-        numbered = [path for path in folder.glob("*") if path.name.isdecimal() and path.is_dir()]
-        synthetic = sorted(numbered, key=lambda path: int(path.name)) or synthetic
-    if isinstance(synthetic, Iterable) and not isinstance(synthetic, str | pd.DataFrame):
-        for number, source in enumerate(synthetic, 1):
-            yield _counts_of(source, f"replicate {number}")
-    else:
-        yield _counts_of(synthetic, "synthetic")
-
-
-def _holds_units(folder: Path) -> bool:
-    return any((folder / name).exists() for name in UNIT_FILES)
-
-
 @dataclass(frozen=True)
-class _Side:
+class _Compared:
     """What is kept of a population with members in order to compare others with it."""
 
     households: _matching.Classified
@@ -101,8 +90,8 @@ class _Measuring:
         self.reference, self.study, self.classifier = reference, study, classifier
         self.ard = ard
         self.maxima: dict[str, Cells] = {}
-        self.truth: _Side | None = None
-        self.previous: _Side | None = None
+        self.truth: _Compared | None = None
+        self.previous: _Compared | None = None
         self.subject: Subject | None = None
         self.replicates = 0
         self.found: dict[str, list[Any]] = defaultdict(list)
@@ -173,15 +162,15 @@ class _Measuring:
         else:
             self.maxima = {m: _ard.maxima(self.reference, m, keys) for m, keys in self.ard.items()}
 
-    def _side(self, counts: Counts) -> _Side:
+    def _side(self, counts: Counts) -> _Compared:
         households = self.classifier.classify(counts)
         # Most other counts of persons are sums of this one.
         counts.table("persons", [*_ard.PAPER_KEYS["person_age"], "age"])
-        return _Side(
+        return _Compared(
             households, self.classifier.area_codes(households), _unused.open_tables(counts)
         )
 
-    def _compare(self, ours: _Side, theirs: _Side, whose: str) -> None:
+    def _compare(self, ours: _Compared, theirs: _Compared, whose: str) -> None:
         within = self.classifier.within_areas
         shared = not ours.areas.isdisjoint(theirs.areas)
         if within and not shared:
@@ -202,7 +191,7 @@ class _Measuring:
             _unused.fit_to_counts(ours.open_tables, theirs.open_tables)
         )
 
-    def _note_differences(self, ours: _Side, theirs: _Side) -> None:
+    def _note_differences(self, ours: _Compared, theirs: _Compared) -> None:
         types = [
             {FAMILY_TYPES[code] for code in np.flatnonzero(side.households.by_family_type)}
             for side in (ours, theirs)
@@ -266,7 +255,9 @@ def _mean(replicates: list[Any]) -> Any:
     return stacked.groupby(level=stacked.index.names, sort=False).mean()
 
 
-def _match_tables(outcomes: list[Any], truth: _Side | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _match_tables(
+    outcomes: list[Any], truth: _Compared | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     if truth is None:
         return pd.DataFrame(), pd.DataFrame()
     mean = np.mean(outcomes, axis=0)
@@ -298,7 +289,7 @@ def _ard_table(replicates: list[Any], keys: Mapping[str, Sequence[str]]) -> pd.D
     return table
 
 
-def _with_share(replicates: list[Any], between: list[Any], part: str, whole: str) -> pd.DataFrame:
+def _with_share(replicates: list[Any], between: list[Any], some: str, whole: str) -> pd.DataFrame:
     """The mean over replicates, with one column as a share of another and its yardstick."""
     if not replicates:
         return pd.DataFrame()
@@ -306,7 +297,7 @@ def _with_share(replicates: list[Any], between: list[Any], part: str, whole: str
     for name, frames in (("share", replicates), ("between_replicates_share", between)):
         if frames:
             mean = _mean(frames)
-            table[name] = mean[part] / mean[whole].where(mean[whole] > 0)
+            table[name] = mean[some] / mean[whole].where(mean[whole] > 0)
     return table.reset_index()
 
 

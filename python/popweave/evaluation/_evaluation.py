@@ -9,7 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from popweave._model import InputError, __version__
+from popweave._files import require_writable, staged_files, writing
+from popweave._model import __version__
 from popweave.evaluation._counts import Counts, has_members
 
 
@@ -61,6 +62,12 @@ class Evaluation:
             leave open.
         table_fit: the error in each of the given ``tables``, and whether the synthesis ``used`` it.
         notes: how the populations differ, and what could not be measured.
+        _exact_shares, _within_areas, _subject: private; what the JSON and the report also need.
+
+    >>> evaluation = pw.evaluate(pw.virtual_city(50), pw.virtual_city(50))
+    >>> evaluation.save_json("evaluation.json")
+    >>> evaluation.to_dict()["match"]["exact_share"]
+    1.0
     """
 
     replicates: int
@@ -112,11 +119,12 @@ class Evaluation:
         }
 
     def save_json(self, file: str | PathLike[str]) -> None:
+        """Write ``to_dict()`` to ``file``, whole or not at all."""
         text = json.dumps(self.to_dict(), indent=1, ensure_ascii=False, allow_nan=False)
         _write_whole(Path(file), text + "\n")
 
     def save_report(self, file: str | PathLike[str]) -> None:
-        """Write the page of the first replicate's run, with this evaluation in it."""
+        """Write to ``file`` the page of the first replicate's run, with this evaluation in it."""
         from popweave.evaluation._sections import headlines, report_sections
         from popweave.report import render_page
 
@@ -138,24 +146,11 @@ def _records(frame: pd.DataFrame) -> list[dict[str, object]]:
     return [{str(name): _plain(value) for name, value in row.items()} for row in rows]
 
 
-def require_writable(file: Path) -> None:
-    if file.is_dir():
-        raise InputError(f"{file} is a folder; name a file to write")
-    if not file.parent.is_dir():
-        raise InputError(f"{file}: there is no folder {file.parent} to write into")
-
-
 def _write_whole(file: Path, text: str) -> None:
     require_writable(file)
     if file.exists() and not file.is_file():  # A pipe or a device cannot be replaced.
         file.write_text(text, encoding="utf-8")
         return
     file = file.resolve()
-    partial = file.with_name(f".{file.name}.partial")
-    try:
-        partial.write_text(text, encoding="utf-8")
-        partial.replace(file)
-    except OSError as error:
-        raise InputError(f"{file} cannot be written: {error.strerror}") from error
-    finally:
-        partial.unlink(missing_ok=True)
+    with writing(file), staged_files(file.parent, [file.name]) as staging:
+        (staging / file.name).write_text(text, encoding="utf-8")

@@ -6,24 +6,18 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from popweave._model import InputError
 from popweave.exports._csv import write_table
-from popweave.exports._source import Source
+from popweave.population import PopulationReader
 
-EDGES = 1 << 19  # In one piece. One large institution alone can have millions.
-
-
-def write_contacts(source: Source, folder: Path) -> None:
-    if len(source.rows) < 2:
-        raise InputError(
-            "contacts need both households and persons, and the population has only "
-            f"{next(iter(source.rows))}, as those drawn from a sample do"
-        )
-    write_table(folder / "contacts.csv", _edges(source))
+EDGES = 1 << 19  # In one batch. One large institution alone can have millions.
 
 
-def _edges(source: Source) -> Iterator[pa.Table]:
-    for households, persons in source.households_with_members():
+def write_contacts(reader: PopulationReader, folder: Path) -> None:
+    write_table(folder / "contacts.csv", _edges(reader))
+
+
+def _edges(reader: PopulationReader) -> Iterator[pa.Table]:
+    for households, persons in reader.households_with_members():
         size = households["size"].to_numpy().astype(np.int64)
         person = persons["person_id"].to_numpy()
         home = np.repeat(households["household_id"].to_numpy(), size)

@@ -1,36 +1,37 @@
 """The two tables as CSV."""
 
 import codecs
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from popweave.exports._source import Source, as_text
+from popweave._model import InputError
+from popweave.population import PopulationReader
 
 # A spreadsheet takes text that starts so for a formula, even in quotes. A plain number is none.
 _FORMULA = r"^\s*[=+\-@＝＋－＠]|^[\t\r]"
 _NUMBER = r"^[+-]?\d+(\.\d+)?$"
 
 
-def write_csv(source: Source, folder: Path) -> None:
-    source.require_all_members()
-    for unit in source.rows:
-        write_table(folder / f"{unit}.csv", source.pieces(unit))
-    if source.areas is not None:
-        areas = pa.Table.from_pandas(source.areas, preserve_index=False)
+def write_csv(reader: PopulationReader, folder: Path) -> None:
+    reader.require_all_members()
+    for unit in reader.units:
+        write_table(folder / f"{unit}.csv", reader.batches(unit))
+    if "areas" in reader.tables:
+        areas = pa.Table.from_pandas(reader.tables["areas"], preserve_index=False)
         # Without the mark, spreadsheets misread names that are not ASCII.
         write_table(folder / "areas.csv", [areas], mark=codecs.BOM_UTF8)
 
 
-def write_table(path: Path, pieces: Iterable[pa.Table], mark: bytes = b"") -> None:
+def write_table(path: Path, batches: Iterable[pa.Table], mark: bytes = b"") -> None:
     with path.open("wb") as file:
         file.write(mark)
-        for number, piece in enumerate(pieces):
-            columns = [_cells(piece[name], name) for name in piece.column_names]
-            names = _inert(pa.array(piece.column_names)).to_pylist()
+        for number, batch in enumerate(batches):
+            columns = [_cells(batch[name], name) for name in batch.column_names]
+            names = _inert(pa.array(batch.column_names)).to_pylist()
             options = csv.WriteOptions(include_header=number == 0, batch_size=1 << 14)
             csv.write_csv(pa.table(columns, names=names), file, options)
 
@@ -48,3 +49,13 @@ def _inert(text: pa.Array) -> pa.Array:
         pc.match_substring_regex(text, _FORMULA), pc.match_substring_regex(text, _NUMBER)
     )
     return pc.if_else(runs, pc.binary_join_element_wise("'", text, ""), text)
+
+
+def as_text(column: pa.ChunkedArray, name: str, render: Callable[[pa.Array], pa.Array]) -> pa.Array:
+    """A column as text, passed through ``render``, which sees each distinct value only once."""
+    try:
+        values = column.combine_chunks()
+        coded = values if pa.types.is_dictionary(values.type) else values.dictionary_encode()
+        return render(coded.dictionary.cast(pa.string())).take(coded.indices)
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
+        raise InputError(f"column {name} holds {column.type}, which has no form as text") from None

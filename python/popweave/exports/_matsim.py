@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 
 from popweave._model import InputError
-from popweave.exports._source import Source, as_text
+from popweave.exports._csv import as_text
+from popweave.population import PopulationReader
 
 _SCHEMAS = "http://www.matsim.org/files/dtd"
 _DECLARATION = '<?xml version="1.0" encoding="utf-8"?>\n'
@@ -35,27 +36,27 @@ _NOT_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
 _ELEMENTS = 1 << 14  # How many are put into text at a time.
 
 
-def write_matsim(source: Source, folder: Path) -> None:
+def write_matsim(reader: PopulationReader, folder: Path) -> None:
     with ExitStack() as stack:
         files = {}
-        for unit in source.rows:
+        for unit in reader.units:
             name, opening, _ = _FILES[unit]
             # The text repeats itself so much that the quickest level packs it well.
             files[unit] = stack.enter_context(gzip.GzipFile(folder / name, "wb", 1, mtime=0))
             files[unit].write((_DECLARATION + opening).encode())
-        for unit, piece, members in _pieces(source):
-            for start in range(0, len(piece), _ELEMENTS):
+        for unit, batch, members in _batches(reader):
+            for start in range(0, len(batch), _ELEMENTS):
                 inner = "" if members is None else members.slice(start, _ELEMENTS)
-                elements = _elements(unit[:-1], piece.slice(start, _ELEMENTS), inner)
+                elements = _elements(unit[:-1], batch.slice(start, _ELEMENTS), inner)
                 files[unit].write(_joined(elements, [len(elements)])[0].as_buffer())
         for unit, file in files.items():
             file.write(_FILES[unit][2].encode())
 
 
-def _pieces(source: Source) -> Iterator[tuple[str, pa.Table, pa.Array | None]]:
+def _batches(reader: PopulationReader) -> Iterator[tuple[str, pa.Table, pa.Array | None]]:
     """Rows of a table, with the ``members`` elements of households that have persons."""
-    if len(source.rows) == 2:
-        for households, persons in source.households_with_members():
+    if len(reader.units) == 2:
+        for households, persons in reader.households_with_members():
             size = households["size"].to_numpy()
             ids = persons["person_id"].combine_chunks().cast(pa.string())
             members = _joined(_concatenated('<personId refId="', ids, '"/>'), size)
@@ -65,20 +66,20 @@ def _pieces(source: Source) -> Iterator[tuple[str, pa.Table, pa.Array | None]]:
                 persons = persons.append_column("area", households["area"].take(homes))
             yield "persons", persons, None
         return
-    (unit,), done = source.rows, 0
-    for piece in source.pieces(unit):
-        if (key := f"{unit[:-1]}_id") not in piece.column_names:
-            piece = piece.append_column(key, pa.array(np.arange(len(piece)) + done))
-        done += len(piece)
-        yield unit, piece, None
+    (unit,), done = reader.units, 0
+    for batch in reader.batches(unit):
+        if (key := f"{unit[:-1]}_id") not in batch.column_names:
+            batch = batch.append_column(key, pa.array(np.arange(len(batch)) + done))
+        done += len(batch)
+        yield unit, batch, None
 
 
-def _elements(tag: str, piece: pa.Table, inner: pa.Array | str) -> pa.Array:
+def _elements(tag: str, batch: pa.Table, inner: pa.Array | str) -> pa.Array:
     key = f"{tag}_id"
-    if piece[key].null_count:
+    if batch[key].null_count:
         raise InputError(f"a {key} is missing, and MATSim needs one for every {tag}")
-    ids = as_text(piece[key], key, partial(_escaped, key))
-    attributes = [_attribute(name, piece[name]) for name in piece.column_names if name != key]
+    ids = as_text(batch[key], key, partial(_escaped, key))
+    attributes = [_attribute(name, batch[name]) for name in batch.column_names if name != key]
     closing = f"</attributes></{tag}>\n"
     return _concatenated(f'<{tag} id="', ids, '">', inner, "<attributes>", *attributes, closing)
 
@@ -119,8 +120,8 @@ def _escaped(column: str, text: pa.Array) -> pa.Array:
     return text
 
 
-def _concatenated(*parts: pa.Array | str) -> pa.Array:
-    return pc.binary_join_element_wise(*parts, "")
+def _concatenated(*texts: pa.Array | str) -> pa.Array:
+    return pc.binary_join_element_wise(*texts, "")
 
 
 def _joined(texts: pa.Array, lengths: ArrayLike) -> pa.Array:

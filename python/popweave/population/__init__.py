@@ -5,20 +5,26 @@ from popweave.population._folder import (
     REPORT_FILE,
     UNIT_FILES,
     read_record,
-    read_units,
     write_record,
-    write_units,
 )
 from popweave.population._integrity import (
-    _HOUSEHOLD_COLUMNS,
-    _PERSON_COLUMNS,
-    _refuse,
-    _typed,
-    check_integrity,
+    HOUSEHOLD_COLUMNS,
+    PERSON_COLUMNS,
+    checked_columns,
     household_rows,
+    refuse_rows,
+    require_both,
 )
 from popweave.population._links import Members, Pairs
-from popweave.population._population import Population, load, made_population
-from popweave.population._writer import has_part, write_parquet, write_part
+from popweave.population._population import Population, made_population, unit_frames
+from popweave.population._reader import (
+    Disordered,
+    PopulationOrFolder,
+    PopulationReader,
+    load,
+    replicates_in,
+)
+from popweave.population._units import UnitReader
+from popweave.population._writer import has_part, write_parquet, write_part, write_units
 
 __all__ = ["Population", "load"]

@@ -6,12 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from popweave._files import RUN_FILE
 from popweave._model import InputError, __version__
-from popweave.population._writer import UNFINISHED, write_parquet
+from popweave.population._writer import UNFINISHED
 
 FORMAT_VERSION = 1
 REPORT_FILE = "report.html"
@@ -22,12 +20,6 @@ UNIT_FILES = ("households.parquet", "persons.parquet")
 
 def stamped(run: Mapping[str, Any]) -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION, "software_version": __version__, **run}
-
-
-def write_units(folder: Path, households: pd.DataFrame, persons: pd.DataFrame) -> None:
-    for name, frame in zip(UNIT_FILES, (households, persons), strict=True):
-        if len(frame.columns):
-            write_parquet(pa.Table.from_pandas(frame, preserve_index=False), folder / name)
 
 
 def write_record(
@@ -84,17 +76,19 @@ def read_record(
     }
     fit = None
     if (path := folder / FIT_FILE).exists():
-        fit = _read_csv(path, FIT_COLUMNS[:2], FIT_COLUMNS[2:])
+        fit = _read_csv(path, FIT_COLUMNS[:2], FIT_COLUMNS[2:], ["published_error"])
     report = folder / REPORT_FILE
     return run, fit, tables, report.read_text(encoding="utf-8") if report.exists() else None
 
 
-def _read_csv(path: Path, text: Sequence[str], numbers: Sequence[str] = ()) -> pd.DataFrame:
+def _read_csv(
+    path: Path, text: Sequence[str], numbers: Sequence[str] = (), optional: Sequence[str] = ()
+) -> pd.DataFrame:
     """One of popweave's own tables, which a spreadsheet may since have saved in another form."""
-    types = dict.fromkeys(text, "str") | dict.fromkeys(numbers, "float64")
+    types = dict.fromkeys(text, "str") | dict.fromkeys([*numbers, *optional], "float64")
     try:
         frame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
-        if missing := [column for column in types if column not in frame]:
+        if missing := [column for column in (*text, *numbers) if column not in frame]:
             raise ValueError(f"it lacks the column {missing[0]}")
     except ValueError as error:
         raise InputError(
@@ -102,22 +96,3 @@ def _read_csv(path: Path, text: Sequence[str], numbers: Sequence[str] = ()) -> p
             "delete it: the population opens without it"
         ) from error
     return frame.fillna(dict.fromkeys(text, ""))
-
-
-def read_units(folder: Path) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
-    households, persons = (_read_parquet(folder / name) for name in UNIT_FILES)
-    if households is None and persons is None:
-        inner = sorted(path.parent.name for path in folder.glob(f"*/{RUN_FILE}"))
-        hint = f"; name one of the folders in it, such as {folder / inner[0]}" if inner else ""
-        raise InputError(f"{folder} is no population: it has no {' or '.join(UNIT_FILES)}{hint}")
-    return households, persons
-
-
-def _read_parquet(path: Path) -> pd.DataFrame | None:
-    if not path.exists():
-        return None
-    try:
-        frame: pd.DataFrame = pq.read_table(path).to_pandas(self_destruct=True, split_blocks=True)
-    except (pa.ArrowInvalid, OSError) as error:
-        raise InputError(f"{path} is not a readable Parquet table: {error}") from error
-    return frame

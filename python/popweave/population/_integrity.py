@@ -1,5 +1,6 @@
 """The one integrity check of a population's two tables."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,8 @@ from numpy.typing import NDArray
 
 from popweave._model import CATEGORIES, MAX_AGE, InputError
 
-_HOUSEHOLD_COLUMNS = ("household_id", "area", "family_type", "size")
-_PERSON_COLUMNS = ("person_id", "household_id", "role", "sex", "age")
+HOUSEHOLD_COLUMNS = ("household_id", "area", "family_type", "size")
+PERSON_COLUMNS = ("person_id", "household_id", "role", "sex", "age")
 
 
 def check_integrity(
@@ -24,23 +25,32 @@ def check_integrity(
     if households is None and persons is None:
         raise InputError("a population needs households, persons or both")
     if households is None or persons is None:
-        return (
-            pd.DataFrame() if households is None else households,
-            pd.DataFrame() if persons is None else persons,
-        )
+        return or_empty(households), or_empty(persons)
     homes, people = (
         str(folder / f"{name}.parquet") if folder else name for name in ("households", "persons")
     )
-    households = _typed(households, _HOUSEHOLD_COLUMNS, homes)
-    persons = _typed(persons, _PERSON_COLUMNS, people)
-    _refuse(persons, "age", ~persons["age"].between(0, MAX_AGE), people, f"is not 0 to {MAX_AGE}")
+    households = checked_columns(households, HOUSEHOLD_COLUMNS, homes)
+    persons = checked_columns(persons, PERSON_COLUMNS, people)
     rows = household_rows(households, persons)
-    _refuse(persons, "household_id", rows < 0, people, f"is not in {homes}")
+    refuse_rows(persons, "household_id", rows < 0, people, f"is not in {homes}")
     members = np.bincount(rows, minlength=len(households))
-    _refuse(households, "household_id", members == 0, homes, f"has no member in {people}")
+    refuse_rows(households, "household_id", members == 0, homes, f"has no member in {people}")
     wrong = members != households["size"].to_numpy()
-    _refuse(households, "size", wrong, homes, f"is not the number of its members in {people}")
+    refuse_rows(households, "size", wrong, homes, f"is not the number of its members in {people}")
     return households, persons
+
+
+def or_empty(frame: pd.DataFrame | None) -> pd.DataFrame:
+    """A table that a population lacks has no columns."""
+    return pd.DataFrame() if frame is None else frame
+
+
+def require_both(units: Collection[str]) -> None:
+    if len(units) < 2:
+        raise InputError(
+            "this needs both households and persons, and the population has only one of the two "
+            "tables, as those drawn from a sample do"
+        )
 
 
 def household_rows(households: pd.DataFrame, persons: pd.DataFrame) -> NDArray[np.intp]:
@@ -68,32 +78,37 @@ def _given(frame: object, name: str) -> pd.DataFrame | None:
     return frame
 
 
-def _typed(frame: pd.DataFrame, columns: tuple[str, ...], source: str) -> pd.DataFrame:
+def checked_columns(frame: pd.DataFrame, columns: tuple[str, ...], source: str) -> pd.DataFrame:
+    """The frame with these columns as labels or whole numbers. The first is its unique id."""
     if missing := [column for column in columns if column not in frame]:
         raise InputError(f"{source} lacks the column {', '.join(missing)}")
     frame = frame.reset_index(drop=True)
     for column in columns:
         values = frame[column]
-        _refuse(frame, column, values.isna(), source, "is missing")
+        refuse_rows(frame, column, values.isna(), source, "is missing")
         if column in CATEGORIES:
             known = CATEGORIES[column]
             values = values.astype("category")
             if tuple(values.cat.categories) != known:
                 values = values.cat.set_categories(known)
-                _refuse(frame, column, values.isna(), source, f"is none of {', '.join(known)}")
+                refuse_rows(frame, column, values.isna(), source, f"is none of {', '.join(known)}")
         elif column == "area":
             values = values.astype("category")
             if not pd.api.types.is_string_dtype(values.cat.categories):
                 values = values.map(_area_code).astype("category")
         elif not (isinstance(values.dtype, np.dtype) and values.dtype.kind == "i"):
             values = pd.to_numeric(values.astype(object), errors="coerce")
-            _refuse(frame, column, values % 1 != 0, source, "is not a whole number")
-            _refuse(frame, column, values.abs() >= 2**63, source, "does not fit 64 bits")
+            refuse_rows(frame, column, values % 1 != 0, source, "is not a whole number")
+            refuse_rows(frame, column, values.abs() >= 2**63, source, "does not fit 64 bits")
             values = values.astype(np.int64)
         frame[column] = values
+    if "age" in columns:
+        refuse_rows(
+            frame, "age", ~frame["age"].between(0, MAX_AGE), source, f"is not 0 to {MAX_AGE}"
+        )
     key = columns[0]
     if not _rising(frame[key].to_numpy()):
-        _refuse(frame, key, frame[key].duplicated(), source, "is used twice")
+        refuse_rows(frame, key, frame[key].duplicated(), source, "is used twice")
     return frame
 
 
@@ -102,7 +117,7 @@ def _area_code(value: object) -> str:
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
-def _refuse(
+def refuse_rows(
     frame: pd.DataFrame,
     column: str,
     bad: "pd.Series[bool] | NDArray[np.bool_]",

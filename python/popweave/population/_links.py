@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from popweave._model import ROLES, SEXES, InputError
-from popweave.population._integrity import household_rows
-from popweave.population._population import Population
+from popweave.population._integrity import household_rows, require_both
+from popweave.population._population import Population, unit_frames
 
 Rows = NDArray[np.intp]
 Pairs = tuple[Rows, Rows]
@@ -29,11 +29,7 @@ class Members:
     @classmethod
     def of(cls, population: Population) -> "Members":
         households, persons = population.households, population.persons
-        if not len(households.columns) or not len(persons.columns):
-            raise InputError(
-                "this needs both households and persons, and the population has only one of the "
-                "two tables, as those drawn from a sample do"
-            )
+        require_both(unit_frames(population))
         role, sex = (
             np.asarray(pd.Categorical(persons[column]).set_categories(known).codes, dtype=np.int8)
             for column, known in (("role", ROLES), ("sex", SEXES))

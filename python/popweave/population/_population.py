@@ -10,7 +10,8 @@ import pandas as pd
 from popweave._files import staged_folder
 from popweave.population import _folder
 from popweave.population._folder import FIT_COLUMNS
-from popweave.population._integrity import check_integrity
+from popweave.population._integrity import check_integrity, or_empty
+from popweave.population._writer import write_units
 
 
 class Population:
@@ -23,6 +24,9 @@ class Population:
         fit: each table's total and error, by area.
         run: the seed, options and inputs of the run, as in ``run.json``.
         tables: the run's small tables by name, each saved as ``<name>.csv``.
+
+    >>> pw.Population(households=pd.DataFrame({"area": ["north", "south"], "cars": [0, 2]}))
+    <Population: 2 households, 2 areas>
     """
 
     def __init__(
@@ -42,26 +46,34 @@ class Population:
         """Write the population to a folder, whole or not at all.
 
         An earlier population in the folder is replaced; any other file there is an error.
+
+        >>> pw.virtual_city(10).save("city")
         """
         with staged_folder(Path(folder)) as staging:
             self._write(staging)
 
     def _write(self, folder: Path) -> None:
-        _folder.write_units(folder, self.households, self.persons)
+        write_units(folder, unit_frames(self))
         page = self._report(self) if self._report else None
         _folder.write_record(folder, self.run, self.fit, self.tables, page)
 
     def __repr__(self) -> str:
-        held = {"households": self.households, "persons": self.persons}
-        counts = {name: len(frame) for name, frame in held.items() if len(frame.columns)}
+        held = unit_frames(self)
+        counts = {name: len(frame) for name, frame in held.items()}
         for frame in held.values():
             if "area" in frame:
                 counts["areas"] = frame["area"].nunique()
                 break
-        parts = [f"{n:,} {name[:-1] if n == 1 else name}" for name, n in counts.items()]
+        words = [f"{n:,} {name[:-1] if n == 1 else name}" for name, n in counts.items()]
         if len(self.fit):
-            parts.append(f"absolute error {self.fit['absolute_error'].sum():,.0f}")
-        return f"<Population: {', '.join(parts)}>"
+            words.append(f"absolute error {self.fit['absolute_error'].sum():,.0f}")
+        return f"<Population: {', '.join(words)}>"
+
+
+def unit_frames(population: Population) -> dict[str, pd.DataFrame]:
+    """Those of ``households`` and ``persons`` that the population has."""
+    frames = {"households": population.households, "persons": population.persons}
+    return {unit: frame for unit, frame in frames.items() if len(frame.columns)}
 
 
 def made_population(
@@ -78,38 +90,10 @@ def made_population(
     ``report`` draws ``report.html`` when the population is saved.
     """
     population = Population.__new__(Population)
-    population._adopt(
-        pd.DataFrame() if households is None else households,
-        pd.DataFrame() if persons is None else persons,
-    )
+    population._adopt(or_empty(households), or_empty(persons))
     population.run = _folder.stamped(run)
     population.tables = dict(tables or {})
     population._report = report
     if fit is not None:
         population.fit = fit
     return population
-
-
-def load(folder: str | PathLike[str]) -> Population:
-    """Read a population folder. The two Parquet tables are enough."""
-    path = Path(folder)
-    run, fit, tables, page = _folder.read_record(path)
-    households, persons = check_integrity(*_folder.read_units(path), folder=path)
-    return made_population(
-        households,
-        persons,
-        run=run,
-        fit=fit,
-        tables=tables,
-        report=None if page is None else _StoredPage(page),
-    )
-
-
-class _StoredPage:
-    """A loaded report. A class, not a closure, so that populations can be pickled."""
-
-    def __init__(self, page: str) -> None:
-        self.page = page
-
-    def __call__(self, _: Population) -> str:
-        return self.page

@@ -4,6 +4,7 @@ import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -21,6 +22,16 @@ def write_parquet(table: pa.Table, path: Path) -> None:
         column_encoding=dict.fromkeys(ids, "DELTA_BINARY_PACKED"),
         write_statistics=False,
     )
+
+
+def write_units(folder: Path, frames: Mapping[str, pd.DataFrame], part: int | None = None) -> None:
+    """Write each unit's DataFrame as its whole table, or as its part of that number."""
+    for unit, frame in frames.items():
+        table = pa.Table.from_pandas(frame, preserve_index=False)
+        if part is None:
+            write_parquet(table, folder / f"{unit}.parquet")
+        else:
+            write_part(folder, part, {unit: table})
 
 
 def write_part(folder: Path, number: int, tables: Mapping[str, pa.Table]) -> None:

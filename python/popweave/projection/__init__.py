@@ -6,7 +6,7 @@ from popweave.projection._estimators import estimate_rates
 from popweave.projection._events import EVENTS, birth, death, divorce, leaving_home, marriage
 from popweave.projection._migration import migration
 from popweave.projection._project import project
-from popweave.projection._report import _calibration, largest_gaps
+from popweave.projection._report import largest_gaps
 from popweave.projection._sample import starting_sample
 from popweave.projection._state import State
 

@@ -1,7 +1,6 @@
 """The agents' columns, and the unchecked steps that events are made of."""
 
 import copy
-import hashlib
 from collections import Counter
 from typing import Any, Self
 
@@ -10,21 +9,16 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from popweave._core import projection as core
-from popweave.projection._axes import (
-    AGES,
-    NONE,
-    PARITIES,
-    Reals,
-    Rows,
-)
-from popweave.projection._columns import Columns
+from popweave._model import derived_seed
+from popweave.projection._axes import AGES, NONE, PARITIES, Reals, Rows
+from popweave.projection._columns import GrowingTable
+from popweave.projection._origin import Origin
 from popweave.projection._rates import Rates, Schedule
-from popweave.projection._roster import Roster
 
 _ADULT_AGE = 18
 
 
-class _Column:
+class _ReadOnlyView:
     """A read-only view of one of the persons' columns."""
 
     def __set_name__(self, _: type, name: str) -> None:
@@ -39,24 +33,24 @@ class _Column:
 
 
 class Agents:
-    age = _Column()
-    sex = _Column()
-    marital_status = _Column()
-    parity = _Column()
-    household = _Column()
-    spouse = _Column()
-    mother = _Column()
-    father = _Column()
+    age = _ReadOnlyView()
+    sex = _ReadOnlyView()
+    marital_status = _ReadOnlyView()
+    parity = _ReadOnlyView()
+    household = _ReadOnlyView()
+    spouse = _ReadOnlyView()
+    mother = _ReadOnlyView()
+    father = _ReadOnlyView()
 
-    def __init__(self, roster: Roster, rates: Rates, *, year: int, seed: int, threads: int) -> None:
+    def __init__(self, roster: Origin, rates: Rates, *, year: int, seed: int, threads: int) -> None:
         self.year = year
         self.areas = roster.areas
-        self._roster = roster
-        self._persons, self._households = roster.release_columns()
+        self._origin = roster
+        self._persons, self._households = roster.persons, roster.households
         self._rates = rates
         self._seed = seed
         self._threads = threads
-        self._scale = 1.0  # The part of the population that this state holds.
+        self._scale = 1.0  # The share of the population that this state holds.
         self._next_person = len(roster.person_ids)
         self._next_household = len(roster.household_ids)
         self._tally: Counter[str] = Counter()
@@ -75,8 +69,8 @@ class Agents:
         return self._households.views() | self._persons.views()
 
     def _stream(self, name: str, *, seeded: bool = True) -> int:
-        text = f"{self._seed if seeded else ''}/{self.year}/{name}".encode()
-        return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest(), "little")
+        """The seed of one kind of draw in this year. A newcomer's key is not ``seeded``."""
+        return derived_seed(self._seed if seeded else 0, self.year, name)
 
     def _draw(self, name: str, schedule: Schedule) -> Rows:
         return core.draw(
@@ -188,7 +182,9 @@ class Agents:
         self._persons.reorder(place, int(self._starts[-1]), links, self._threads)
         self._households.reorder(homes, len(self._starts) - 1, {}, self._threads)
 
-    def _copy(self, persons: Columns | None = None, households: Columns | None = None) -> Self:
+    def _copy(
+        self, persons: GrowingTable | None = None, households: GrowingTable | None = None
+    ) -> Self:
         twin = copy.copy(self)
         twin._persons = persons or self._persons.take(slice(None))
         twin._households = households or self._households.take(slice(None))

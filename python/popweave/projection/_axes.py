@@ -1,7 +1,7 @@
 """The categories of the projection. A label's position is its code in the core."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from popweave._model import FAMILY_TYPES, SEXES
 
@@ -27,3 +27,11 @@ HOUSEHOLD_TYPE_OF = {
 
 # Rows that a NumPy pass takes at once, so that its temporaries stay small.
 BATCH = 1 << 21
+
+
+def ratio(above: ArrayLike, below: ArrayLike, otherwise: float = 0) -> Reals:
+    """``above / below``, or ``otherwise`` where ``below`` is not positive."""
+    top, bottom = np.asarray(above, np.float64), np.asarray(below, np.float64)
+    result = np.full(top.shape, float(otherwise))
+    np.divide(top, bottom, out=result, where=bottom > 0)
+    return result

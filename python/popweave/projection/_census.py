@@ -27,12 +27,6 @@ class Census:
     by_type: NDArray[np.int64]  # By family type.
     by_area: NDArray[np.int64]  # Households, then persons.
 
-    @property
-    def five_types(self) -> NDArray[np.int64]:
-        """Households by the paper's five types, which leave out the collective."""
-        counts: NDArray[np.int64] = _FIVE_TYPES @ self.by_type
-        return counts
-
     def totals(self) -> dict[str, int]:
         return {
             "persons": int(self.by_age.sum()),
@@ -41,7 +35,9 @@ class Census:
         }
 
     def shares(self) -> dict[str, float]:
-        shares = self.five_types / max(self.five_types.sum(), 1)
+        """Of the paper's five types of household, which leave out the collective."""
+        counts = _FIVE_TYPES @ self.by_type
+        shares = counts / max(counts.sum(), 1)
         return {f"{name}_share": float(s) for name, s in zip(HOUSEHOLD_TYPES, shares, strict=True)}
 
 

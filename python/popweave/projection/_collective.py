@@ -11,10 +11,13 @@ _OLD_AGE = 65
 
 
 def collective(state: State) -> None:
-    """Bring the share who live in collective households to the ``collective`` table's.
+    """Bring the share of ``state`` who live in collective households to the ``collective`` table's.
 
     Those of 15 and over who have no spouse and no minor child at home enter, or leave to live
     alone. Without the table, do nothing.
+
+    >>> rates = {"collective": pd.DataFrame({"age": ["80+"], "probability": [0.2]})}
+    >>> later = pw.project(pw.virtual_city(50), years=1, rates=rates)
     """
     if "collective" not in state._rates.tables:
         return

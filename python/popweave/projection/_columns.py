@@ -19,7 +19,7 @@ def with_room(size: int, dtype: Any) -> NDArray[Any]:
     return np.empty(size + size // 4 + 16, dtype)
 
 
-class Columns:
+class GrowingTable:
     def __init__(self, size: int) -> None:
         self.size = size
         self._buffers: dict[str, NDArray[Any]] = {}
@@ -73,9 +73,9 @@ class Columns:
             self._buffers[name] = new
         self.size = size
 
-    def take(self, rows: Rows | slice) -> "Columns":
+    def take(self, rows: Rows | slice) -> "GrowingTable":
         """A copy of some rows."""
-        taken = Columns(len(next(iter(self.views().values()))[rows]))
+        taken = GrowingTable(len(next(iter(self.views().values()))[rows]))
         for name, values in self.views().items():
             taken.add(name, values.dtype, self._fills[name])[:] = values[rows]
         return taken

@@ -15,6 +15,9 @@ def default_rates() -> dict[str, pd.DataFrame]:
 
     They are parametric approximations for Japan around 2020, the same in every year and area,
     with no migration.
+
+    >>> list(pw.projection.default_rates()["death"])
+    ['sex', 'age', 'probability']
     """
     return {
         "death": _by_age("sex", {sex: _death(*_DEATH[sex]) for sex in _DEATH}, 0, 110),

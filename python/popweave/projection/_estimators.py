@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from popweave._model import SEXES, InputError, band_text
-from popweave.projection._axes import AGES, MARITAL_STATUSES, Reals
+from popweave.projection._axes import AGES, MARITAL_STATUSES, ratio
 from popweave.projection._tidy import Tables, Tidy, read_tables
 
 _PLACE = ("year", "area")
@@ -41,6 +41,10 @@ def estimate_rates(counts: Tables) -> dict[str, pd.DataFrame]:
 
     Returns:
         Tables by name, to pass as the ``rates`` of ``project``.
+
+    >>> survivors = pd.DataFrame({"age": [0, 1], "count": [1000, 500]})
+    >>> pw.projection.estimate_rates({"survivors": survivors})["death"]["probability"].tolist()
+    [0.5]
     """
     tables = read_tables(counts)
     for name, tidy in tables.items():
@@ -126,7 +130,7 @@ def _per_person(
     at_risk = pairs.groupby("index")["count_exposed"].sum().reindex(events.index, fill_value=0)
     cause = f"is more than the persons in {persons.source} who could have had the event"
     tidy.refuse("count", events["count"] > at_risk, cause)
-    return events.assign(probability=_ratio(events["count"], at_risk))
+    return events.assign(probability=ratio(events["count"], at_risk))
 
 
 def _leaving_home(at_home: pd.DataFrame, tidy: Tidy) -> pd.DataFrame:
@@ -167,27 +171,18 @@ def _return_home(persons: pd.DataFrame) -> pd.DataFrame:
     )
     keys = [*place, "low", "high"]
     sums = persons.groupby([*keys, "marital_status"], as_index=False)[["at_home", "count"]].sum()
-    sums["at_home"] = _ratio(sums["at_home"], sums["count"])
+    sums["at_home"] = ratio(sums["at_home"], sums["count"])
     married = sums[sums["marital_status"] == "married"]
     parted = sums[sums["marital_status"].isin(["divorced", "widowed"])]
     w = parted[keys].merge(married, on=keys, how="left")["at_home"].fillna(0)  # Equation 9.
     u = parted["at_home"].to_numpy()  # Equation 10.
-    return parted.assign(probability=_ratio(u - w, 1 - w).clip(0))  # Equation 8.
+    return parted.assign(probability=ratio(u - w, 1 - w).clip(0))  # Equation 8.
 
 
 def _marital_status(persons: pd.DataFrame) -> pd.DataFrame:
     keys = _keys(persons, *_PLACE, "sex", "low", "high")
     sums = persons.groupby([*keys, "marital_status"], as_index=False)[["count"]].sum()
-    return sums.assign(share=_ratio(sums["count"], sums.groupby(keys)["count"].transform("sum")))
-
-
-def _ratio(above: "pd.Series[float]", below: "pd.Series[float]") -> Reals:
-    return np.divide(
-        above.to_numpy(float),
-        below.to_numpy(float),
-        np.zeros(len(above)),
-        where=below.to_numpy() > 0,
-    )
+    return sums.assign(share=ratio(sums["count"], sums.groupby(keys)["count"].transform("sum")))
 
 
 def _published(frame: pd.DataFrame) -> pd.DataFrame:

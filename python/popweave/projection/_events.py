@@ -34,7 +34,10 @@ _HOUSEKEEPERS = [ROLES.index(role) for role in ("single", "husband", "wife", "lo
 
 
 def death(state: State) -> None:
-    """Deaths, at the rate of the age before this year's birthday. The widowed may return home."""
+    """Deaths in ``state``, at the rate of last year's age. The widowed may return home.
+
+    >>> later = pw.project(pw.virtual_city(50), years=5, events=[pw.projection.death])
+    """
     table = state._rates.schedule("death", state.year)
     dying = state._draw("death", table.with_values(table.values[..., np.maximum(AGE - 1, 0)]))
     widowed = state.die(dying)
@@ -43,11 +46,13 @@ def death(state: State) -> None:
 
 
 def marriage(state: State, *, window: int | None = None, across_areas: bool = True) -> None:
-    """Pair those who wish to marry. Whoever finds no partner stays single this year.
+    """Pair those in ``state`` who wish to marry. Whoever finds no partner stays single this year.
 
     Args:
         window: the largest difference in age. Without it, gaps follow ``marriage_gap``.
         across_areas: whether those with no partner in their own area look in all the others.
+
+    >>> later = pw.project(pw.virtual_city(50), years=5, events=[pw.projection.marriage])
     """
     table = state._rates.schedule("marriage", state.year)
     free = (_STATUS != MARRIED) & (AGE >= 16)
@@ -100,7 +105,10 @@ def _keeps_house(state: State, rows: Rows) -> Mask:
 
 
 def divorce(state: State) -> None:
-    """Divorces, drawn for the wife. Either may return home, and the minors stay together."""
+    """Divorces in ``state``, drawn for the wife. Either may return home; minors stay together.
+
+    >>> later = pw.project(pw.virtual_city(50), years=5, events=[pw.projection.divorce])
+    """
     table = state._rates.schedule("divorce", state.year)
     women = state._draw("divorce", table.with_values(table.values * _WIVES))
     hers = state._happens("custody", women)
@@ -134,7 +142,10 @@ def _first_ordinary_home(state: State, kin: Sequence[Rows]) -> Rows:
 
 
 def birth(state: State) -> None:
-    """Births to married women of 15 to 55."""
+    """Births to the married women of 15 to 55 in ``state``.
+
+    >>> later = pw.project(pw.virtual_city(50), years=5, events=[pw.projection.birth])
+    """
     table = state._rates.schedule("birth", state.year)
     rates = table.values
     if "order" in state._rates.tables["birth"].tidy:
@@ -159,9 +170,11 @@ def _by_parity(by_order: Reals, wives: Reals) -> Reals:
 
 
 def leaving_home(state: State) -> None:
-    """The never married of 15 and over who live with a parent set up alone in the same area.
+    """In ``state``, the never married of 15 and over leave a parent to live alone in the area.
 
     A table by ``marital_status`` can let the divorced and the widowed leave too.
+
+    >>> later = pw.project(pw.virtual_city(50), years=5, events=[pw.projection.leaving_home])
     """
     table = state._rates.schedule("leaving_home", state.year)
     who = _STATUS != MARRIED if table.values.shape[1] > 1 else _STATUS == NEVER_MARRIED

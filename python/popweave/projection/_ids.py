@@ -29,8 +29,8 @@ class Ids:
         if span <= _SPARSEST_TABLE * len(ids):
             table = self._index = np.full(span, NONE, dtype=np.int32)
             for first in range(0, len(ids), BATCH):
-                part = ids[first : first + BATCH]
-                table[part - self._low] = np.arange(first, first + len(part))
+                batch = ids[first : first + BATCH]
+                table[batch - self._low] = np.arange(first, first + len(batch))
             unique = np.count_nonzero(table >= 0) == len(ids)
         else:
             self._index = pd.Index(ids, copy=True)

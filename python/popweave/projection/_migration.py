@@ -14,7 +14,12 @@ Counts = NDArray[np.int64]
 
 
 def migration(state: State) -> None:
-    """Add or remove each row's net count of the ``migration`` table. Without it, do nothing."""
+    """Add to ``state``, or remove, each net count of the ``migration`` table, if there is one.
+
+    >>> rates = {"migration": pd.DataFrame({"age": ["20-29"], "count": [5]})}
+    >>> pw.project(pw.virtual_city(50), years=1, rates=rates).tables["years"]["immigrants"].tolist()
+    [0, 5]
+    """
     table = state._rates.tables.get("migration")
     if table is None:
         return

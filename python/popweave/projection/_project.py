@@ -10,14 +10,20 @@ import pandas as pd
 
 from popweave._files import require_replaceable, staged_folder
 from popweave._model import InputError, checked_seed, progress_bar, thread_count, whole_number
-from popweave.population import Population, made_population, read_record, write_record
+from popweave.population import (
+    Population,
+    PopulationOrFolder,
+    PopulationReader,
+    made_population,
+    write_record,
+)
 from popweave.projection._calibration import Benchmark, fit_multipliers
 from popweave.projection._census import Census, path_tables, take_census
 from popweave.projection._events import EVENTS, Event, simulate_year
-from popweave.projection._output import Output
+from popweave.projection._origin import Origin
+from popweave.projection._output import households_of, persons_of, write_state
 from popweave.projection._rates import Rates, read_rates
 from popweave.projection._report import projection_page
-from popweave.projection._roster import Roster
 from popweave.projection._start import start
 from popweave.projection._state import State
 from popweave.projection._tidy import Table, Tables, Tidy
@@ -28,7 +34,7 @@ MAX_REPLICATES = 10_000
 
 
 def project(
-    population: Population | str | PathLike[str],
+    population: PopulationOrFolder,
     *,
     years: int,
     seed: int = 0,
@@ -47,6 +53,7 @@ def project(
     Args:
         population: a population, or its folder, which is read in batches.
         years: how many years to simulate. With 0, the result is the start, with its kin links.
+        seed: the same seed gives the same result on any number of ``threads``.
         rates: a folder, a workbook or DataFrames by name. Built-in approximations for Japan
             stand in for the tables that it lacks.
         start_year: the year that the population describes, if its own record does not say.
@@ -55,23 +62,30 @@ def project(
         calibrate: the rates whose yearly multipliers are fitted to the benchmark.
         replicates: runs with the seeds from ``seed`` upwards. The result's persons are those of
             the first, and ``tables["replicates"]`` has the paths of all.
+        progress: show a progress bar.
         out: a folder to write in batches. The result then holds the tables and the record, but
             no households or persons.
 
     Returns:
         The final population. Its ``tables`` have the path, starting with ``tables["years"]``.
+
+    >>> pw.project(pw.virtual_city(50), years=2, start_year=2020).tables["years"]["year"].tolist()
+    [2020, 2021, 2022]
     """
     years = whole_number("years", years, 0, MAX_YEARS)
     replicates = whole_number("replicates", replicates, 1, MAX_REPLICATES)
     seed, threads = checked_seed(seed), thread_count(threads)
-    events = _checked_events(events)
+    if not isinstance(events, Sequence) or not all(map(callable, events)):
+        raise InputError("events must be a list of functions, each of which takes the state")
     calibrate = list(dict.fromkeys([calibrate] if isinstance(calibrate, str) else calibrate))
     if calibrate and benchmark is None:
         raise InputError("calibration needs a benchmark to fit the rates to")
-    source, record = _source(population, out)
+    reader = PopulationReader(population)
+    if out is not None:
+        require_replaceable(Path(out), apart=[reader.folder])
     tables = read_rates(rates, own_events=any(_bare(event) not in EVENTS for event in events))
     goal = None if benchmark is None else Benchmark(benchmark)
-    year, notes = _start_year(start_year, record, [*tables.values()], goal)
+    year, notes = _start_year(start_year, reader.run, [*tables.values()], goal)
 
     paths: list[list[Census]] = []
     bound: Rates | None = None
@@ -80,9 +94,9 @@ def project(
 
         def begin(number: int) -> tuple[State, list[str]]:
             nonlocal bound
-            roster = Roster(source)
-            bound = bound or _bound_rates(tables, roster.areas, calibrate)
-            state = State(roster, bound, year=year, seed=seed + number, threads=threads)
+            origin = Origin(reader)
+            bound = bound or _bound_rates(tables, origin.areas, calibrate)
+            state = State(origin, bound, year=year, seed=seed + number, threads=threads)
             return state, start(state)
 
         state, start_notes = begin(0)
@@ -114,12 +128,19 @@ def project(
             "events": [_event_name(event) for event in events],
             "calibrate": calibrate,
         },
-        "inputs": {"population": state._roster.digest, **used.digests}
+        "inputs": {"population": state._origin.digest, **used.digests}
         | ({} if goal is None else {"benchmark": goal.digest}),
         "priors": _priors(state),
         "notes": notes + start_notes + _notes(used, paths[0]),
     }
-    return _result(Output(state), run, small, None if out is None else Path(out))
+    state._regroup()
+    units = (households_of(state), persons_of(state)) if out is None else (None, None)
+    result = made_population(*units, run=run, tables=small, report=projection_page)
+    if out is not None:
+        with staged_folder(Path(out)) as staging:
+            write_state(state, staging)
+            write_record(staging, result.run, result.fit, small, projection_page(result))
+    return result
 
 
 def _simulate(
@@ -132,35 +153,6 @@ def _simulate(
         path.append(take_census(state))
         advance(1)
     return path
-
-
-def _result(
-    output: Output, run: dict[str, Any], tables: dict[str, pd.DataFrame], out: Path | None
-) -> Population:
-    if out is None:
-        return made_population(
-            output.households(), output.persons(), run=run, tables=tables, report=projection_page
-        )
-    result = made_population(None, None, run=run, tables=tables, report=projection_page)
-    with staged_folder(out) as staging:
-        output.write(staging)
-        write_record(staging, result.run, result.fit, tables, projection_page(result))
-    return result
-
-
-def _source(
-    population: object, out: str | PathLike[str] | None
-) -> tuple[Population | Path, dict[str, Any]]:
-    if out is not None:
-        require_replaceable(Path(out))
-    if isinstance(population, Population):
-        return population, population.run
-    if not isinstance(population, str | PathLike):
-        raise InputError(f"give a Population or its folder, not a {type(population).__name__}")
-    folder = Path(population)
-    if out is not None and folder.resolve().is_relative_to(Path(out).resolve()):
-        raise InputError(f"writing to {out} would destroy the population in {folder}")
-    return folder, read_record(folder)[0]
 
 
 def _start_year(
@@ -186,12 +178,6 @@ def _bound_rates(tables: dict[str, Tidy], areas: Sequence[str], calibrate: Seque
         if name not in rates.scalable:
             raise InputError(f"cannot calibrate {name!r}; choose from {', '.join(rates.scalable)}")
     return rates
-
-
-def _checked_events(events: Sequence[Event]) -> tuple[Event, ...]:
-    if not isinstance(events, Sequence) or not all(map(callable, events)):
-        raise InputError("events must be a list of functions, each of which takes the state")
-    return tuple(events)
 
 
 def _bare(event: Event) -> Event:
@@ -222,7 +208,7 @@ def _priors(state: State) -> list[str]:
         )
     if "migration" not in state._rates.tables:
         priors.append("The rates have no table of migration.")
-    if not state._roster.has_history:
+    if not state._origin.has_history:
         priors.append(
             "Marital status, parents who live elsewhere, and kin within `other` households were "
             "imputed at the start."

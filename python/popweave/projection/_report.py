@@ -1,7 +1,6 @@
 """The report's sections for a projection and for a starting sample."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,9 +8,7 @@ import pandas as pd
 from popweave.population import Population
 from popweave.projection._axes import HOUSEHOLD_TYPES
 from popweave.projection._census import MIGRANTS
-
-if TYPE_CHECKING:
-    from popweave.report import Block, Section
+from popweave.report import Block, Section, band, lines, pyramid, render_page
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -20,15 +17,13 @@ _LISTED_YEARS = 12
 
 
 def projection_page(population: Population) -> str:
-    from popweave.report import Section, render_page
-
     tables = population.tables
     sections = [
         Section("Paths", _paths(tables)),
         Section("Pyramids", _pyramids(tables["persons_by_age"])),
         Section("Household types", _household_types(tables["households_by_type"])),
         Section("Replicates", _replicates(tables["replicates"]) if "replicates" in tables else []),
-        Section("Calibration", _calibration(tables)),
+        Section("Calibration", _calibration_blocks(tables)),
     ]
     return render_page(population.run, None, {}, sections)
 
@@ -39,9 +34,7 @@ def _some_years(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.iloc[sorted({*range(0, len(frame), step), len(frame) - 1})]
 
 
-def _paths(tables: Tables) -> "list[Block]":
-    from popweave.report import lines
-
+def _paths(tables: Tables) -> list[Block]:
     years = tables["years"].set_index("year")
     flows = years.iloc[1:]
     blocks: list[Block] = [lines("Persons and households", years[["persons", "households"]])]
@@ -54,8 +47,8 @@ def _paths(tables: Tables) -> "list[Block]":
             lines("Marriages and divorces", unions, note="Seekers without a partner stay single."),
         ]
     ages = tables["persons_by_age"]
-    band = pd.cut(ages["age"], [-1, 14, 64, np.inf], labels=["0-14", "15-64", "65+"])
-    by_band = ages.groupby(["year", band], observed=False)["count"].sum().unstack()
+    group = pd.cut(ages["age"], [-1, 14, 64, np.inf], labels=["0-14", "15-64", "65+"])
+    by_band = ages.groupby(["year", group], observed=False)["count"].sum().unstack()
     return [
         *blocks,
         lines("Persons by age", by_band),
@@ -64,9 +57,7 @@ def _paths(tables: Tables) -> "list[Block]":
     ]
 
 
-def _pyramids(ages: pd.DataFrame) -> "list[Block]":
-    from popweave.report import pyramid
-
+def _pyramids(ages: pd.DataFrame) -> list[Block]:
     years = np.unique(ages["year"])
     first = ages[ages["year"] == years[0]]
     shown = np.unique(years[np.linspace(0, len(years) - 1, 4).round().astype(int)])
@@ -81,9 +72,7 @@ def _pyramids(ages: pd.DataFrame) -> "list[Block]":
     ]
 
 
-def _household_types(types: pd.DataFrame) -> "list[Block]":
-    from popweave.report import lines
-
+def _household_types(types: pd.DataFrame) -> list[Block]:
     counts = types.groupby(["year", "household_type"])["count"].sum().unstack()
     counts = counts[list(HOUSEHOLD_TYPES)]
     shares = counts.div(counts.sum(axis=1), axis=0)
@@ -95,9 +84,7 @@ def _household_types(types: pd.DataFrame) -> "list[Block]":
     ]
 
 
-def _replicates(paths: pd.DataFrame) -> "list[Block]":
-    from popweave.report import band
-
+def _replicates(paths: pd.DataFrame) -> list[Block]:
     measures = paths.columns.drop(["replicate", "year"])
     by_year = paths.groupby("year")[list(measures)]
     low, high = (by_year.quantile(q) for q in _BAND)
@@ -119,9 +106,7 @@ def _replicates(paths: pd.DataFrame) -> "list[Block]":
     return [*blocks, counts.round().rename_axis(f"in {middle.index[-1]}").reset_index()]
 
 
-def _calibration(tables: Tables) -> "list[Block]":
-    from popweave.report import Section, lines
-
+def _calibration_blocks(tables: Tables) -> list[Block]:
     blocks: list[Block] = []
     if "calibration" in tables and len(tables["calibration"]):
         table = tables["calibration"]
@@ -153,31 +138,19 @@ def largest_gaps(calibration: pd.DataFrame) -> pd.DataFrame:
 
 
 def sample_page(sample: Population) -> str:
-    from popweave.report import render_page
-
-    return render_page(sample.run, None, {}, _sample_sections(sample.tables))
-
-
-def _sample_sections(tables: Tables) -> "list[Section]":
-    from popweave.report import Section
-
-    cells, ages = tables["sample_households"], tables["sample_persons"]
+    cells, ages = sample.tables["sample_households"], sample.tables["sample_persons"]
     gap = 100 * (cells["sample_share"] - cells["target_share"]).abs().max()
     rows = [column for column in ("head_sex", "head_age") if column in cells]
     if rows and "household_type" in cells:
         cells = cells.pivot_table("households", rows, "household_type", "sum", 0, sort=False).pipe(
             lambda wide: wide.assign(total=wide.sum(axis=1)).reset_index()
         )
-    return [
-        Section(
-            "Households by head and type",
-            [
-                f"Every share is within {gap:.4f} points of its target (sample_households.csv).",
-                cells,
-            ],
-        ),
+    text = f"Every share is within {gap:.4f} points of its target (sample_households.csv)."
+    sections = [
+        Section("Households by head and type", [text, cells]),
         Section("Persons by sex and age", ["The difference is in percentage points.", ages]),
     ]
+    return render_page(sample.run, None, {}, sections)
 
 
 def _spaced(name: object) -> str:

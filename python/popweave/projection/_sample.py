@@ -35,6 +35,7 @@ def starting_sample(
     """Draw and exchange households until a small sample has the wanted shares and size.
 
     Args:
+        population: what to draw from, by the random ``seed``.
         targets: ``share`` or ``count`` by any of ``head_sex``, ``head_age`` and
             ``household_type``. By default, the population's own shares by all three, without
             collective households and heads under 15.
@@ -44,6 +45,10 @@ def starting_sample(
     Returns:
         The sample, with ids kept. Its tables ``sample_households`` and ``sample_persons`` are the
         paper's Tables 4 and 5.
+
+    >>> sample = pw.projection.starting_sample(pw.virtual_city(500), persons=(90, 99), tolerance=1)
+    >>> 90 <= len(sample.persons) <= 99
+    True
     """
     if not isinstance(population, Population):
         raise InputError(f"give a Population, not a {type(population).__name__}")

@@ -1,9 +1,6 @@
 """The marital status and kin links that the agents start with."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from popweave._core import projection as core
 from popweave.projection._axes import (
@@ -15,7 +12,7 @@ from popweave.projection._axes import (
     NEVER_MARRIED,
     NONE,
     WIDOWED,
-    Reals,
+    ratio,
 )
 from popweave.projection._state import State
 
@@ -25,15 +22,15 @@ _BIRTH_AGE = np.exp(-0.5 * ((AGE - 28.5) / 4.5) ** 2) * ((AGE >= 16) & (AGE < 50
 
 def start(state: State) -> list[str]:
     """Put the agents in order and give them what the population lacks. Returns notes."""
-    roster = state._roster
+    origin = state._origin
     notes: list[str] = []
     state._regroup()
-    if roster.has_history:
+    if origin.has_history:
         return notes
     core.link_households(state._columns(), state._starts, state._threads)
     draw_marital_status(state)
-    if roster.given_status is not None:
-        given = roster.given_status[state._persons["serial"]]
+    if origin.given_status is not None:
+        given = origin.given_status[state._persons["serial"]]
         agreed = (given == MARRIED) == (state.marital_status == MARRIED)
         state._persons["marital_status"][agreed] = given[agreed]
         if changed := np.count_nonzero(~agreed):
@@ -57,10 +54,10 @@ def draw_marital_status(state: State) -> None:
     count = state._count(shape, table.zone_of_area)
     free, parents = count[:, NEVER_MARRIED], count[:, WIDOWED]
     once_married = share[:, DIVORCED] + share[:, WIDOWED]
-    wanted = (free + parents) * _ratio(once_married, once_married + share[:, NEVER_MARRIED], 0)
+    wanted = (free + parents) * ratio(once_married, once_married + share[:, NEVER_MARRIED])
     steps = (
-        (NEVER_MARRIED, WIDOWED, _ratio(wanted - parents, free, 0) * (AGE >= 16)),
-        (WIDOWED, DIVORCED, _ratio(share[:, DIVORCED], once_married, 1)),
+        (NEVER_MARRIED, WIDOWED, ratio(wanted - parents, free) * (AGE >= 16)),
+        (WIDOWED, DIVORCED, ratio(share[:, DIVORCED], once_married, 1)),
     )
     for before, after, probability in steps:
         values = np.zeros(shape)
@@ -106,9 +103,3 @@ def household_sample(state: State, share: float) -> State:
     sample._regroup()
     impute_parents(sample)
     return sample
-
-
-def _ratio(above: Reals, below: NDArray[Any], otherwise: float) -> Reals:
-    ratio = np.full(above.shape, float(otherwise))
-    np.divide(above, below, out=ratio, where=below > 0)
-    return ratio

@@ -28,7 +28,8 @@ class State(Agents):
 
     Rows keep their meaning within a year and may be renumbered between years. Some are of persons
     who have died or emigrated. Read an array again after a call that adds persons. The methods
-    keep the links, households and counts consistent.
+    keep the links, households and counts consistent. ``project`` makes the state, from its own
+    ``roster`` of agents and its ``rates``, ``seed`` and ``threads``.
 
     Attributes:
         year: the year that is being simulated. Everyone has had its birthday.
@@ -39,6 +40,14 @@ class State(Agents):
         parity: the children that a woman has had.
         household: the household's row, or -1 for one who has died or emigrated.
         spouse, mother, father: rows, or negative for none. A parent may have died.
+
+    >>> def move_out_at_30(state):
+    ...     rows = state.draw("move_out", state.age == 30)
+    ...     rows = rows[state.lives_with_parent(rows) & ~state.in_collective(rows)]
+    ...     state.move(rows, state.new_households(state.area(rows)))
+    ...     state.attribute("moves")[rows] += 1
+    >>> "moves" in pw.project(pw.virtual_city(50), years=1, events=[move_out_at_30]).persons
+    True
     """
 
     def __repr__(self) -> str:
@@ -47,16 +56,17 @@ class State(Agents):
     # Looking
 
     def area(self, rows: ArrayLike) -> Rows:
-        """Each person's area, as a position in ``areas``."""
+        """The area of each of the persons in ``rows``, as a position in ``areas``."""
         area: Rows = self._households["area"][self.household[self._living(rows)]]
         return area
 
     def in_collective(self, rows: ArrayLike) -> Mask:
-        """Whether each person lives in a collective household."""
+        """Whether each of the persons in ``rows`` lives in a collective household."""
         homes = self.household[self._living(rows)]
         return np.asarray(self._households["collective"][homes], dtype=np.bool_)
 
     def lives_with_parent(self, rows: ArrayLike) -> Mask:
+        """Whether each of the persons in ``rows`` lives with their mother or father."""
         rows = self._living(rows)
         home = self.household[rows]
         found: Mask = self._home_of(self.mother[rows]) == home
@@ -70,14 +80,14 @@ class State(Agents):
         newborns included, starts with ``fill``.
         """
         if OWN_PREFIX + name not in self._persons:
-            start = self._roster.attribute(name, self._persons["serial"], fill)
+            start = self._origin.attribute(name, self._persons["serial"], fill)
             self._persons.add(OWN_PREFIX + name, start.dtype, fill)[:] = start
         return self._persons[OWN_PREFIX + name]
 
     # Drawing
 
     def uniform(self, name: str, rows: ArrayLike) -> Reals:
-        """Numbers in [0, 1) that depend only on the seed, the year, ``name`` and the person."""
+        """For ``rows``, numbers in [0, 1) fixed by the seed, year, ``name`` and person."""
         return core.uniform(self._persons["key"][self._rows(rows)], self._stream(name))
 
     def draw(self, name: str, probability: ArrayLike | None = None) -> Rows:
@@ -96,14 +106,14 @@ class State(Agents):
     # Changing
 
     def new_households(self, areas: ArrayLike, *, collective: bool = False) -> Rows:
-        """Open one household in each of the areas. Any that stays empty is dropped."""
+        """The rows of new households in ``areas``, ``collective`` or not. Empty ones lapse."""
         where = _indices(areas, len(self.areas), "area")
         serial = self._next_household + np.arange(len(where))
         self._next_household += len(where)
         return self._households.append(len(where), serial=serial, area=where, collective=collective)
 
     def move(self, rows: ArrayLike, households: ArrayLike) -> None:
-        """Move persons, each with their spouse and with the minor children who live with them."""
+        """Move ``rows`` to ``households``, each with their spouse and their minors at home."""
         rows = self._living(rows)
         homes = _indices(households, self._households.size, "household")
         _require(len(homes) == len(rows), "move needs one household for each person")
@@ -114,15 +124,15 @@ class State(Agents):
         self._move(movers, homes[first // 2])
 
     def die(self, rows: ArrayLike) -> Rows:
-        """Remove persons as deaths. Returns the rows of those whom they leave widowed."""
+        """Remove ``rows`` as deaths. Returns the rows of those whom they leave widowed."""
         return self._remove(self._distinct(rows), "deaths", WIDOWED)
 
     def emigrate(self, rows: ArrayLike) -> None:
-        """Remove persons as emigrants. A spouse who stays is then treated as divorced."""
+        """Remove ``rows`` as emigrants. A spouse who stays is then treated as divorced."""
         self._remove(self._distinct(rows), "emigrants", DIVORCED)
 
     def wed(self, husbands: ArrayLike, wives: ArrayLike, households: ArrayLike) -> None:
-        """Marry each pair and move it to its household."""
+        """Marry ``husbands`` to ``wives``, pair by pair, and move them to ``households``."""
         men, women = self._distinct(husbands), self._distinct(wives)
         homes = _indices(households, self._households.size, "household")
         _require(len(men) == len(women) == len(homes), "wed needs a wife and a household for each")
@@ -138,7 +148,7 @@ class State(Agents):
         self._tally["marriages"] += len(men)
 
     def part(self, wives: ArrayLike) -> Rows:
-        """End the marriages of these women as divorces. Returns the husbands; nobody moves."""
+        """End the marriages of ``wives`` as divorces. Returns the husbands; nobody moves."""
         women = self._distinct(wives)
         men: Rows = self.spouse[women]
         _require(((men >= 0) & (self.sex[women] == FEMALE)).all(), "part takes married women")
@@ -150,7 +160,7 @@ class State(Agents):
         return men
 
     def bear(self, mothers: ArrayLike) -> Rows:
-        """Give each woman a child, whose father is her husband. Returns the children."""
+        """Give each of ``mothers`` a child, whose father is her husband. Returns the children."""
         women = self._distinct(mothers)
         _require((self.sex[women] == FEMALE).all(), "mothers are female")
         keys = core.derived_keys(self._persons["key"][women], self._stream("child", seeded=False))

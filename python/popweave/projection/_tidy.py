@@ -113,7 +113,7 @@ class Tidy:
         masks = []
         for code, text in enumerate(texts):
             try:
-                masks.append(np.any([_holds(column, part) for part in text.split("|")], axis=0))
+                masks.append(np.any([_holds(column, one) for one in text.split("|")], axis=0))
             except ValueError as error:
                 self.refuse(column, codes == code, str(error))
         return codes, np.array(masks)

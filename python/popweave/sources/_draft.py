@@ -1,7 +1,5 @@
 """A study folder with additions, which are checked together before any file is written."""
 
-import shutil
-import tempfile
 import tomllib
 from contextlib import suppress
 from itertools import count
@@ -11,7 +9,7 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from popweave._files import RUN_FILE, decode, read_bytes, read_table, staged_folder
+from popweave._files import RUN_FILE, decode, read_bytes, read_table, staged_files, writing
 from popweave._model import UNKNOWN, InputError
 from popweave.sources._reader import Imported, NewTable
 from popweave.study import (
@@ -188,15 +186,9 @@ class Draft:
         }
         if (toml := self._toml()) != self.toml:
             files[self.toml_name] = toml
-        try:
-            if self.folder.exists():
-                _replace_files(self.folder, files)
-            else:
-                with staged_folder(self.folder) as staging:
-                    _replace_files(staging, files)
-        except OSError as error:
-            cause = error.strerror or error
-            raise InputError(f"{self.folder} cannot be written: {cause}") from None
+        with writing(self.folder), staged_files(self.folder, files) as staging:
+            for name, text in files.items():
+                (staging / name).write_bytes(text.encode())
 
     def _toml(self) -> str:
         """The settings, by adding to the user's text where that will do, which keeps comments."""
@@ -255,23 +247,3 @@ def _same_shape(
 
 def _same_records(name: str, old: pd.DataFrame, new: pd.DataFrame) -> bool:
     return contents(Study({name: old})).hashes() == contents(Study({name: new})).hashes()
-
-
-def _replace_files(folder: Path, files: dict[str, str]) -> None:
-    """Put all the files in place, or leave the folder as it was."""
-    with tempfile.TemporaryDirectory(prefix=".import-", dir=folder) as hidden:
-        staging = Path(hidden)
-        for name, text in files.items():
-            (staging / name).write_bytes(text.encode())
-            if (folder / name).exists():
-                shutil.copy2(folder / name, staging / f"{name}.earlier")
-        try:
-            for name in files:
-                (staging / name).replace(folder / name)
-        except BaseException:
-            for name in files:
-                if (earlier := staging / f"{name}.earlier").exists():
-                    earlier.replace(folder / name)
-                elif not (staging / name).exists():
-                    (folder / name).unlink()
-            raise

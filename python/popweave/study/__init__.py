@@ -3,7 +3,7 @@
 from popweave.study._area_codes import AREA_COLUMNS
 from popweave.study._boxes import Boxes, boxes_holding, combinations, distinct
 from popweave.study._columns import COLUMNS, MEMBERS
-from popweave.study._folder import _foreign_file, kind_of
+from popweave.study._folder import kind_of
 from popweave.study._limits import MAX_HOUSEHOLD_SIZE
 from popweave.study._options import SETTINGS_FILE
 from popweave.study._recount import Recount, _fit, recount

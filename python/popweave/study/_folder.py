@@ -1,7 +1,5 @@
 """Which files of a folder are a study's tables, and writing such a folder."""
 
-import hashlib
-import json
 import re
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
@@ -23,6 +21,7 @@ from popweave._files import (
     read_parquet,
     staged_folder,
     tidy,
+    writing,
 )
 from popweave._model import InputError
 from popweave.study._area_codes import AREA_COLUMNS
@@ -34,7 +33,6 @@ SAMPLES = ("sample_households", "sample_persons")
 KINDS = (*UNITS, "areas", *SAMPLES)
 NAMING_RULE = f"a table's name starts with one of {', '.join(KINDS)}"
 _SUFFIXES = (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, ".parquet")
-_SAVED = ".saved.json"  # The digests of the files that `save` wrote, and may therefore replace.
 
 
 def kind_of(name: str) -> str | None:
@@ -122,20 +120,15 @@ def _expected(kind: str | None) -> tuple[str, ...]:
 def write_folder(
     folder: Path, tables: Mapping[str, pd.DataFrame], settings: Mapping[str, Any], suffix: str
 ) -> None:
-    try:
-        with staged_folder(folder, foreign=_foreign_file) as staging:
-            for name, frame in tables.items():
-                file = staging / f"{name}.{suffix}"
-                if suffix == "parquet":
-                    frame.to_parquet(file, index=False)
-                else:
-                    _write_csv(frame, file)
-            if settings:
-                (staging / SETTINGS_FILE).write_bytes(tomli_w.dumps(settings).encode())
-            digests = {file.name: _digest(file) for file in sorted(staging.iterdir())}
-            (staging / _SAVED).write_text(json.dumps(digests, indent=1), encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{folder} cannot be written: {error.strerror or error}") from None
+    with writing(folder), staged_folder(folder, "study") as staging:
+        for name, frame in tables.items():
+            file = staging / f"{name}.{suffix}"
+            if suffix == "parquet":
+                frame.to_parquet(file, index=False)
+            else:
+                _write_csv(frame, file)
+        if settings:
+            (staging / SETTINGS_FILE).write_bytes(tomli_w.dumps(settings).encode())
 
 
 def _write_csv(frame: pd.DataFrame, file: Path) -> None:
@@ -150,23 +143,3 @@ def _write_csv(frame: pd.DataFrame, file: Path) -> None:
             pyarrow.csv.write_csv(rows, stream, options)
     except pa.ArrowInvalid:
         frame.to_csv(file, index=False, lineterminator="\n")
-
-
-def _digest(file: Path) -> str:
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
-
-
-def _foreign_file(folder: Path) -> Path | None:
-    """A file that ``save`` did not write, or that was edited since."""
-    try:
-        digests = dict(json.loads((folder / _SAVED).read_text(encoding="utf-8")))
-    except (OSError, ValueError, TypeError):
-        digests = {}
-    for entry in sorted(folder.iterdir()):
-        is_ours = (
-            entry.name in digests and entry.is_file() and digests[entry.name] == _digest(entry)
-        )
-        if not is_ours and entry.name not in (_SAVED, ".DS_Store"):
-            return entry
-    return None

@@ -29,6 +29,9 @@ def virtual_city(
         like: a study whose tables give the distributions. Where it is silent, or without it,
             parametric approximations of Tokyo do. ``run["notes"]`` says what was not used.
         area: the area of ``like``, of any level, to take after; the whole study by default.
+
+    >>> len(pw.virtual_city(100, seed=1).households)
+    100
     """
     count = whole_number("households", households, 1, MAX_HOUSEHOLDS)
     rng = np.random.default_rng(checked_seed(seed))

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from popweave._files import staged_folder
 from popweave._model import (
@@ -17,10 +16,11 @@ from popweave._model import (
     area_tree,
     checked_seed,
     progress_bar,
+    random_stream,
     thread_count,
     whole_number,
 )
-from popweave.population import UNIT_FILES, made_population, write_parquet, write_record
+from popweave.population import made_population, write_record, write_units
 from popweave.study import Study, Tallier, count_table, parse_layout
 from popweave.virtual._draw import Ints, draw_households, draw_kinds
 from popweave.virtual._geography import LARGE, NATION, areas_table, municipalities
@@ -65,31 +65,35 @@ def virtual_country(
         truth: a folder to write the population to.
         threads: all cores by default.
         progress: show a progress bar.
+
+    >>> study = pw.virtual_country(1000, truth="truth")
+    >>> len(pw.load("truth").persons)
+    1000
     """
     total = whole_number("persons", persons, MIN_PERSONS, MAX_PERSONS)
     workers = min(thread_count(threads), _MOST_THREADS)
-    rng = np.random.default_rng(checked_seed(seed))
+    rng = np.random.default_rng(seed := checked_seed(seed))
     places = municipalities(rng, total)
     areas = areas_table(places)
     tree = area_tree(areas, ())
     batches = _batches(rng, places)
-    parts = []
+    tallies = []
     with (
         nullcontext() if truth is None else staged_folder(Path(truth)) as folder,
         progress_bar("Generating", total, show=progress) as advance,
         ThreadPoolExecutor(workers) as pool,
     ):
-        counted = pool.map(lambda batch: _generate(batch, places, tree, folder), batches)
+        counted = pool.map(lambda batch: _generate(batch, seed, places, tree, folder), batches)
         try:
             for batch, tables in zip(batches, counted, strict=True):
-                parts.append(tables)
+                tallies.append(tables)
                 advance(batch.places["persons"].sum())
         finally:
             pool.shutdown(cancel_futures=True)
-        study = Study({"areas": areas} | {n: _summed([p[n] for p in parts]) for n in _TABLES})
+        study = Study({"areas": areas} | {n: _summed([t[n] for t in tallies]) for n in _TABLES})
         if folder:
             notes = ["Generated from parametric approximations of Japan, not from census tables."]
-            run = {"command": "virtual-country", "seed": int(seed), "options": {"persons": total}}
+            run = {"command": "virtual-country", "seed": seed, "options": {"persons": total}}
             write_record(folder, run | {"notes": notes})
     return study
 
@@ -101,7 +105,6 @@ class _Batch:
     kinds: Ints  # Households by [area, family type, size].
     first_household: int
     first_person: int
-    rng: np.random.Generator
 
 
 def _batches(rng: np.random.Generator, places: pd.DataFrame) -> list[_Batch]:
@@ -114,7 +117,7 @@ def _batches(rng: np.random.Generator, places: pd.DataFrame) -> list[_Batch]:
             [_kinds(rng, *area) for area in zip(weights, some["persons"], strict=True)]
         )
         first_person = int(before[some.index[0]])
-        batches.append(_Batch(len(batches), some, kinds, households, first_person, rng.spawn(1)[0]))
+        batches.append(_Batch(len(batches), some, kinds, households, first_person))
         households += int(kinds.sum())
     return batches
 
@@ -140,20 +143,19 @@ def _kinds(rng: np.random.Generator, weights: Weights, persons: int) -> Ints:
 
 
 def _generate(
-    batch: _Batch, everywhere: pd.DataFrame, tree: AreaTree, folder: Path | None
+    batch: _Batch, seed: int, everywhere: pd.DataFrame, tree: AreaTree, folder: Path | None
 ) -> dict[str, pd.DataFrame]:
     """Draw a batch, write it as a part if there is a folder, and count it."""
-    places = batch.places
-    drawn = draw_households(batch.rng, _model(places), batch.kinds)
-    frames = drawn.frames(list(places["area"]), batch.first_household, batch.first_person)
+    places, rng = batch.places, random_stream(seed, "batch", batch.number)
+    drawn = draw_households(rng, _model(places), batch.kinds)
+    households, persons = drawn.frames(
+        list(places["area"]), batch.first_household, batch.first_person
+    )
     if folder:
-        for name, frame in zip(UNIT_FILES, frames, strict=True):
-            (folder / name).mkdir(exist_ok=True)
-            if "area" in frame:  # The parts of one table must have one schema.
-                frame = frame.assign(area=frame["area"].cat.set_categories(everywhere["area"]))
-            part = pa.Table.from_pandas(frame, preserve_index=False)
-            write_parquet(part, folder / name / f"part-{batch.number:05}.parquet")
-    tallier = Tallier(made_population(*frames, run={}))
+        area = households["area"].cat.set_categories(everywhere["area"])  # The same in all parts.
+        frames = {"households": households.assign(area=area), "persons": persons}
+        write_units(folder, frames, batch.number)
+    tallier = Tallier(made_population(households, persons, run={}))
     large = places["kind"] == LARGE
     covered = {"all": places, "large": places[large], "small": places[~large]}
     tables = {}
@@ -164,6 +166,6 @@ def _generate(
     return tables
 
 
-def _summed(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    table = pd.concat(parts, ignore_index=True)
+def _summed(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    table = pd.concat(tables, ignore_index=True)
     return table.groupby(list(table.columns[:-1]), sort=False)["count"].sum().reset_index()

@@ -35,7 +35,7 @@ _PATIENCE = 100_000
 
 
 @dataclass(frozen=True)
-class Drawn:
+class CodedHouseholds:
     """Households, and their persons in household order, as codes."""
 
     area: Ints
@@ -98,7 +98,7 @@ def shuffled(rng: np.random.Generator, counts: Ints) -> Ints:
     return positions
 
 
-def draw_households(rng: np.random.Generator, model: Model, kinds: Ints) -> Drawn:
+def draw_households(rng: np.random.Generator, model: Model, kinds: Ints) -> CodedHouseholds:
     """Give members to households counted by [area, family type, size].
 
     The oldest generation is drawn first, and a household that breaks a rule is drawn again.
@@ -107,7 +107,7 @@ def draw_households(rng: np.random.Generator, model: Model, kinds: Ints) -> Draw
     family_type, size = np.divmod(kind, MAX_SIZE + 1)
     area = np.repeat(np.arange(len(kinds)), kinds.sum(axis=(1, 2)))
     role, sex = np.empty((2, size.sum()), dtype=np.int8)
-    drawn = Drawn(area, family_type, size, role, sex, np.empty(len(role), dtype=np.int16))
+    drawn = CodedHouseholds(area, family_type, size, role, sex, np.empty(len(role), dtype=np.int16))
     start = np.cumsum(size) - size
     pending, futile = np.arange(len(size)), 0
     while len(pending):
@@ -129,7 +129,12 @@ class _Attempt:
     """
 
     def __init__(
-        self, rng: np.random.Generator, model: Model, drawn: Drawn, rows: Ints, start: Ints
+        self,
+        rng: np.random.Generator,
+        model: Model,
+        drawn: CodedHouseholds,
+        rows: Ints,
+        start: Ints,
     ) -> None:
         self.rng, self.model, self.drawn, self.start = rng, model, drawn, start
         self.area, self.family_type = drawn.area[rows], drawn.family_type[rows]

@@ -46,14 +46,14 @@ def model_from_tables(study: Study, area: str) -> tuple[Model, list[str]]:
     grids = _grids()
     contents(study).tree.leaves_under([area])  # Refuses an area that the study lacks.
     notes = ["Only the papers' nine family types are generated: no other or collective households."]
-    used: dict[str, list[_Margin]] = {unit: [] for unit in grids}
+    used: dict[str, list[_TableOnGrid]] = {unit: [] for unit in grids}
     for table in contents(study).tables:
         if table.unit not in grids or not set(table.columns) <= set(grids[table.unit]):
             notes.append(f"{table.source} is not used: the city is not drawn by its columns.")
-        elif (margin := _Margin(table, contents(study).tree, area, grids[table.unit])).is_empty:
+        elif (laid := _TableOnGrid(table, contents(study).tree, area, grids[table.unit])).is_empty:
             notes.append(f"{table.source} is not used: it counts nothing in that area.")
         else:
-            used[table.unit].append(margin)
+            used[table.unit].append(laid)
     if not any(used.values()):
         raise InputError(
             "the study has no table that a virtual city can be drawn from: households by "
@@ -81,7 +81,7 @@ def model_from_tables(study: Study, area: str) -> tuple[Model, list[str]]:
     return Model(households[None], first[None], boys, *gaps), notes
 
 
-class _Margin:
+class _TableOnGrid:
     """What one table says of an area, laid over the points of a grid."""
 
     def __init__(self, table: Table, tree: AreaTree, area: str, grid: pd.DataFrame) -> None:
@@ -120,10 +120,10 @@ def _rows_for(tree: AreaTree, areas: NDArray[np.object_], node: int) -> NDArray[
     return rows
 
 
-def _rake(weights: Weights, margins: list[_Margin]) -> Weights:
+def _rake(weights: Weights, tables: list[_TableOnGrid]) -> Weights:
     for _ in range(_ROUNDS):
-        for margin in margins:
-            weights = margin.scale(weights)
+        for laid in tables:
+            weights = laid.scale(weights)
     return weights
 
 

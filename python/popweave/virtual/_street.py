@@ -11,11 +11,12 @@ from popweave._model import (
     ROLES,
     apportion,
     checked_seed,
+    random_stream,
     whole_number,
 )
 from popweave.population import Population, made_population
 from popweave.study import Study, tabulate
-from popweave.virtual._draw import Drawn, Ints, shuffled
+from popweave.virtual._draw import CodedHouseholds, Ints, shuffled
 from popweave.virtual._generations import collective_members, family_members
 
 MAX_STREETS = 99
@@ -51,6 +52,9 @@ def virtual_street(
         by_street: count tables (5), (6) and (7) in each street, not in the province, so that a
             street made on its own can meet them exactly.
         truth: a folder to write the county's population to.
+
+    >>> int(pw.virtual.virtual_street(1).tables["persons_09_sex"]["count"].sum())
+    13981
     """
     count = whole_number("streets", streets, 1, MAX_STREETS)
     codes = [f"street{number:02}" for number in range(1, count + 1)]
@@ -110,8 +114,10 @@ def _living_arrangements(grid: pd.DataFrame, old: int) -> pd.DataFrame:
 
 
 def _county(streets: list[str], seed: int) -> Population:
-    parts = [_street(np.random.default_rng([seed, at]), at) for at in range(len(streets))]
-    area, size, generations, sex, age = (np.concatenate(part) for part in zip(*parts, strict=True))
+    each = [_street(random_stream(seed, "street", at), at) for at in range(len(streets))]
+    area, size, generations, sex, age = (
+        np.concatenate(column) for column in zip(*each, strict=True)
+    )
     family_type = np.select(
         [generations == 0, size == 1],
         [FAMILY_TYPES.index("collective"), FAMILY_TYPES.index("single")],
@@ -119,7 +125,9 @@ def _county(streets: list[str], seed: int) -> Population:
     )
     alone = np.repeat(family_type == FAMILY_TYPES.index("single"), size)
     role = np.where(alone, ROLES.index("single"), ROLES.index("member")).astype(np.int8)
-    drawn = Drawn(area, family_type, size, role, sex.astype(np.int8), age.astype(np.int16))
+    drawn = CodedHouseholds(
+        area, family_type, size, role, sex.astype(np.int8), age.astype(np.int16)
+    )
     households, persons = drawn.frames(streets)
     run = {
         "command": "virtual-street",

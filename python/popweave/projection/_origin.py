@@ -1,100 +1,43 @@
 """A population read in batches into compact columns, and what is needed to write it again."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.dataset as ds
-import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from popweave._model import FAMILY_TYPES, MAX_AGE, ROLES, InputError
+from popweave._model import FAMILY_TYPES, ROLES, InputError
 from popweave.population import (
-    _HOUSEHOLD_COLUMNS,
-    _PERSON_COLUMNS,
-    UNIT_FILES,
-    Population,
-    _refuse,
-    _typed,
-    read_units,
+    HOUSEHOLD_COLUMNS,
+    PERSON_COLUMNS,
+    PopulationReader,
+    UnitReader,
+    checked_columns,
+    refuse_rows,
+    require_both,
 )
 from popweave.projection._axes import BATCH, FEMALE, MALE, MARITAL_STATUSES, MARRIED, NONE, Rows
-from popweave.projection._columns import MAX_ROWS, Columns
+from popweave.projection._columns import MAX_ROWS, GrowingTable
 from popweave.projection._ids import Ids
 
 LINKS = ("spouse", "mother", "father")
 # What a projection adds to the persons, and starts from if it finds them all.
 HISTORY = ("marital_status", *(f"{link}_id" for link in LINKS), "parity", "draw_id")
-_NEEDS_BOTH = (
-    "a projection needs both households and persons, and the population has only one of the two "
-    "tables, as those drawn from a sample do"
-)
 
 
-class _Source:
-    """One of a population's tables, in memory or in Parquet files."""
-
-    def __init__(self, name: str, table: pd.DataFrame | Path) -> None:
-        self.name = name
-        self._frame = table if isinstance(table, pd.DataFrame) else None
-        if isinstance(table, pd.DataFrame):
-            self.columns, self.size = list(table.columns), len(table)
-            return
-        try:
-            dataset = ds.dataset(table, format="parquet", partitioning="hive")
-            self.size = dataset.count_rows()
-        except (pa.ArrowInvalid, OSError) as error:
-            raise InputError(f"{name} is not a readable Parquet table: {error}") from error
-        self._path, self._files = table, dataset.files
-        self.columns = [c for c in dataset.schema.names if not c.startswith("__index_level")]
-        if self._files and set(self.columns) - set(pq.read_schema(self._files[0]).names):
-            self._frame = self.whole(self.columns)  # Some columns are in the folders' names.
-
-    def whole(self, columns: Sequence[str]) -> pd.DataFrame:
-        if self._frame is not None:
-            return self._frame[list(columns)].reset_index(drop=True)
-        if not columns:
-            return pd.DataFrame()
-        return pd.read_parquet(self._path, columns=list(columns)).reset_index(drop=True)
-
-    def batches(self, columns: Sequence[str]) -> Iterator[tuple[slice, pd.DataFrame, str]]:
-        """Each batch's rows, its frame, and the place for an error to name."""
-        if missing := [column for column in columns if column not in self.columns]:
-            raise InputError(f"{self.name} lacks the column {', '.join(missing)}")
-        first = 0
-        for frame in self._frames(list(columns)):
-            place = f"{self.name}, counting on from row {first:,}" if first else self.name
-            yield slice(first, first + len(frame)), frame, place
-            first += len(frame)
-
-    def _frames(self, columns: list[str]) -> Iterator[pd.DataFrame]:
-        if self._frame is not None:
-            for first in range(0, self.size, BATCH):
-                yield self._frame.iloc[first : first + BATCH][columns]
-            return
-        # Links may be empty, and floats would round the large ids.
-        nullable = {pa.int64(): pd.Int64Dtype()}.get if "spouse_id" in columns else None
-        for file in self._files:
-            try:
-                with pq.ParquetFile(file) as parquet:
-                    for batch in parquet.iter_batches(BATCH, columns=columns, use_threads=False):
-                        yield batch.to_pandas(types_mapper=nullable)[columns]
-            except (pa.ArrowInvalid, OSError, KeyError) as error:
-                raise InputError(f"{file} is not a readable Parquet table: {error}") from error
-
-
-class Roster:
+class Origin:
     """The persons and households that a projection starts from.
 
     An agent's serial number is its row in the input, or a later one for those who come after.
+    A ``State`` takes over ``persons`` and ``households``, and changes them in place.
     """
 
-    def __init__(self, population: Population | Path) -> None:
-        households, persons = _sources(population)
+    def __init__(self, reader: PopulationReader) -> None:
+        require_both(reader.units)
+        households, persons = reader.units.values()
         if not persons.size or persons.size > MAX_ROWS:
             raise InputError(f"{persons.name}: a projection needs 1 to {MAX_ROWS:,} persons")
         self._digest = hashlib.sha256()
@@ -106,29 +49,23 @@ class Roster:
         if self.has_history:
             self._read_history(persons)
         elif found == ["marital_status"]:
-            batches = persons.batches(found)
+            batches = persons.frames(BATCH, found)
             self.given_status = np.concatenate([_statuses(f, place) for _, f, place in batches])
         elif found:
             raise InputError(
                 f"{persons.name} has {', '.join(found)} but not all of {', '.join(HISTORY)}, "
                 "which a projection writes and can continue from; rename or drop them"
             )
-        self.household_attributes = _attributes(households, _HOUSEHOLD_COLUMNS)
-        self.person_attributes = _attributes(persons, (*_PERSON_COLUMNS, *HISTORY))
+        self.household_attributes = _attributes(households, HOUSEHOLD_COLUMNS)
+        self.person_attributes = _attributes(persons, (*PERSON_COLUMNS, *HISTORY))
         self.digest = self._digest.hexdigest()
         self.household_ids.forget_index()
         self.person_ids.forget_index()
         pa.default_memory_pool().release_unused()
 
-    def release_columns(self) -> tuple[Columns, Columns]:
-        """Hand the columns to their one owner."""
-        columns = self._persons, self._households
-        del self._persons, self._households
-        return columns
-
     def attribute(self, name: str, serial: Rows, fill: float) -> NDArray[Any]:
         """The starting values of a column that an event asks for."""
-        if name in (*_PERSON_COLUMNS, *HISTORY):
+        if name in (*PERSON_COLUMNS, *HISTORY):
             raise InputError(f"{name} is a column of the projection; name the attribute otherwise")
         values = np.full(len(serial), fill)
         if name in self.person_attributes:
@@ -146,14 +83,14 @@ class Roster:
             raise InputError(f"the attribute {name} must hold numbers or booleans")
         return values
 
-    def _read_households(self, source: _Source) -> Rows:
-        columns = self._households = Columns(source.size)
+    def _read_households(self, source: UnitReader) -> Rows:
+        columns = self.households = GrowingTable(source.size)
         columns.add("serial", np.int32)[:] = np.arange(source.size, dtype=np.int32)
         area, collective = columns.add("area", np.int32), columns.add("collective", np.uint8)
         ids, sizes = np.empty(source.size, np.int64), np.empty(source.size, np.int32)
         areas: dict[str, int] = {}
-        for rows, batch, place in source.batches(_HOUSEHOLD_COLUMNS):
-            frame = _typed(batch, _HOUSEHOLD_COLUMNS, place)
+        for rows, batch, place in source.frames(BATCH, HOUSEHOLD_COLUMNS):
+            frame = checked_columns(batch, HOUSEHOLD_COLUMNS, place)
             ids[rows], sizes[rows] = frame["household_id"], frame["size"]
             codes = [areas.setdefault(code, len(areas)) for code in frame["area"].cat.categories]
             area[rows] = np.array(codes, dtype=np.int32)[frame["area"].cat.codes]
@@ -165,25 +102,22 @@ class Roster:
         self.household_ids = Ids(ids, f"{source.name}: household_id")
         return sizes
 
-    def _read_persons(self, source: _Source, homes: str, sizes: Rows) -> None:
-        columns = self._persons = Columns(source.size)
+    def _read_persons(self, source: UnitReader, homes: str, sizes: Rows) -> None:
+        columns = self.persons = GrowingTable(source.size)
         ids = columns.add("key", np.uint64).view(np.int64)
         columns.add("serial", np.int32)[:] = np.arange(source.size, dtype=np.int32)
         for name in ("household", *LINKS):
             columns.add(name, np.int32, NONE)
         for name in ("age", "sex", "marital_status", "parity", "role"):
             columns.add(name, np.uint8)
-        for rows, batch, place in source.batches(_PERSON_COLUMNS):
-            frame = _typed(batch, _PERSON_COLUMNS, place)
-            _refuse(
-                frame, "age", ~frame["age"].between(0, MAX_AGE), place, f"is not 0 to {MAX_AGE}"
-            )
+        for rows, batch, place in source.frames(BATCH, PERSON_COLUMNS):
+            frame = checked_columns(batch, PERSON_COLUMNS, place)
             home = self.household_ids.serials(frame["household_id"].to_numpy(np.int64))
-            _refuse(frame, "household_id", home < 0, place, f"is not in {homes}")
+            refuse_rows(frame, "household_id", home < 0, place, f"is not in {homes}")
             role, sex = (frame[name].cat.codes.to_numpy() for name in ("role", "sex"))
             for spouse, wanted in (("husband", MALE), ("wife", FEMALE)):
                 wrong = (role == ROLES.index(spouse)) & (sex != wanted)
-                _refuse(frame, "sex", wrong, place, f"does not go with the role {spouse}")
+                refuse_rows(frame, "sex", wrong, place, f"does not go with the role {spouse}")
             ids[rows] = frame["person_id"]
             columns["household"][rows], columns["age"][rows] = home, frame["age"]
             columns["role"][rows], columns["sex"][rows] = role, sex
@@ -195,8 +129,8 @@ class Roster:
 
     def _check_sizes(self, surplus: Rows, homes: str, people: str) -> None:
         lived_in = np.zeros(len(surplus), dtype=np.bool_)
-        for first in range(0, self._persons.size, BATCH):
-            lived_in[self._persons["household"][first : first + BATCH]] = True
+        for first in range(0, self.persons.size, BATCH):
+            lived_in[self.persons["household"][first : first + BATCH]] = True
         for bad, cause in ((~lived_in, "has no member"), (surplus != 0, "has another size")):
             if bad.any():
                 row = np.argmax(bad, keepdims=True).astype(np.int32)
@@ -205,19 +139,19 @@ class Roster:
                     f"{homes}, row {row[0] + 1}: household_id {household} {cause} in {people}"
                 )
 
-    def _read_history(self, source: _Source) -> None:
-        columns = self._persons
+    def _read_history(self, source: UnitReader) -> None:
+        columns = self.persons
         absent: list[tuple[str, NDArray[np.intp], NDArray[np.int64]]] = []
-        for rows, frame, place in source.batches(HISTORY):
+        for rows, frame, place in source.frames(BATCH, HISTORY):
             columns["marital_status"][rows] = _statuses(frame, place)
             for name in HISTORY[1:]:
                 try:
                     frame[name] = frame[name].astype("Int64")
                 except (TypeError, ValueError) as error:
                     raise InputError(f"{place}: {name} must hold whole numbers") from error
-            _refuse(frame, "draw_id", frame["draw_id"].isna(), place, "is missing")
+            refuse_rows(frame, "draw_id", frame["draw_id"].isna(), place, "is missing")
             odd = ~frame["parity"].fillna(-1).between(0, 255)
-            _refuse(frame, "parity", odd, place, "is not 0 to 255")
+            refuse_rows(frame, "parity", odd, place, "is not 0 to 255")
             columns["key"].view(np.int64)[rows] = frame["draw_id"].to_numpy(np.int64)
             columns["parity"][rows] = frame["parity"].to_numpy(np.uint8)
             for link in LINKS:
@@ -235,14 +169,14 @@ class Roster:
         self._check_couples(source.name)
 
     def _check_couples(self, people: str) -> None:
-        spouse, home, sex = (self._persons[name] for name in ("spouse", "household", "sex"))
+        spouse, home, sex = (self.persons[name] for name in ("spouse", "household", "sex"))
         for first in range(0, len(spouse), BATCH):
             rows = np.arange(first, min(first + BATCH, len(spouse)))
             other = spouse[rows]
             couple = (
                 (spouse[other] == rows) & (home[other] == home[rows]) & (sex[other] != sex[rows])
             )
-            married = self._persons["marital_status"][rows] == MARRIED
+            married = self.persons["marital_status"][rows] == MARRIED
             if (bad := np.where(other >= 0, ~(couple & married), married)).any():
                 raise InputError(
                     f"{people}, row {rows[bad][0] + 1}: the married, and only they, have a "
@@ -251,29 +185,17 @@ class Roster:
                 )
 
 
-def _sources(population: Population | Path) -> tuple[_Source, _Source]:
-    if isinstance(population, Population):
-        if not len(population.households.columns) or not len(population.persons.columns):
-            raise InputError(_NEEDS_BOTH)
-        return _Source("households", population.households), _Source("persons", population.persons)
-    paths = [population / name for name in UNIT_FILES]
-    if not any(path.exists() for path in paths):
-        read_units(population)  # Raises, with a hint.
-    if not all(path.exists() for path in paths):
-        raise InputError(f"{population}: {_NEEDS_BOTH}")
-    return _Source(str(paths[0]), paths[0]), _Source(str(paths[1]), paths[1])
-
-
 def _statuses(frame: pd.DataFrame, place: str) -> NDArray[np.int8]:
     labels = frame["marital_status"].astype("category").cat.set_categories(MARITAL_STATUSES)
     cause = f"is none of {', '.join(MARITAL_STATUSES)}"
-    _refuse(frame, "marital_status", labels.isna(), place, cause)
+    refuse_rows(frame, "marital_status", labels.isna(), place, cause)
     return np.asarray(labels.cat.codes, dtype=np.int8)
 
 
-def _attributes(source: _Source, known: Sequence[str]) -> pd.DataFrame:
+def _attributes(source: UnitReader, known: Sequence[str]) -> pd.DataFrame:
     """The further columns, in types that can be empty for newcomers."""
     frame = source.whole([column for column in source.columns if column not in known])
+    frame = frame.reset_index(drop=True)
     for name in frame:
         if not pd.api.types.is_float_dtype(frame[name]):
             frame[name] = frame[name].convert_dtypes()
