@@ -65,7 +65,7 @@ def require_replaceable(target: Path, kind: str = "run", apart: Iterable[Path | 
     for other in filter(None, apart):
         if other.resolve().is_relative_to(target.resolve()):
             raise InputError(
-                f"writing to {target} would destroy {other}; name folders that do not overlap"
+                f"writing to {target} would destroy what {other} holds; they must not overlap"
             )
 
 
