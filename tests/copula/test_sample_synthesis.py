@@ -192,12 +192,12 @@ def test_the_nearest_records_stand_in_for_a_number_that_the_sample_lacks():
 def test_small_disagreements_are_reconciled_and_listed():
     made = study(type=table("type", n1={"alone": 400, "married": 505, "other": 100}))
     listed = pw.check(made)
-    assert listed.iloc[0, :4].tolist() == ["households_type", "n1", 1005, 1000]
+    assert set(listed["table"]) == {"households_type"}
+    assert (listed["used"] - listed["published"]).sum() == -5
     result = pw.synthesize(made)
-    # Scaling leaves 398 who live alone in 400 households of one, so one table gives way by two.
-    assert counts(result, "size", "n1")[1] in (398, 400)
-    assert (listed["used"] - listed["published"])[1:].abs().sum() == 4
-    assert result.fit["absolute_error"].sum() == 4  # The scaling is no error, but the miss is.
+    assert result.tables["adjustments"].equals(listed)
+    assert counts(result, "size", "n1")[1] == counts(result, "type", "n1")["alone"] == 400
+    assert result.fit[["absolute_error", "published_error"]].sum().tolist() == [0, 5]
     assert (result.households.query("size == 1")["type"] == "alone").all()
 
 
@@ -212,18 +212,18 @@ def test_the_heavier_table_has_its_way():
     [
         (
             {"type": table("type", n1={"alone": 400, "married": 700})},
-            r"households_type.*area n1: the counts sum to 1,100, against 1,000 in households_size",
+            r"households_type, area n1: households sum to 1,100 but households_size has 1,000",
         ),
         (
             {
                 "type": table("type", n1={"alone": 300, "married": 700}),
                 "options": {"households_type": {"weight": 2}},  # Equals would share the difference.
             },
-            r"area n1: the records of sample_households cannot meet it together with .* of 100 ",
+            r"households_size, area n1: households sum to 400 in 1 but households_type has 300",
         ),
         (
             {"type": table("type", N={"alone": 410, "married": 790})},
-            "area N: the counts sum to 1,200, against 1,100 in the areas inside it",
+            "households_type, area N: households sum to 790 in married but households_size has 690",
         ),
         (
             {"type": table("type", "share", n1={"alone": 4, "widowed": 6})},
@@ -289,4 +289,4 @@ def test_many_cross_tables_over_a_sparse_sample_are_met_exactly():
 def test_a_check_keeps_to_the_chosen_areas():
     types = table("type", n1={"alone": 400, "married": 700}, s1={"alone": 100, "married": 401})
     adjustments = pw.check(study(type=types), areas=["S"])
-    assert adjustments[["area", "published", "used"]].to_numpy().tolist() == [["s1", 501, 500]]
+    assert adjustments[["area", "published", "used"]].to_numpy().tolist() == [["s1", 401, 400]]

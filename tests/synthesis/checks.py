@@ -15,12 +15,30 @@ def errors(population):
     return population.fit.groupby("table")["absolute_error"].sum().to_dict()
 
 
+def least_errors(cells, given):
+    """By area: the error against the nearest way of rounding each scaled share up or down."""
+    over = (cells["result"] - np.ceil(cells["target"] - 1e-6)).clip(lower=0)
+    under = (np.floor(cells["target"] + 1e-6) - cells["result"]).clip(lower=0)
+    groups = cells.assign(over=over, under=under).groupby(["area", *given])[["over", "under"]]
+    return 2 * groups.sum().max(axis=1).groupby("area").sum()
+
+
 def assert_fit_is_true(study, population, areas=None):
-    """The engine's running counts equal a recount, for each table and area."""
+    """The engine's running counts equal a recount of the published tables, in each area."""
     counted = recount(study, population, areas=areas).fit.set_index(["table", "area"])
+    shares = list(population.tables["fit_tables"].query("kind == 'share'")["table"])
+    if shares and population.run["options"]["method"] != "classic":
+        exact = recount(study, population, areas=areas, rounded=False).cells
+        for name in shares:
+            given = study.options.get(name, {}).get("given", [])
+            for area, error in least_errors(exact[name], given).items():
+                counted.loc[(name, area), "absolute_error"] = error
     reported = population.fit.set_index(["table", "area"])
-    for column in ("target", "absolute_error"):
-        difference = reported[column].sub(counted[column], fill_value=0)
+    differences = [reported["published_error"].sub(counted["absolute_error"], fill_value=0)]
+    if population.tables["adjustments"].empty:
+        assert reported["absolute_error"].equals(reported["published_error"])
+        differences.append(reported["target"].sub(counted["target"], fill_value=0))
+    for difference in differences:
         assert not difference.any(), difference[difference != 0]
 
 

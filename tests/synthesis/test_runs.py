@@ -15,9 +15,9 @@ import pandas as pd
 import pytest
 
 import popweave as pw
-from popweave.synthesis import _resume
 from popweave._model import _memory
 from popweave.study._study import contents
+from popweave.synthesis import _resume
 from synthesis.checks import assert_same, table
 
 
@@ -119,7 +119,9 @@ def test_a_change_since_the_interruption_is_noticed(
     now = study(5_001 if change == "tables" else 5_000)
     options = {"seed": {"seed": 9}, "options": {"method": "classic"}}.get(change, {})
     if change == "damage":
-        (tmp_path / ".out.partial" / "persons.parquet" / f"part-{name:06}.parquet").write_bytes(b"PAR1")
+        (tmp_path / ".out.partial" / "persons.parquet" / f"part-{name:06}.parquet").write_bytes(
+            b"PAR1"
+        )
     pw.synthesize_to(now, out, **options)
     assert change == "damage" or f"differs in its {change}" in caplog.text
     assert_same(pw.load(out), pw.synthesize(now, **options))

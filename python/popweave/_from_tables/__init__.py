@@ -2,6 +2,4 @@
 
 from popweave._from_tables._cohorts import COHORTS
 from popweave._from_tables._method import FromTables
-from popweave._from_tables._plan import set_up
 from popweave._from_tables._records import Classic
-from popweave._from_tables._waves import _deal

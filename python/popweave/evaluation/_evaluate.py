@@ -11,7 +11,7 @@ import pandas as pd
 
 from popweave._model import FAMILY_TYPES, InputError, thread_count
 from popweave.evaluation import _ard, _disclosure, _matching, _unused
-from popweave.evaluation._counts import Cells, Counts, as_population, has_members
+from popweave.evaluation._counts import Counts, Figures, as_population, has_members
 from popweave.evaluation._evaluation import Evaluation, Subject
 from popweave.population import PopulationOrFolder, replicates_in
 from popweave.study import Study, read_study
@@ -89,7 +89,7 @@ class _Measuring:
     ) -> None:
         self.reference, self.study, self.classifier = reference, study, classifier
         self.ard = ard
-        self.maxima: dict[str, Cells] = {}
+        self.maxima: dict[str, Figures] = {}
         self.truth: _Compared | None = None
         self.previous: _Compared | None = None
         self.subject: Subject | None = None

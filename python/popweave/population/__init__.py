@@ -25,6 +25,6 @@ from popweave.population._reader import (
     replicates_in,
 )
 from popweave.population._units import UnitReader
-from popweave.population._writer import has_part, write_parquet, write_part, write_units
+from popweave.population._writer import has_part, write_part, write_units
 
 __all__ = ["Population", "load"]

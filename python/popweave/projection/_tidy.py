@@ -23,7 +23,7 @@ from popweave._files import (
 )
 from popweave._model import SEXES, InputError
 from popweave.projection._axes import AGE, AGES, HOUSEHOLD_TYPES, MARITAL_STATUSES, PARITIES, Mask
-from popweave.study import _REMARKS
+from popweave.study import REMARKS
 
 Table: TypeAlias = pd.DataFrame | str | PathLike[str]
 Tables: TypeAlias = Mapping[str, pd.DataFrame] | str | PathLike[str]
@@ -54,7 +54,7 @@ class Tidy:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         self.source, self.frame, self.notes = grid.source, grid.cells, grid.notes
-        for column in _REMARKS:
+        for column in REMARKS:
             if column in self and "parent" not in self:  # A table of areas may name them.
                 self.frame = self.frame.drop(columns=column)
                 grid.note(f"the column {column} is not used")

@@ -9,7 +9,7 @@ from popweave.study._options import SETTINGS_FILE
 from popweave.study._overlap import meetings
 from popweave.study._recount import recount
 from popweave.study._study import Contents, Study, contents, read_study
-from popweave.study._table import _REMARKS, MEASURES, Coded, Table
+from popweave.study._table import MEASURES, Coded, Table
 from popweave.study._tabulate import count_table, parse_layout, tabulate
 from popweave.study._tally import Tallier, value_text
 

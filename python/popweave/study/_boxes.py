@@ -80,9 +80,7 @@ def split(totals: NDArray[Any], weights: NDArray[Any], *, rounded: bool) -> NDAr
     return parts
 
 
-def combinations(
-    columns: Sequence[Ints], rows: int
-) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def combinations(columns: Sequence[Ints], rows: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """A number for each row's codes, in order of appearance, and each number's first row."""
     key = np.zeros(rows, dtype=np.intp)
     for codes in columns:
