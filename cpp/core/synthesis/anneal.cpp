@@ -10,14 +10,17 @@
 namespace popweave::synthesis {
 namespace {
 
+// A hard attempt costs about three ordinary ones, so it is kept for the last errors and for stalls.
+constexpr int kMostLooks = 16;
+constexpr int kMostPartners = 8;
+
 // How hard an attempt tries.
 struct Effort {
-  int looks = 6;     // At other ages for the person.
-  int partners = 3;  // Of the best of those ages.
-  int leniency = 1;  // Multiplies what the priors let pass.
-  bool drifts =
-      false;  // Takes swaps that only move an error, and by `temperature` some that add to it.
-  float temperature = 0;
+  int looks = 6;          // At other ages for the person.
+  int partners = 3;       // Of the best of those ages.
+  int leniency = 1;       // Multiplies what the priors let pass.
+  bool drifts = false;    // Also takes swaps that only move an error.
+  float temperature = 0;  // Lets a drift take some swaps that add to the error.
 };
 
 class Annealer {
@@ -38,13 +41,16 @@ class Annealer {
   // where a later block can make up for it.
   Error survey() {
     kernel_.scale_shares(Kernel::Rounding::kRemainders);
+    constexpr float kMendable =
+        0.25F;  // Low enough to yield to a final row, but still worth a swap.
     Error error;
     const Rows& given = kernel_.given;
     for (std::size_t row = 0; row < given.size(); ++row) {
       if (std::isnan(given.target[row]) || given.weight[row] <= 0) continue;
       const bool final = given.final[row] != kNone;
       const float target = static_cast<float>(kernel_.targets[row]);
-      kernel_.rows[row].weight = given.weight[row] * (final ? 1 : 0.25F) / std::sqrt(target + 1);
+      kernel_.rows[row].weight =
+          given.weight[row] * (final ? 1 : kMendable) / std::sqrt(target + 1);
       error.all += std::abs(kernel_.rows[row].residual);
       const std::int32_t residual = kernel_.rows[row].residual;
       error.final += final ? std::max(residual, given.final[row] == kAny ? -residual : 0) : 0;
@@ -54,7 +60,7 @@ class Annealer {
 
   // Lists persons with a unit in an over-full row, a few for each unit too many.
   void sweep() {
-    constexpr double kPerUnit = 2;
+    constexpr double kPerUnit = 2;  // One to spare, since some suspects find no swap.
     for (std::size_t row = 0; row < kernel_.given.size(); ++row) {
       const Kernel::Row& state = kernel_.rows[row];
       const double wanted = is_over_full(row) ? kPerUnit * (state.residual + 1) : 0;
@@ -94,7 +100,7 @@ class Annealer {
       }
       for (int turn = 0; turn < kBatch; ++turn) {
         if (!suspects_.empty()) try_suspect();
-        if (turn % 4 == 0 || is_suspect(strangers[turn])) try_person(strangers[turn]);
+        if (turn % kBlindPeriod == 0 || is_suspect(strangers[turn])) try_person(strangers[turn]);
       }
     }
     best_.restore();
@@ -105,9 +111,9 @@ class Annealer {
   bool final_only = false;  // Suspects only those whose errors no later block can make up for.
 
  private:
-  static constexpr int kBatch = 16;
+  static constexpr int kBatch = 16;  // Persons drawn ahead, so that they reach the cache in time.
+  static constexpr int kBlindPeriod = 4;  // One stranger in 4 is tried unsuspected; few such help.
   static constexpr float kLevel = 1e-6F;  // A smaller change of the error is rounding.
-  static constexpr int kMostPartners = 8;
 
   [[nodiscard]] bool is_over_full(std::size_t row) const {
     return kernel_.rows[row].residual > 0 && kernel_.rows[row].weight > 0 &&
@@ -129,7 +135,8 @@ class Annealer {
     suspects_.pop_back();
   }
 
-  // A draw in quarter bits that exceeds n with a chance of about 2 to the -n/4.
+  // A random allowance that halves in chance with every 4: it reaches 8 one time in four. The
+  // priors' costs are on this scale, so comparing them needs no logarithm.
   int surprise() {
     const std::uint64_t bits = random_.next();
     return (4 * std::countl_zero(bits)) + static_cast<int>(bits & 3U);
@@ -143,7 +150,9 @@ class Annealer {
     float least = allowed_rise;
     for (int look = 0; look < effort.looks; ++look) {
       const std::uint64_t bits = random_.next();
-      // Short steps spare the partner, and long ones reach the tails.
+      // Short steps spare the partner, and long ones reach the tails: up to 3, 6, 12, ... or 96
+      // years. The low byte picks that reach, bit 8 the direction, and bits 9 and 10 flip the sex
+      // in one look of four.
       const std::uint32_t reach = 3U << ((bits & 0xFFU) % 6);
       const int step =
           1 + static_cast<int>(bounded(static_cast<std::uint32_t>(bits >> 32U), reach));
@@ -257,33 +266,42 @@ std::int64_t anneal(Kernel& kernel, Pools& pools, int patience, Random& random,
   annealer.sweep();
   const std::int64_t persons = kernel.persons;
   const std::int64_t spell = 2000 + (persons / 32);  // Attempts that cost about as much as a sweep.
+  // The budget of attempts. Ten spells are added, so that a small block has room to stall.
   std::int64_t left = (persons + (10 * spell)) * patience / 2;
   const auto work = [&](std::int64_t attempts) {
     annealer.work(attempts);
     left -= attempts;
     error = annealer.survey();
   };
-  const auto is_few = [&](std::int64_t errors) { return errors * 1000 < persons; };
+  constexpr int kRare = 1000;  // With under one error in so many persons, chance seldom finds one.
+  const auto is_few = [&](std::int64_t errors) { return errors * kRare < persons; };
 
   // While swaps come cheaply, every row is worth them.
-  constexpr int kAttemptsAnError = 8;
+  constexpr int kAttemptsAnError = 8;   // The most that still counts as cheap.
+  constexpr int kFewestAttempts = 200;  // Fewer would measure that price by luck.
   while (!is_few(error.all) && left > 0 && !watch.cancelled) {
     const std::int64_t before = error.all;
-    const std::int64_t attempts = std::min(3 * before, persons / 16) + 200;
+    // Short rounds, three attempts an error at most, so that a rising price is seen early.
+    const std::int64_t attempts = std::min(3 * before, persons / 16) + kFewestAttempts;
     work(attempts);
     if ((before - error.all) * kAttemptsAnError < attempts) break;
   }
 
   // What no later block can make up for is worth a longer search, which widens as it stalls.
   annealer.final_only = true;
-  const double progress = 1 - (0.06 / std::max(patience, 1));
+  constexpr double kLeastGain = 0.06;       // A spell that removes less of the error has stalled.
+  constexpr int kAttemptsAFinalError = 16;  // Twice the cheap price, since these are the hard ones.
+  const double progress = 1 - (kLeastGain / std::max(patience, 1));
   std::int64_t fewest = error.final;
   std::int64_t idle = 0;
   for (int stalls = 0; error.final > 0 && left > 0 && !watch.cancelled;) {
+    // About the weight of a cell that holds everyone, so that only common cells are disturbed.
     const float heat = stalls > 0 ? 1 / std::sqrt(static_cast<float>(persons)) : 0;
-    annealer.effort =
-        is_few(error.final) || stalls > 0 ? Effort{16, 8, 1 + stalls, true, heat} : Effort{};
-    const std::int64_t attempts = std::min(spell, (spell / 8) + (16 * error.final));
+    annealer.effort = is_few(error.final) || stalls > 0
+                          ? Effort{kMostLooks, kMostPartners, 1 + stalls, true, heat}
+                          : Effort{};
+    const std::int64_t attempts =
+        std::min(spell, (spell / 8) + (kAttemptsAFinalError * error.final));
     work(attempts);
     idle += attempts;
     if (static_cast<double>(error.final) < progress * static_cast<double>(fewest)) {

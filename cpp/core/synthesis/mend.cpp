@@ -1,5 +1,10 @@
-// Makes households obey the plausibility rules.
+// Makes households obey the plausibility rules, such as that a mother is 15 to 55 years older than
+// her child. A breach is the years by which a rule is missed: 3 for a mother 12 years older.
+//
+// Each pass tries a few moves on every broken household. Most are mended in the first passes, by
+// moves that do no harm, so the bolder stages that follow touch only the hard cases.
 #include <algorithm>
+#include <array>
 #include <limits>
 #include <optional>
 
@@ -8,40 +13,76 @@
 namespace popweave::synthesis {
 namespace {
 
-constexpr int kTries = 8;
-constexpr int kFirstLonePass = 12;
-constexpr int kFirstBlindPass = 60;
-constexpr int kPatience = 300;
+struct Stage {
+  int first_pass;
+  int most_slack;        // Of a shake, in years. Without any, every move must lessen the breach.
+  Bands Block::* bands;  // A person may take another age within these bands, without a partner.
+  bool blind;            // Most swaps take any partner, since a small pool lacks most ages.
+};
+// Only moves that lessen the breach.
+constexpr Stage kRepair{0, 0, &Block::fine_bands, false};
+// A swap may pass the breach to another household, which may have an easier way out.
+constexpr Stage kShake{12, 12, &Block::fine_bands, false};
+// Single ages that were only apportioned may change, within the bands that the area's tables count.
+constexpr Stage kWiden{24, 12, &Block::counted_bands, false};
+// The last resort. The slack spans two generations, so that a child and an elder may swap.
+constexpr Stage kScramble{60, 60, &Block::counted_bands, true};
+constexpr std::array kStages{kRepair, kShake, kWiden, kScramble};
+
+constexpr int kSwaps = 7;        // On one household in a pass, so that none holds up the others.
+constexpr int kShakePeriod = 8;  // A breach may grow in one pass of 8; the rest clear up after it.
+constexpr int kClosingPasses = 20;  // Without shakes, so that the last ones leave no harm behind.
+// Households tried in vain before giving up: 6,000 for small blocks, and one for every four
+// persons. It counts households and not passes, so that many hopeless ones do not hold up a run.
+constexpr std::int64_t patience(std::int64_t persons) { return 6000 + (persons / 4); }
 
 class Mender {
  public:
   Mender(Kernel& kernel, Pools& pools, Random& random)
       : kernel_(kernel), pools_(pools), random_(random) {}
 
-  [[nodiscard]] int breach(Person person, Value value) const {
-    int years = 0;
-    kernel_.each_unit(person, value, value, [&](Entry entry, Entry) { years += entry.breach(); });
-    return years;
+  // Works on each broken household, and leaves in `kernel.broken` those that are broken after it.
+  void run_pass(int pass, bool closing) {
+    const Stage& stage = *std::find_if(kStages.rbegin(), kStages.rend(),
+                                       [&](const Stage& own) { return own.first_pass <= pass; });
+    const int slack = pass % kShakePeriod == 0 ? stage.most_slack : std::min(stage.most_slack, 1);
+    std::vector<Home> touched = kernel_.broken;
+    for (const Home home : kernel_.broken) work_on(home, stage, closing ? 0 : slack, touched);
+    std::ranges::sort(touched);
+    touched.erase(std::unique(touched.begin(), touched.end()), touched.end());
+    std::erase_if(touched, [&](Home home) { return !culprit(home); });
+    kernel_.broken = std::move(touched);
   }
 
-  // One of the household's persons who are part of a breach.
+ private:
+  // A few swaps, of which only the first may shake, and then a change of age without a partner.
+  void work_on(Home home, const Stage& stage, int most_slack, std::vector<Home>& touched) {
+    for (int turn = 0; turn < kSwaps; ++turn) {
+      const auto person = culprit(home);
+      if (!person) return;
+      const bool shake = turn == 0 && most_slack > 0;
+      const int slack = shake ? 1 + static_cast<int>(random_.below(most_slack)) : 0;
+      const bool blind = stage.blind && turn % 3 != 1;  // One swap in three still aims.
+      if (const auto other = swap(*person, slack, blind)) touched.push_back(*other);
+    }
+    if (const auto person = culprit(home)) change_age(*person, kernel_.block.*stage.bands);
+  }
+
+  // A random one of the household's persons who are in a breach, or none if it is sound.
   std::optional<Person> culprit(Home home) {
     std::optional<Person> found;
     std::uint32_t seen = 0;
-    // Of a collective, only the anchor is bound by a rule.
+    // In a collective household, only the first member is bound by a rule.
     const Header header = kernel_.households.header(home);
     const std::uint32_t bound = kernel_.design.kinds[header.kind].collective ? 1 : header.size;
     for (Person person{home, 0}; person.slot < bound; ++person.slot) {
-      if (breach(person, kernel_.households[person]) > 0 && random_.below(++seen) == 0) {
-        found = person;
-      }
+      const bool guilty = strain(person, kernel_.households[person]).breach > 0;
+      if (guilty && random_.below(++seen) == 0) found = person;
     }
     return found;
   }
 
-  // Returns the household of the partner, if there was a swap. A `slack` of years lets the breach
-  // grow or move to another household, which is the way out of a corner.
-  // A `blind` swap takes any partner, for a small pool has few of the ages that one might want.
+  // Swaps with someone of a better age or, if `blind`, with anyone. Returns their household.
   std::optional<Home> swap(Person person, int slack, bool blind) {
     const Value held = kernel_.households[person];
     std::uint32_t position = 0;
@@ -59,8 +100,8 @@ class Mender {
     return partner.home;
   }
 
-  // Gives a person another age in the same band, which no count of the area can see.
-  void change(Person person, const Bands& bands) {
+  // Gives a person another age in the same band, as 34 for 30, which no count of the area can see.
+  void change_age(Person person, const Bands& bands) {
     const auto band = std::ranges::equal_range(bands, bands[age_of(kernel_.households[person])]);
     if (band.size() == 1) return;
     const auto low = static_cast<int>(band.begin() - bands.begin());
@@ -68,31 +109,43 @@ class Mender {
     settle(0);
   }
 
- private:
-  // The least strained of a few values, half of them near the person's own.
+  // The best of a few random values with an age from `low` to `high`.
   Value wanted(Person person, int low, int high, bool either_sex) {
+    constexpr int kMostLooks = 8;  // Sometimes just one, since the best age may have no partner.
+    constexpr int kNear = 6;  // Half the looks are within so many years, which spares the partner.
+    constexpr int kBreachWeight =
+        256;  // A year outweighs the priors of four units, 63 at most each.
     const Value held = kernel_.households[person];
-    const bool may_change = either_sex && !kernel_.slot(person).sex_fixed;
+    const bool may_flip = either_sex && !kernel_.slot(person).sex_fixed;
     Value best = held;
     int least = std::numeric_limits<int>::max();
-    for (std::uint32_t look = random_.below(8) + 1; look > 0; --look) {
-      const int near = age_of(held) + static_cast<int>(random_.below(13)) - 6;
+    for (std::uint32_t look = random_.below(kMostLooks) + 1; look > 0; --look) {
+      const int near = age_of(held) + static_cast<int>(random_.below((2 * kNear) + 1)) - kNear;
       const int age = random_.below(2) == 0 ? std::clamp(near, low, high)
                                             : low + static_cast<int>(random_.below(high - low + 1));
       const Value value =
-          value_of(may_change && random_.below(3) == 0 ? 1 - sex_of(held) : sex_of(held), age);
-      int strain = 0;
-      kernel_.each_unit(person, value, value, [&](Entry entry, Entry) {
-        strain += (256 * entry.breach()) + entry.cost();
-      });
-      if (value != held && strain < least) {
-        least = strain;
+          value_of(may_flip && random_.below(3) == 0 ? 1 - sex_of(held) : sex_of(held), age);
+      const auto [breach, cost] = strain(person, value);
+      if (const int score = (kBreachWeight * breach) + cost; value != held && score < least) {
+        least = score;
         best = value;
       }
     }
     return best;
   }
 
+  // The breach, and the cost by the priors, if the person had this value.
+  [[nodiscard]] Kernel::Strain strain(Person person, Value value) const {
+    Kernel::Strain sum;
+    kernel_.each_unit(person, value, value, [&](Entry entry, Entry) {
+      sum.breach += entry.breach();
+      sum.cost += entry.cost();
+    });
+    return sum;
+  }
+
+  // Keeps the staged move if it adds less than `slack` years of breach: with 0 the breach must
+  // fall, and with 1 it may also move to another household.
   bool settle(int slack) {
     if (kernel_.strain().breach >= slack) {
       kernel_.drop();
@@ -112,37 +165,14 @@ class Mender {
 
 void mend(Kernel& kernel, Pools& pools, Random& random, const Watch& watch) {
   Mender mender(kernel, pools, random);
-  std::vector<Home>& broken = kernel.broken;
+  const std::vector<Home>& broken = kernel.broken;
   std::size_t fewest = broken.size();
-  // Patience is counted in households tried, so that many hopeless ones do not hold up a run.
-  const auto patience = static_cast<std::int64_t>(20 * kPatience) + (kernel.persons / 4);
-  std::int64_t in_vain = 0;
-  for (int pass = 0, calm = 0; !broken.empty() && calm < 20 && !watch.cancelled; ++pass) {
-    if (in_vain > patience && pass > 2 * kFirstLonePass) ++calm;
-    const bool stuck = pass >= kFirstLonePass;
-    std::vector<Home> touched = broken;
-    for (const Home home : broken) {
-      for (int attempt = 0; attempt < kTries; ++attempt) {
-        const auto person = mender.culprit(home);
-        if (!person) break;
-        const bool shake = stuck && calm == 0 && attempt == 0;
-        const int slack = shake ? 1 + static_cast<int>(random.below(pass % 8 != 0            ? 1
-                                                                    : pass < kFirstBlindPass ? 12
-                                                                                             : 60))
-                                : 0;
-        if (attempt == kTries - 1) {
-          mender.change(*person, pass >= 2 * kFirstLonePass ? kernel.block.counted_bands
-                                                            : kernel.block.fine_bands);
-        } else if (const auto other =
-                       mender.swap(*person, slack, pass >= kFirstBlindPass && attempt % 3 != 1)) {
-          touched.push_back(*other);
-        }
-      }
-    }
-    std::ranges::sort(touched);
-    touched.erase(std::unique(touched.begin(), touched.end()), touched.end());
-    std::erase_if(touched, [&](Home home) { return !mender.culprit(home); });
-    broken = std::move(touched);
+  std::int64_t in_vain = 0;  // Households tried since `fewest` last fell.
+  int closing = 0;
+  for (int pass = 0; !broken.empty() && closing < kClosingPasses && !watch.cancelled; ++pass) {
+    // Never give up before the wider bands have had a turn.
+    if (in_vain > patience(kernel.persons) && pass > kWiden.first_pass) ++closing;
+    mender.run_pass(pass, closing > 0);
     in_vain = broken.size() < fewest ? 0 : in_vain + std::ssize(broken);
     fewest = std::min(fewest, broken.size());
   }
