@@ -10,7 +10,7 @@ from popweave._from_sample._synthesis import synthesize_from_sample
 from popweave._model._cells import parse_cell
 from popweave.sources._acs_labels import label_cells
 from popweave.sources._acs_pums import read_pums
-from popweave.sources._reader import Source
+from popweave.sources._reader import InputFile
 from popweave.study._study import contents
 from sources import acs_files
 
@@ -40,7 +40,7 @@ def imported(folder, *files):
 
 
 def sample_of(path):
-    return read_pums(Source(path)).tables[0].frame
+    return read_pums(InputFile(path)).tables[0].frame
 
 
 def recount(table, units, weights):

@@ -149,15 +149,15 @@ void find_kinds(const Pile& pile, HouseholdClass& into, std::span<std::uint32_t>
 std::vector<std::pair<Signature, Pile>> piles_by_class(std::span<const std::uint32_t> group,
                                                        const Persons& persons, int threads) {
   Members members = gather_members(group.size(), persons);
-  std::vector<Piles> parts((group.size() + kHouseholdsPerTask - 1) / kHouseholdsPerTask);
-  parallel_for(parts.size(), threads, [&](std::size_t part) {
-    const std::size_t begin = part * kHouseholdsPerTask;
-    parts[part] =
+  std::vector<Piles> by_task((group.size() + kHouseholdsPerTask - 1) / kHouseholdsPerTask);
+  parallel_for(by_task.size(), threads, [&](std::size_t task) {
+    const std::size_t begin = task * kHouseholdsPerTask;
+    by_task[task] =
         pile_up(group, members, begin, std::min(begin + kHouseholdsPerTask, group.size()));
   });
   Piles whole;
-  for (Piles& part : parts) {
-    for (const auto& [signature, pile] : std::exchange(part, {})) {
+  for (Piles& own : by_task) {
+    for (const auto& [signature, pile] : std::exchange(own, {})) {
       Pile& all = whole[signature];
       all.households.insert(all.households.end(), pile.households.begin(), pile.households.end());
       all.ages.insert(all.ages.end(), pile.ages.begin(), pile.ages.end());

@@ -10,6 +10,7 @@ from popweave._files._reading import (
     read_bytes,
     read_grids,
     read_parquet,
+    read_regular,
     read_table,
 )
 from popweave._files._staging import RUN_FILE, require_replaceable, staged_folder

@@ -1,4 +1,4 @@
-"""Cells that remember where they stand in their file, and the tidy table among them."""
+"""A file's cells with their row numbers, and the table between its titles and its footnotes."""
 
 import re
 from collections.abc import Collection, Hashable, Iterator, Mapping
@@ -13,7 +13,7 @@ from popweave._files._numbers import NumberError, is_number, parse_numbers
 from popweave._files._text import fold, fold_name, quoted
 from popweave._model import InputError
 
-MARGIN_ROWS = 200  # How far from either end titles and footnotes are looked for.
+EDGE_ROWS = 200  # How far from either end titles and footnotes are looked for.
 _NO_TEXT = re.compile(r"[\x00\ud800-\udfff]")
 _FOOTNOTE = re.compile(
     r"[*#※†©]|\(?(?:foot)?(?:notes?|sources?|quelle|fuente|remarks?)\b(?: ?\d*[:.)]| \w+ \w|$)"
@@ -106,7 +106,7 @@ def cell_text(value: object) -> str:
 
 def find_header(grid: Grid, expected: Collection[str]) -> int | None:
     """The position of the first row that holds the most of the expected column names."""
-    rows = grid.cells.iloc[:MARGIN_ROWS].to_numpy().tolist()
+    rows = grid.cells.iloc[:EDGE_ROWS].to_numpy().tolist()
     hits = [len({fold_name(cell) for cell in row if cell} & set(expected)) for row in rows]
     return hits.index(max(hits)) if any(hits) else None
 
@@ -123,7 +123,7 @@ def tidy(grid: Grid, expected: Collection[str], *, any_names: bool = False) -> G
         raise InputError(f"{grid.source} is empty")
     top = find_header(grid, expected)
     if top is None and any_names:
-        widths = filled[:MARGIN_ROWS].sum(axis=1)
+        widths = filled[:EDGE_ROWS].sum(axis=1)
         top = int((widths >= np.median(widths[widths > 0] if widths.any() else 0)).argmax())
         if any(map(is_number, grid.cells.iloc[top])):
             top = None
@@ -176,7 +176,7 @@ def _repeats(cells: pd.DataFrame, position: int) -> NDArray[np.bool_]:
 def _footnotes_start(grid: Grid, filled: NDArray[np.bool_], body: NDArray[np.intp]) -> int:
     """Where the footnotes start. A last row that merely lacks its number is not one."""
     start = len(filled)
-    for position in body[: -MARGIN_ROWS - 1 : -1].tolist():
+    for position in body[: -EDGE_ROWS - 1 : -1].tolist():
         texts = [fold(cell) for cell in grid.cells.iloc[position] if cell]
         is_lone = len(texts) == 1 and filled.shape[1] > 1
         is_apart = not filled[position - 1].any()

@@ -6,17 +6,13 @@ import re
 from collections.abc import Collection, Sequence
 from itertools import groupby, islice, zip_longest
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
-from popweave._files._grid import MARGIN_ROWS, Grid, find_header, tidy
-from popweave._files._limits import (
-    MAX_COLUMNS,
-    MAX_FILE_BYTES,
-    MAX_FILE_CELLS,
-    MAX_SHEET_CELLS,
-)
+from popweave._files._grid import EDGE_ROWS, Grid, find_header, tidy
+from popweave._files._limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_FILE_CELLS, MAX_SHEET_CELLS
 from popweave._files._text import decode
 from popweave._files._workbooks import check_extent, open_archive, read_sheets
 from popweave._model import InputError, require_memory
@@ -170,7 +166,7 @@ def _split(text: str, delimiter: str, source: str) -> pd.DataFrame:
 def _split_large(text: str, delimiter: str, source: str) -> pd.DataFrame | None:
     """As ``_split``, if the text is regular between its titles and its footnotes."""
     start, end = 0, len(text)
-    for _ in range(MARGIN_ROWS):
+    for _ in range(EDGE_ROWS):
         start, end = text.find("\n", start) + 1, max(text.rfind("\n", 0, end), 0)
     head, tail = text[:start], text[end + 1 :]
     if not 0 < start < end or head.endswith(("\n\n", "\n\r\n", "\r\r\n")):
@@ -179,20 +175,19 @@ def _split_large(text: str, delimiter: str, source: str) -> pd.DataFrame | None:
     if body is None:
         return None
     try:
-        parts = [_split(head, delimiter, source), body, _split(tail, delimiter, source)]
+        pieces = [_split(head, delimiter, source), body, _split(tail, delimiter, source)]
     except InputError:  # A quote may run across a cut, and the row's number would be wrong.
         return None
-    columns = range(max(part.shape[1] for part in parts))
-    _check_size(source, sum(map(len, parts)), len(columns))
-    parts = [part.reindex(columns=columns, fill_value="") for part in parts if len(part)]
-    cells = pd.concat(parts).astype(str)
+    columns = range(max(piece.shape[1] for piece in pieces))
+    _check_size(source, sum(map(len, pieces)), len(columns))
+    pieces = [piece.reindex(columns=columns, fill_value="") for piece in pieces if len(piece)]
+    cells = pd.concat(pieces).astype(str)
     return cells.set_axis(pd.RangeIndex(1, len(cells) + 1))
 
 
 def _split_regular(text: str, delimiter: str, source: str) -> pd.DataFrame | None:
     """As ``_split`` and many times as fast, if every row is one line and all are equally wide."""
     import pyarrow.compute
-    import pyarrow.csv
 
     first = text[: 1 << 16].lstrip("\r\n").partition("\n")[0].partition("\r")[0]
     names = [str(n) for n, _ in enumerate(next(csv.reader([first], delimiter=delimiter)))]
@@ -201,12 +196,7 @@ def _split_regular(text: str, delimiter: str, source: str) -> pd.DataFrame | Non
     lines = text.count("\n") + (not text.endswith("\n"))
     _check_size(source, lines, len(names))
     try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(text.encode()),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-        )
+        table = read_regular(pa.BufferReader(text.encode()), names, names, delimiter)
     except pa.ArrowInvalid:
         return None
     if len(table) != lines or text.count('"') % 2:
@@ -214,3 +204,15 @@ def _split_regular(text: str, delimiter: str, source: str) -> pd.DataFrame | Non
     trimmed = [pyarrow.compute.utf8_trim_whitespace(column) for column in table.columns]
     frame: pd.DataFrame = pa.table(trimmed, names=names).to_pandas()
     return frame.set_axis(range(len(names)), axis=1).set_axis(pd.RangeIndex(1, lines + 1))
+
+
+def read_regular(stream: object, names: list[str], used: list[str], delimiter: str = ",") -> Any:
+    """An Arrow table of the ``used`` columns as text, from CSV rows that all have ``names``."""
+    from pyarrow import csv
+
+    return csv.read_csv(
+        stream,
+        csv.ReadOptions(column_names=names, use_threads=False),
+        csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+        csv.ConvertOptions(include_columns=used, column_types=dict.fromkeys(used, pa.string())),
+    )

@@ -15,7 +15,7 @@ from popweave._model import Cell, InputError, checked_seed, parse_cell, random_s
 from popweave.population import Population
 
 CONSTANT = "constant"
-_NEWTON_STEPS = 50
+_NEWTON_STEPS = 50  # A finite estimate takes far fewer.
 _CERTAIN = 30  # A utility beyond this leaves a chance under 1e-13.
 
 
@@ -30,6 +30,10 @@ class Logit:
         std_errors: their standard errors, for ``table``.
         if_missing: the number that stands for a missing value, by term. Any other missing value
             is an error.
+
+    >>> logit = pw.copula.Logit({"constant": -1, "workers": 1})
+    >>> logit.probabilities(pd.DataFrame({"workers": [1, 2]})).round(2).tolist()
+    [0.5, 0.73]
     """
 
     def __init__(
@@ -59,15 +63,16 @@ class Logit:
         return table.rename_axis("term").reset_index()
 
     def probabilities(self, units: pd.DataFrame | Population) -> "pd.Series[float]":
-        """Each row's chance of a yes. A population stands for its households, if it has any."""
-        frame = _frame(units)
-        utility = np.zeros(len(frame))
+        """The chance of a yes for each row of ``units``, or each household of a population."""
+        if isinstance(units, Population):
+            units = units.households if len(units.households.columns) else units.persons
+        utility = np.zeros(len(units))
         for term, coefficient in self._coefficients.items():
-            utility += coefficient * self._term(frame, term)
-        return pd.Series(_logistic(utility), index=frame.index)
+            utility += coefficient * self._term(units, term)
+        return pd.Series(_logistic(utility), index=units.index)
 
     def draw(self, units: pd.DataFrame | Population, *, seed: int = 0) -> "pd.Series[bool]":
-        """A yes or no for each row, by its chance."""
+        """A yes or no for each of ``units``, by its chance. One ``seed`` gives one result."""
         chances = self.probabilities(units)
         return chances > random_stream(checked_seed(seed), "logit").random(len(chances))
 
@@ -94,6 +99,10 @@ def fit_logit(
         terms: as ``Logit`` writes them. The constant is added.
         weights: a sampling weight for each row, on any scale, or the name of their column.
         if_missing: as for ``Logit``.
+
+    >>> data = pd.DataFrame({"workers": [0, 0, 1, 1, 1, 1], "car": [0, 1, 0, 1, 1, 1]})
+    >>> pw.copula.fit_logit(data, "car", ["workers"]).probabilities(data).round(2).tolist()
+    [0.5, 0.5, 0.75, 0.75, 0.75, 0.75]
     """
     names = list(dict.fromkeys([CONSTANT, *([terms] if isinstance(terms, str) else terms)]))
     w = checked_weights(_column_or_values(data, weights), len(data), "the data")
@@ -131,7 +140,12 @@ def fit_logit(
 
 
 def read_logit(path: str | PathLike[str]) -> Logit:
-    """Read a table of ``term``, ``coefficient`` and, if given, ``std_error`` and ``if_missing``."""
+    """Read a logit from the table at ``path``, whose columns are those of ``Logit.table``.
+
+    >>> pd.DataFrame({"term": ["workers"], "coefficient": [0.7]}).to_csv("car.csv")
+    >>> pw.copula.read_logit("car.csv")  # Only these two columns are needed.
+    Logit({'workers': 0.7})
+    """
     grid = read_table(Path(path), ("term", "coefficient"))
     if not {"term", "coefficient"} <= set(grid.cells.columns) or grid.cells.empty:
         raise InputError(f"{grid.source}: a logit has rows with a term and a coefficient")
@@ -154,7 +168,7 @@ def read_logit(path: str | PathLike[str]) -> Logit:
 
 
 def _is_determined(x: NDArray[np.float64], beta: NDArray[np.float64]) -> bool:
-    """Steps also vanish where rounding hides a coefficient that is still running away."""
+    """Whether the uncertain rows fix every coefficient. If not, one may be growing unseen."""
     uncertain = x[np.abs(x @ beta) < _CERTAIN]
     return len(uncertain) > 0 and bool(np.linalg.matrix_rank(uncertain) == len(beta))
 
@@ -179,12 +193,6 @@ def _numbers(
     return numbers
 
 
-def _frame(units: pd.DataFrame | Population) -> pd.DataFrame:
-    if isinstance(units, Population):
-        return units.households if len(units.households.columns) else units.persons
-    return units
-
-
 def _column_or_values(data: pd.DataFrame, given: ArrayLike | None) -> object:
     if isinstance(given, str) and given not in data:
         raise InputError(f"the data has no column {given}")
@@ -196,7 +204,7 @@ def _term_values(
 ) -> NDArray[np.float64]:
     if term == CONSTANT:
         return np.ones(len(frame))
-    column, has_cell, text = (part.strip() for part in term.partition("="))
+    column, has_cell, text = (side.strip() for side in term.partition("="))
     if column not in frame:
         known = ", ".join(map(str, frame.columns))
         raise InputError(f"term {term!r} needs a column {column}, and there are only {known}")

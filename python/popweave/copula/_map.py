@@ -31,10 +31,14 @@ class Boundaries:
 
 
 def carless_map(table: pd.DataFrame, geojson: str | PathLike[str] | Mapping[str, Any]) -> "Figure":
-    """Draw a table from ``carless`` as a matplotlib figure.
+    """Draw a ``table`` from ``carless`` on ``geojson``, a file or a dict, as a matplotlib figure.
 
     Darker areas have more low-income households, and larger circles more without a car. Features
     are matched to areas by whichever property holds most of their codes.
+
+    >>> shape = {"type": "Polygon", "coordinates": [[(0, 0), (1, 0), (0, 1)]]}
+    >>> table = pd.DataFrame([{"area": "a", "households": 90, "carless": 9, "low_income": 20}])
+    >>> pw.copula.carless_map(table, {"features": [{"id": "a", "geometry": shape}]}).savefig("map")
     """
     if missing := {"area", "households", "carless", "low_income"} - set(table.columns):
         raise InputError(f"the table lacks the column {', '.join(sorted(missing))}")
@@ -66,8 +70,8 @@ def read_boundaries(geojson: str | PathLike[str] | Mapping[str, Any]) -> Boundar
 
 
 def _rings(geometry: Mapping[str, Any]) -> Iterator[Ring]:
-    for part in geometry.get("geometries", ()):
-        yield from _rings(part)
+    for member in geometry.get("geometries", ()):
+        yield from _rings(member)
     if geometry.get("type") not in ("Polygon", "MultiPolygon"):
         return
     polygons = geometry["coordinates"]

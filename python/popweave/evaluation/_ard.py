@@ -10,15 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from popweave._model import InputError
-from popweave.evaluation._counts import (
-    Cells,
-    Counts,
-    Rows,
-    Source,
-    as_population,
-    group_rows,
-    one_row_of_each,
-)
+from popweave.evaluation._counts import Counts, Figures, Rows, Source, group_rows, one_row_of_each
 
 MAX_KEYS = 10  # Every subset of the keys is a stratification.
 ORDER_COLUMNS = ["order", "ard", "strata", "missing", "zero"]
@@ -49,7 +41,10 @@ PAPER_KEYS: dict[str, tuple[str, ...]] = dict.fromkeys(_MEASURES, ("family_type"
 
 
 def stratified_ard(
-    synthetic: Source, reference: Source, measure: str, keys: Sequence[str] = ()
+    synthetic: Source,
+    reference: Source,
+    measure: str,
+    keys: Sequence[str] = (),
 ) -> pd.DataFrame:
     """How far the largest values of a measure are from the reference's, stratum by stratum.
 
@@ -58,6 +53,7 @@ def stratified_ard(
     average is the mean of the column ``ard``.
 
     Args:
+        synthetic, reference: the two populations, or their folders.
         measure: a numeric column of the persons or households, or one of ``person_age``,
             ``oldest_age``, ``husband_older_gap``, ``wife_older_gap``, ``father_gap`` and
             ``mother_gap``.
@@ -66,11 +62,12 @@ def stratified_ard(
     Returns:
         A row for each ``order``, with its ``ard``, the ``strata`` that went into it, and the strata
         that were left out, as ``missing`` on one side or with a ``zero`` reference maximum.
+
+    >>> city = pw.virtual_city(100)
+    >>> pw.evaluation.stratified_ard(city, city, "person_age", ["sex"])["ard"].tolist()
+    [0.0, 0.0]
     """
-    ours, theirs = (
-        Counts(as_population(source, name), name)
-        for source, name in ((synthetic, "synthetic"), (reference, "reference"))
-    )
+    ours, theirs = Counts(synthetic, "synthetic"), Counts(reference, "reference")
     keys = checked_keys(measure, keys)
     orders = ard_by_order(maxima(ours, measure, keys), maxima(theirs, measure, keys))
     return pd.DataFrame(orders, columns=ORDER_COLUMNS)
@@ -89,7 +86,7 @@ def checked_keys(measure: str, keys: Sequence[str]) -> tuple[str, ...]:
     return tuple(keys)
 
 
-def maxima(counts: Counts, name: str, keys: Sequence[str]) -> Cells:
+def maxima(counts: Counts, name: str, keys: Sequence[str]) -> Figures:
     """A measure's largest value in each stratum of all its keys together."""
     columns = [counts.column_and_width(key)[0] for key in keys]
     measure = _MEASURES.get(name) or _Measure(counts.unit_of([name, *columns]), name)
@@ -113,10 +110,10 @@ def maxima(counts: Counts, name: str, keys: Sequence[str]) -> Cells:
     stratum = group_rows((table.columns[column][known] for column in columns), len(known))
     rows = known[one_row_of_each(stratum)]
     strata = {column: table.columns[column][rows] for column in columns}
-    return Cells(strata, _largest(stratum, values[known], len(rows)))
+    return Figures(strata, _largest(stratum, values[known], len(rows)))
 
 
-def ard_by_order(synthetic: Cells, reference: Cells) -> list[tuple[int, float, int, int, int]]:
+def ard_by_order(synthetic: Figures, reference: Figures) -> list[tuple[int, float, int, int, int]]:
     """The rows of ``ORDER_COLUMNS``, from the two sides' maxima."""
     keys = synthetic.stacked_on(reference)
     split = len(synthetic.figure)

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from popweave._model import InputError
-from popweave.population import Members, Population, load
+from popweave.population import Population, load
 from popweave.study import Tallier
 
 Source = Population | str | PathLike[str]
@@ -50,30 +50,33 @@ def one_row_of_each(group: Rows) -> Rows:
 
 
 @dataclass(frozen=True)
-class Cells:
-    """Distinct combinations of the columns' values, and a figure for each."""
+class Figures:
+    """A figure for each combination of the columns' values, as 12 for (female, 30)."""
 
     columns: dict[str, NDArray[Any]]
     figure: NDArray[Any]
 
     @classmethod
-    def sums(cls, columns: dict[str, NDArray[Any]], counts: NDArray[Any]) -> "Cells":
+    def sums(cls, columns: dict[str, NDArray[Any]], counts: NDArray[Any]) -> "Figures":
         group = group_rows(columns.values(), len(counts))
         rows = one_row_of_each(group)
         sums = np.bincount(group, counts).astype(np.int64)
         return cls({name: values[rows] for name, values in columns.items()}, sums)
 
-    def stacked_on(self, other: "Cells") -> list[NDArray[Any]]:
+    def stacked_on(self, other: "Figures") -> list[NDArray[Any]]:
         """Each column with the other's values after its own."""
         return [
             np.concatenate([values, other.columns[name]]) for name, values in self.columns.items()
         ]
 
-    def figures_at(self, other: "Cells") -> NDArray[Any]:
+    def figures_at(self, other: "Figures") -> NDArray[Any]:
         """The figure of each of the other's cells, or 0."""
         own = len(self.figure)
         cell = group_rows(self.stacked_on(other), own + len(other.figure))
         return np.bincount(cell[:own], self.figure, len(cell))[cell[own:]]
+
+
+Cells = Figures
 
 
 class Counts(Tallier):
@@ -82,22 +85,18 @@ class Counts(Tallier):
     ``name`` is what messages call the population.
     """
 
-    def __init__(self, population: Population, name: str) -> None:
-        super().__init__(population)
-        self.population, self.name = population, name
-        self._counted: list[tuple[str, Cells]] = []
-
-    @property
-    def members(self) -> Members:
-        return self._members
+    def __init__(self, population: Source, name: str) -> None:
+        super().__init__(as_population(population, name))
+        self.name = name
+        self._counted: list[tuple[str, Figures]] = []
 
     def unit_of(self, columns: Sequence[str]) -> str:
-        """Persons if any of the columns is theirs, and households otherwise."""
+        """What a table of these columns counts: persons for area and age, households for size."""
         households, persons = self.population.households, self.population.persons
         theirs = any(column in persons and column not in households for column in columns)
         return "persons" if theirs or not len(households.columns) else "households"
 
-    def table(self, unit: str, words: Sequence[str]) -> Cells:
+    def table(self, unit: str, words: Sequence[str]) -> Figures:
         """Counts by columns such as ``sex`` and ``age/5``; a band is known by its lowest value."""
         widths = dict(map(self.column_and_width, words))
         if len(widths) < len(words):
@@ -109,7 +108,7 @@ class Counts(Tallier):
             if width > 1 and values.dtype.kind not in "iuf":
                 raise InputError(f"{self.name}: {name} is not a number, so it has no bands")
             columns[name] = values // width * width if width > 1 else values
-        return Cells.sums(columns, fine.figure)
+        return Figures.sums(columns, fine.figure)
 
     def column_and_width(self, word: str) -> tuple[str, int]:
         if "/" not in word or word in self.population.households or word in self.population.persons:
@@ -119,14 +118,14 @@ class Counts(Tallier):
             raise InputError(f"{word!r} is not like sex or age/5")
         return column, int(width)
 
-    def _covering(self, unit: str, columns: list[str]) -> Cells:
+    def _covering(self, unit: str, columns: list[str]) -> Figures:
         if "count" in columns:
             raise InputError("a column that is named count cannot be evaluated; rename it")
         for counted, cells in self._counted:
             if counted == unit and set(columns) <= set(cells.columns):
                 return cells
         tally = self.tally(unit, columns, self.name)
-        cells = Cells({name: _plain(tally[name]) for name in columns}, tally["count"].to_numpy())
+        cells = Figures({name: _plain(tally[name]) for name in columns}, tally["count"].to_numpy())
         self._counted.append((unit, cells))
         return cells
 

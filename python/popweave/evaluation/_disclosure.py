@@ -1,4 +1,4 @@
-"""Two risks that the ARD does not see: unique households, and cells that give away their row."""
+"""Two risks that the ARD does not see: unique households, and cells with most of their row."""
 
 from itertools import permutations
 from numbers import Real
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from popweave._model import MAX_AGE, InputError, band_text
-from popweave.evaluation._counts import Cells, Counts, Source, as_population, group_rows
+from popweave.evaluation._counts import Counts, Figures, Source, group_rows
 from popweave.evaluation._matching import Classified, twins
 from popweave.study import value_text
 
@@ -45,13 +45,8 @@ def unique_households(
             rows[label] = (inside.sum(), sizes[inside].sum(), unique.sum(), found)
     if overall:
         _, counts, reproduced = twins(reference, synthetic, by_area=False)
-        found = np.count_nonzero(reproduced[counts == 1])
-        rows[WHOLE] = (
-            np.count_nonzero(reference.by_area),
-            counts.sum(),
-            (counts == 1).sum(),
-            found,
-        )
+        unique, found = counts == 1, np.count_nonzero(reproduced[counts == 1])
+        rows[WHOLE] = (np.count_nonzero(reference.by_area), counts.sum(), unique.sum(), found)
     columns = ["areas", "households", "unique", "reproduced"]
     return pd.DataFrame(rows.values(), pd.Index(rows, name="area_size"), columns)
 
@@ -66,22 +61,24 @@ def dominant_cells(
 ) -> pd.DataFrame:
     """The cells of a two-way table that hold over ``threshold`` of their row or their column.
 
-    The table counts persons if ``row`` or ``column`` is theirs, and households otherwise.
+    It counts the ``population``'s persons if ``row`` or ``column`` is theirs, or else households.
     ``age/10`` counts in bands of ten. In a table of one row only that row is checked, and likewise
     in a table of one column.
 
     Returns:
         For each such cell its ``table``, the row or column that it dominates (``among``), the
-        ``cell``, its ``count`` and its ``share``, and the ``reference_share`` if there is one.
+        ``cell``, its ``count`` and its ``share``, and with a ``reference`` its share there.
+
+    >>> cells = pw.evaluation.dominant_cells(pw.virtual_city(100), "size", "family_type")
+    >>> cells.loc[cells["among"] == "size 1", "cell"].tolist()
+    ['family_type single']
     """
     if not isinstance(threshold, Real) or not 0 < threshold < 1:
         raise InputError(f"threshold must be between 0 and 1, not {threshold!r}")
     if not isinstance(row, str) or not isinstance(column, str):
         raise InputError(f"row and column must be names of columns, not {row!r} and {column!r}")
-    ours = Counts(as_population(population, "population"), "population")
-    theirs = (
-        None if reference is None else Counts(as_population(reference, "reference"), "reference")
-    )
+    ours = Counts(population, "population")
+    theirs = None if reference is None else Counts(reference, "reference")
     return dominant_table(dominant_in(ours, theirs, (row, column), threshold), theirs is not None)
 
 
@@ -118,9 +115,9 @@ def dominant_in(
     return found
 
 
-def _shares(table: Cells, among: str) -> Cells:
+def _shares(table: Figures, among: str) -> Figures:
     line = group_rows([table.columns[among]], len(table.figure))
-    return Cells(table.columns, table.figure / np.bincount(line, table.figure)[line])
+    return Figures(table.columns, table.figure / np.bincount(line, table.figure)[line])
 
 
 def _cell_name(column: str, value: float, width: int) -> str:

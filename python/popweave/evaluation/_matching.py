@@ -93,7 +93,7 @@ def match_households(synthetic: Classified, reference: Classified, threads: int)
 
 
 def twins(ours: Classified, theirs: Classified, *, by_area: bool) -> tuple[Ints, Ints, Ints]:
-    """Our kinds, overall or in each area, with how many households each side has of them."""
+    """Each kind of household in ``ours``, and how many of it ``ours`` and ``theirs`` have."""
     (keys, counts), (their_keys, their_counts) = (
         side.kinds_by_area if by_area else side.kinds_overall for side in (ours, theirs)
     )

@@ -1,5 +1,7 @@
 """An evaluation told in words and small tables, for the report and for the terminal."""
 
+from collections.abc import Callable
+
 import pandas as pd
 
 from popweave.evaluation._disclosure import CHECKED_TABLES, DOMINANCE, WHOLE
@@ -13,28 +15,34 @@ _DISTANCES = [*OUTCOMES[:-1], "n.c."]
 
 def report_sections(evaluation: Evaluation, *, narrow: bool = False) -> list[Section]:
     """With ``narrow``, wide tables are condensed to fit a terminal."""
+    by_type = evaluation.match_by_family_type
     useful = [
-        Section("Household matching", _matching(evaluation)),
-        Section("Matching by family type", _family_types(evaluation.match_by_family_type, narrow)),
-        Section("Yardstick", _yardstick(evaluation)),
-        Section("Fit to tables of the reference", _reference_fit(evaluation.reference_fit)),
-        Section("Fit to the given tables", _table_fit(evaluation.table_fit)),
+        *_section("Household matching", evaluation.match, lambda _: _matching(evaluation)),
+        *_section("Matching by family type", by_type, lambda _: _family_types(by_type, narrow)),
+        *_section("Yardstick", evaluation.yardstick, lambda _: _yardstick(evaluation)),
+        *_section("Fit to tables of the reference", evaluation.reference_fit, _reference_fit),
+        *_section("Fit to the given tables", evaluation.table_fit, _table_fit),
     ]
     safe = [
-        Section("Stratified ARD", _ard(evaluation.ard)),
-        Section("Unique households", _unique(evaluation.unique_households)),
-        Section("Dominant cells", _dominant(evaluation)),
+        *_section("Stratified ARD", evaluation.ard, _ard),
+        *_section("Unique households", evaluation.unique_households, _unique),
     ]
+    if len(evaluation.dominant_cells.columns):  # With no rows, it says that none was found.
+        safe.append(Section("Dominant cells", _dominant(evaluation)))
     notes = list(evaluation.notes)
     if evaluation.replicates > 1:
         notes.insert(
             0, f"The evaluation's figures are means of {evaluation.replicates} replicates."
         )
-    sections = [
-        Section("Usefulness", [*([notes] if notes else []), *(s for s in useful if s.blocks)]),
-        Section("Disclosure risk", [section for section in safe if section.blocks]),
-    ]
-    return [section for section in sections if section.blocks]
+    sections = {"Usefulness": [notes, *useful] if notes else useful, "Disclosure risk": safe}
+    return [Section(title, blocks) for title, blocks in sections.items() if blocks]
+
+
+def _section(
+    title: str, table: pd.DataFrame, tell: Callable[[pd.DataFrame], list[Block]]
+) -> list[Block]:
+    """A measure's section, or none if it was not taken."""
+    return [] if table.empty else [Section(title, tell(table))]
 
 
 def headlines(evaluation: Evaluation) -> list[tuple[str, str]]:
@@ -46,8 +54,6 @@ def headlines(evaluation: Evaluation) -> list[tuple[str, str]]:
 
 def _matching(evaluation: Evaluation) -> list[Block]:
     match = evaluation.match
-    if match.empty:
-        return []
     place = " in the same area" if evaluation._within_areas else ""
     text = (
         f"{share_text(evaluation.exact_share)} of the synthetic households match one of the "
@@ -61,8 +67,6 @@ def _matching(evaluation: Evaluation) -> list[Block]:
 
 
 def _family_types(by_type: pd.DataFrame, narrow: bool) -> list[Block]:
-    if by_type.empty:
-        return []
     counts = by_type[list(OUTCOMES)].set_axis(_DISTANCES, axis=1)
     table = by_type[["family_type", "synthetic", "reference"]].round()
     if narrow:
@@ -78,8 +82,6 @@ def _with_decimals(table: pd.DataFrame, decimals: int) -> pd.DataFrame:
 
 
 def _yardstick(evaluation: Evaluation) -> list[Block]:
-    if evaluation.yardstick.empty:
-        return []
     text = (
         "Small households match by chance, so read the share for two or more members. What "
         "replicates share with each other, the tables alone account for."
@@ -90,8 +92,6 @@ def _yardstick(evaluation: Evaluation) -> list[Block]:
 
 
 def _reference_fit(fit: pd.DataFrame) -> list[Block]:
-    if fit.empty:
-        return []
     text = (
         "The papers' tables leave these open, so they test the method unless the study had them. "
         "They are counted over all areas together; /5 means bands of five years."
@@ -100,8 +100,6 @@ def _reference_fit(fit: pd.DataFrame) -> list[Block]:
 
 
 def _table_fit(fit: pd.DataFrame) -> list[Block]:
-    if fit.empty:
-        return []
     text = "A table counts as used if the population's run records the same content as an input."
     return [text, _errors(fit).assign(used=fit["used"].map({True: "yes", False: "no"}))]
 
@@ -111,8 +109,6 @@ def _errors(fit: pd.DataFrame) -> pd.DataFrame:
 
 
 def _ard(ard: pd.DataFrame) -> list[Block]:
-    if ard.empty:
-        return []
     blocks: list[Block] = [
         "The absolute relative difference between the largest value in a stratum and the "
         "reference's, by the number of keys that form the strata. A higher ARD hides extremes "
@@ -133,23 +129,18 @@ def _ard(ard: pd.DataFrame) -> list[Block]:
 
 
 def _unique(unique: pd.DataFrame) -> list[Block]:
-    if unique.empty:
-        return []
     text = (
         "Households of the reference that have no twin in their area, and how many of them the "
         "synthetic population has in that area, by the area's number of households."
     )
     if WHOLE in unique["area_size"].to_numpy():
-        text += " For the whole population, areas play no part."
+        text += " For the whole population, areas are ignored."
     counts = dict.fromkeys(("areas", "unique", "reproduced"), 0)
     return [text, unique.drop(columns="households").round(counts)]
 
 
 def _dominant(evaluation: Evaluation) -> list[Block]:
-    cells = evaluation.dominant_cells
-    if not len(cells.columns):
-        return []
-    cells = cells[cells["replicate"] == 1].drop(columns="replicate")
+    cells = evaluation.dominant_cells.query("replicate == 1").drop(columns="replicate")
     found = f"{len(cells):,}" if len(cells) else "none"
     checked = ", ".join(" by ".join(words) for words in CHECKED_TABLES)
     text = (

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from popweave.evaluation._counts import Cells, Counts
+from popweave.evaluation._counts import Counts, Figures
 from popweave.population import Population
-from popweave.study import Study, contents
+from popweave.study import Study, contents, recount
 
 # Joint distributions that the papers' tables leave open.
 _OPEN_TABLES = (
@@ -20,7 +20,7 @@ _OPEN_TABLES = (
     ("households", "size", "members_0-14", "members_65+"),
 )
 
-OpenTables = Mapping[str, Cells]
+OpenTables = Mapping[str, Figures]
 
 
 def open_tables(counts: Counts) -> OpenTables:
@@ -40,8 +40,6 @@ def fit_to_counts(ours: OpenTables, theirs: OpenTables) -> pd.DataFrame:
 
 def fit_to_study(population: Population, study: Study) -> pd.DataFrame:
     """Each table's fit, and whether the population's run ``used`` that very table."""
-    from popweave.study import recount  # It needs SciPy, which is slow to import.
-
     asked = (population.run.get("options") or {}).get("areas")
     known = asked and all(code in contents(study).tree.index for code in asked)
     fit = recount(study, population, areas=asked if known else None).fit

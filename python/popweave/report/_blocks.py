@@ -40,7 +40,7 @@ Block: TypeAlias = "str | list[str] | pd.DataFrame | Chart | Figure | Section"
 
 @dataclass(frozen=True)
 class Section:
-    """A titled part of the page.
+    """A title and the blocks under it.
 
     A block is a paragraph, a list of sentences, a DataFrame, a ``Chart``, a matplotlib figure or
     a subsection. A DataFrame shows without its index, and columns whose names end in ``share``
@@ -81,23 +81,23 @@ def share_text(share: float) -> str:
         return ""
     if share in (0, 1):
         return f"{share:.0%}"
-    margin = min(abs(share), abs(1 - share))
-    return f"{share:.{min(max(1, -1 - math.floor(math.log10(margin))), 7)}%}"
+    distance = min(abs(share), abs(1 - share))
+    return f"{share:.{min(max(1, -1 - math.floor(math.log10(distance))), 7)}%}"
 
 
 @dataclass(frozen=True)
-class Column:
+class ShownColumn:
     heading: str
     cells: list[str]
     numeric: bool
 
 
-def shown_columns(frame: pd.DataFrame) -> list[Column]:
+def shown_columns(frame: pd.DataFrame) -> list[ShownColumn]:
     columns = []
     for name, values in frame.items():
         cells = _column_text(str(name), values)
         numeric = pd.api.types.is_numeric_dtype(values) or all(map(_DECIMAL.fullmatch, cells))
-        columns.append(Column(str(name).replace("_", " "), cells, numeric))
+        columns.append(ShownColumn(str(name).replace("_", " "), cells, numeric))
     return columns
 
 
@@ -124,13 +124,13 @@ def _cell_text(name: str, value: object) -> str:
 
 def section_html(section: Section, anchor: str = "", level: int = 2) -> Markup:
     html = macros("blocks.html")
-    parts = []
+    pieces = []
     for are_figures, blocks in groupby(section.blocks, _is_figure):
         if are_figures:
-            parts.append(html.figures([_as_chart(block) for block in blocks]))
+            pieces.append(html.figures([_as_chart(block) for block in blocks]))
         else:
-            parts += [_block_html(block, level) for block in blocks]
-    return Markup(html.section(section.title, anchor, level, parts))
+            pieces += [_block_html(block, level) for block in blocks]
+    return Markup(html.section(section.title, anchor, level, pieces))
 
 
 def _is_figure(block: Block) -> bool:

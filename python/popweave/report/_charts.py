@@ -17,9 +17,9 @@ from popweave.report._blocks import Chart, macros, number_text
 Floats = NDArray[np.float64]
 
 _MAX_PROFILE_CELLS = 260  # Beyond this a cell is narrower than a pixel.
-_MAX_POINTS = 600
-_MAX_NAMED_ROWS = 16
-_LETTER_WIDTH = 6.4
+_MAX_POINTS = 600  # Of a scatter plot. More would only swell the page.
+_MAX_NAMED_ROWS = 16  # So many lines of text fit in a small chart.
+_LETTER_WIDTH = 6.4  # In pixels, of a mean letter in the style sheet's 11px font.
 _LONG_UNION = re.compile(r"(?:\|[^|\s,]+){2,}")
 _NUMBER = re.compile(r"(?<![\d])-?\d+(?:\.\d+)?")
 
@@ -34,8 +34,8 @@ class _Scale:
     end: float
 
     def __call__(self, values: ArrayLike) -> Any:
-        part = (np.asarray(values, dtype=float) - self.low) / (self.high - self.low or 1)
-        return self.start + part * (self.end - self.start)
+        fraction = (np.asarray(values, dtype=float) - self.low) / (self.high - self.low or 1)
+        return self.start + fraction * (self.end - self.start)
 
 
 @dataclass
@@ -175,14 +175,7 @@ def lines(title: str, series: pd.DataFrame, *, note: str = "") -> Chart:
     return Chart(title, canvas.svg(title), _legend(series.columns), note)
 
 
-def band(
-    title: str,
-    middle: "pd.Series[Any]",
-    low: "pd.Series[Any]",
-    high: "pd.Series[Any]",
-    *,
-    note: str = "",
-) -> Chart:
+def band(title: str, middle: pd.Series, low: pd.Series, high: pd.Series) -> Chart:
     """A line within a band, over the numbers of their index. The axis need not start at 0."""
     canvas = _Canvas(480, 260)
     along = middle.index.to_numpy(dtype=float)
@@ -190,10 +183,10 @@ def band(
     y = canvas.value_axis([middle, low, high], x, 10, 236, from_zero=False)
     canvas.line("fill s0 pale", x(np.r_[along, along[::-1]]), y(np.r_[low, high.iloc[::-1]]))
     canvas.line("stroke s0", x(along), y(middle))
-    return Chart(title, canvas.svg(title), (), note)
+    return Chart(title, canvas.svg(title))
 
 
-def bars(title: str, series: pd.DataFrame, *, note: str = "") -> Chart:
+def bars(title: str, series: pd.DataFrame) -> Chart:
     """A group of bars for each row, named by the index, with one bar for each column."""
     canvas = _Canvas(480, 260)
     x = _Scale(0, len(series), 48, 472)
@@ -203,7 +196,7 @@ def bars(title: str, series: pd.DataFrame, *, note: str = "") -> Chart:
         left = x(np.arange(len(series)) + 0.1) + index * width
         canvas.bars(f"s{index % 8}", left, width, y(0), y(values))
     canvas.category_axis([str(name) for name in series.index], x, 236)
-    return Chart(title, canvas.svg(title), _legend(series.columns), note)
+    return Chart(title, canvas.svg(title), _legend(series.columns))
 
 
 def _legend(names: Iterable[object]) -> list[str]:
@@ -235,7 +228,7 @@ def target_and_result(title: str, cells: Sequence[str], target: Floats, result: 
 
 
 def _brief(cell: str) -> str:
-    """A union of three labels or more is known by its first."""
+    """Shorten a union of three labels or more: single|couple|other becomes single|…."""
     return _LONG_UNION.sub("|…", cell)
 
 

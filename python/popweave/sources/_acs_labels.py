@@ -5,7 +5,6 @@ import re
 
 from popweave._files import fold, parse_band
 from popweave._model import band_text
-from popweave.sources._reader import Source
 
 # In the order of the PUMS codes of HHT and HUPAC.
 HOUSEHOLD_TYPES = (
@@ -92,9 +91,3 @@ def _meaning(step: str, attributes: tuple[str, ...]) -> tuple[str, tuple[str, ..
             is_age = name.endswith("age")
             return name, (band_text(0 if is_age and low == -math.inf else low, high),)
     raise ValueError(step)
-
-
-def mentions(source: Source, word: str) -> bool:
-    """Whether a file may hold a word near its start. A zip or a workbook must be opened to see."""
-    is_packed = source.head.startswith("PK") or source.path.suffix.lower() == ".xls"
-    return is_packed or word in source.head.lower()

@@ -7,17 +7,17 @@ import math
 import zipfile
 from collections.abc import Mapping
 from contextlib import ExitStack
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 from numpy.typing import NDArray
 
-from popweave._files import MAX_STREAMED_BYTES, Grid, find_header, tidy
+from popweave._files import MAX_STREAMED_BYTES, Grid, read_regular, tidy
 from popweave._model import InputError
-from popweave.sources._acs_labels import CHILDREN, HOUSEHOLD_TYPES, mentions
-from popweave.sources._reader import Imported, NewTable, Source
+from popweave.sources._acs_labels import CHILDREN, HOUSEHOLD_TYPES
+from popweave.sources._reader import Imported, InputFile, NewTable
 
 _RACES = {
     1: "white",
@@ -69,14 +69,14 @@ _VARIABLES = frozenset(
 _BLANK = {"": math.nan, "NA": math.nan, "N": math.nan}
 
 
-def read_pums(source: Source) -> Imported | None:
+def read_pums(file: InputFile) -> Imported | None:
     """A housing or person file, as a CSV or as the zip that holds it."""
-    grids = _streamed(source) or _read_whole(source)
+    grids = _streamed(file) or _read_whole(file)
     if not grids:
         return None
     units = {"persons" if "pwgtp" in grid.cells else "households" for grid in grids}
     if len(units) > 1:
-        raise InputError(f"{source.name} holds housing and person records; import them apart")
+        raise InputError(f"{file.name} holds housing and person records; import them apart")
     unit = units.pop()
     imported = Imported(f"the ACS sample of {unit} (PUMS)")
     sample = pd.concat([_records(grid, unit, imported) for grid in grids], ignore_index=True)
@@ -85,60 +85,43 @@ def read_pums(source: Source) -> Imported | None:
     return imported
 
 
-def _streamed(source: Source) -> list[Grid]:
+def _streamed(file: InputFile) -> list[Grid]:
     """The few columns that we use, of files as they are served, which may run to gigabytes."""
     try:
         with ExitStack() as stack:
-            files: list[tuple[str, int, IO[bytes]]]
-            if source.head.startswith("PK"):
-                archive = stack.enter_context(zipfile.ZipFile(source.path))
-                members = [m for m in archive.infolist() if m.filename.lower().endswith(".csv")]
-                files = [
-                    (
-                        f"{source.name}, {m.filename}",
-                        m.file_size,
-                        stack.enter_context(archive.open(m)),
-                    )
-                    for m in members
-                    if not m.filename.startswith("__MACOSX")
+            csvs: list[tuple[str, int, Path | zipfile.Path]]
+            csvs = [(file.name, file.path.stat().st_size, file.path)]
+            if file.head.startswith("PK"):
+                archive = stack.enter_context(zipfile.ZipFile(file.path))
+                csvs = [
+                    (f"{file.name}, {m.filename}", m.file_size, zipfile.Path(archive, m.filename))
+                    for m in archive.infolist()
+                    if m.filename.lower().endswith(".csv") and not m.filename.startswith("__MACOSX")
                 ]
-            else:
-                size = source.path.stat().st_size
-                files = [(source.name, size, stack.enter_context(source.path.open("rb")))]
-            if sum(size for _, size, _ in files) > MAX_STREAMED_BYTES:
+            if sum(size for _, size, _ in csvs) > MAX_STREAMED_BYTES:
                 return []
-            return [grid for name, _, file in files if (grid := _stream_columns(name, file))]
+            streams = ((name, stack.enter_context(path.open("rb"))) for name, _, path in csvs)
+            return [grid for name, stream in streams if (grid := _stream_columns(name, stream))]
     except Exception:  # The general reader says what is wrong with a file that is not regular.
         return []
 
 
-def _stream_columns(source: str, file: IO[bytes]) -> Grid | None:
-    import pyarrow.csv
-
-    header = file.readline(1 << 16).decode("utf-8-sig", "replace").lower()
+def _stream_columns(source: str, stream: IO[bytes]) -> Grid | None:
+    header = stream.readline(1 << 16).decode("utf-8-sig", "replace").lower()
     names = [name.strip().strip('"') for name in header.split(",")]
     used = [name for name in names if name in _VARIABLES]
     if not _is_pums(names) or len(set(used)) < len(used):
         return None
-    table = pyarrow.csv.read_csv(
-        file,
-        pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
-        pyarrow.csv.ParseOptions(ignore_empty_lines=False),
-        pyarrow.csv.ConvertOptions(
-            include_columns=used, column_types=dict.fromkeys(used, pa.string())
-        ),
-    )
+    table = read_regular(stream, names, used)
     cells = table.to_pandas().set_axis(pd.RangeIndex(2, len(table) + 2))
     is_record = cells["serialno"].str.match(r"\d").to_numpy(dtype=np.bool_)
     return Grid(source, cells) if is_record.all() else None
 
 
-def _read_whole(source: Source) -> list[Grid]:
+def _read_whole(file: InputFile) -> list[Grid]:
     """The records of a file that has been saved again, in whatever way."""
-    if not mentions(source, "serialno"):
-        return []
-    headed = [grid for grid in source.grids if find_header(grid, ["serialno"]) is not None]
-    return [table for grid in headed if _is_pums(list((table := tidy(grid, _VARIABLES)).cells))]
+    tables = (tidy(grid, _VARIABLES) for grid in file.grids_with("serialno"))
+    return [table for table in tables if _is_pums(list(table.cells))]
 
 
 def _is_pums(names: list[Any]) -> bool:

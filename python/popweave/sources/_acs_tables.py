@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._files import Grid, find_header, fold, plain, quoted, tidy
+from popweave._files import Grid, fold, plain, quoted, tidy
 from popweave._model import InputError
-from popweave.sources._acs_labels import label_cells, label_steps, mentions
-from popweave.sources._reader import Imported, NewTable, Source
+from popweave.sources._acs_labels import label_cells, label_steps
+from popweave.sources._reader import Imported, InputFile, NewTable
 
 # Each table's name in the study, and its attributes.
 TABLES = {
@@ -42,19 +42,16 @@ _WITHHELD = dict.fromkeys(("null", "-", "N", "(X)"), math.nan)
 _RELATIONSHIP = {"statefp": 2, "countyfp": 3, "tractce": 6, "puma5ce": 5}
 
 
-def read_acs_table(source: Source) -> Imported | None:
+def read_acs_table(file: InputFile) -> Imported | None:
     """The zip that data.census.gov serves, or the ``-Data.csv`` in it."""
-    if re.fullmatch(r"ACS.*-(?:Column-Metadata\.csv|Table-Notes\.txt)", source.name):
+    if re.fullmatch(r"ACS.*-(?:Column-Metadata\.csv|Table-Notes\.txt)", file.name):
         return Imported("notes on an ACS table", left_out=["all of it: it holds no figures."])
-    if "label (grouping)" in source.head[:200].lower():
+    if "label (grouping)" in file.head[:200].lower():
         raise InputError(
-            f"{source.name} is the table as data.census.gov shows it, which lacks the areas' "
+            f"{file.name} is the table as data.census.gov shows it, which lacks the areas' "
             "codes. Download it with the ZIP button instead, and import that zip"
         )
-    if not mentions(source, "geo_id"):
-        return None
-    headed = [grid for grid in source.grids if find_header(grid, ["geo_id"]) is not None]
-    headed = [grid for grid in headed if "metadata" not in grid.sheet.lower()]
+    headed = [grid for grid in file.grids_with("geo_id") if "metadata" not in grid.sheet.lower()]
     grids = [tidy(grid, ["geo_id", "name"]) for grid in headed]
     grids = [grid for grid in grids if any(map(_ESTIMATE.fullmatch, map(str, grid.cells)))]
     if not grids:
@@ -122,7 +119,7 @@ def _nesting_rows(grid: Grid, imported: Imported) -> tuple[Grid, NDArray[np.str_
 def _lines(
     grid: Grid, labels: dict[str, str], attributes: tuple[str, ...]
 ) -> dict[str, dict[str, str]]:
-    """The cells of the finest lines, by column. The others are subtotals and margins."""
+    """The cells of the finest lines, by column. The others are totals and subtotals."""
     steps = {column: label_steps(label) for column, label in labels.items()}
     if next(iter(steps.values())) != ("total",):
         raise InputError(f"{grid.source} lacks the table's total, its column _001E")
@@ -166,30 +163,27 @@ def _above(code: str) -> list[str]:
     return [code[:n] for n in sorted(_LEVELS.values(), reverse=True) if is_ours and n < len(code)]
 
 
-def read_tract_to_puma(source: Source) -> Imported | None:
+def read_tract_to_puma(file: InputFile) -> Imported | None:
     """The relationship file that puts each tract of the study into its sample area."""
-    if not mentions(source, "puma5ce"):
-        return None
-    headed = [grid for grid in source.grids if find_header(grid, ["puma5ce"]) is not None]
-    if not headed:
+    if not (headed := file.grids_with("puma5ce")):
         return None
     puma_of = _pumas(tidy(headed[0], _RELATIONSHIP))
-    small = [code for code in source.area_names if code.isdigit() and len(code) >= _TRACT]
+    small = [code for code in file.area_names if code.isdigit() and len(code) >= _TRACT]
     tracts = sorted({code[:_TRACT] for code in small})
     if not tracts:
-        raise InputError(f"{source.name} places a study's tracts; name it after the tract tables")
+        raise InputError(f"{file.name} places a study's tracts; name it after the tract tables")
     counties: dict[str, set[str]] = {}
     for tract in tracts:
         if tract not in puma_of:
             raise InputError(
-                f"{source.name} has no tract {tract}. Tracts were redrawn in 2020: use the file "
+                f"{file.name} has no tract {tract}. Tracts were redrawn in 2020: use the file "
                 "of 2010 for tables up to 2019, and that of 2020 for later ones"
             )
         counties.setdefault(puma_of[tract], set()).add(tract[:5])
     for puma, crossed in counties.items():
-        if len(crossed) > 1 and crossed & source.area_names.keys():
+        if len(crossed) > 1 and crossed & file.area_names.keys():
             raise InputError(
-                f"{source.name}: PUMA {puma} spans the counties {' and '.join(sorted(crossed))}, "
+                f"{file.name}: PUMA {puma} spans the counties {' and '.join(sorted(crossed))}, "
                 "so the study cannot have both; download the tables for tracts alone"
             )
 
@@ -207,11 +201,11 @@ def read_tract_to_puma(source: Source) -> Imported | None:
 
 def _pumas(grid: Grid) -> dict[str, str]:
     """The PUMA of each tract. The codes have fixed widths, so lost zeros are certain."""
-    parts = []
+    fields = []
     for column, digits in _RELATIONSHIP.items():
         if column not in grid.cells:
             raise InputError(f"{grid.source} has no column {column.upper()}")
         numbers = grid.numbers(column, whole=True)
         grid.refuse((numbers < 0) | (numbers >= 10**digits), column, f"is not {digits} digits")
-        parts.append([f"{number:0{digits}.0f}" for number in numbers.tolist()])
-    return {s + county + tract: s + puma for s, county, tract, puma in zip(*parts, strict=True)}
+        fields.append([f"{number:0{digits}.0f}" for number in numbers.tolist()])
+    return {s + county + tract: s + puma for s, county, tract, puma in zip(*fields, strict=True)}

@@ -7,11 +7,12 @@ study's year, and the parent's age at the birth is the gap between them.
 import math
 import re
 
+import numpy as np
 import pandas as pd
 
 from popweave._files import Grid, band_readings, decode, find_header, fold_name, read_bytes, tidy
 from popweave._model import MAX_AGE, InputError, band_text
-from popweave.sources._reader import Imported, NewTable, Source, top_text
+from popweave.sources._reader import Imported, InputFile, NewTable, top_text
 
 _ALIGNED_HEADER = re.compile(r"(?:^|[\r\n])[ \"]*year +age +\w", re.IGNORECASE)
 _COUNTS = ("total", "births")
@@ -20,8 +21,8 @@ _AGES = {"mother_age": "mothers", "father_age": "fathers", "age": ""}
 _GAPS = {"mothers": (15, 50), "fathers": (15, 70)}
 
 
-def read_births(source: Source) -> Imported | None:
-    for grid in [_aligned(source)] if _ALIGNED_HEADER.search(source.head) else source.grids:
+def read_births(file: InputFile) -> Imported | None:
+    for grid in [_aligned(file)] if _ALIGNED_HEADER.search(file.head) else file.grids:
         top = find_header(grid, ["year", *_AGES]) if "births" in top_text(grid) else None
         if top is None:
             continue
@@ -37,27 +38,28 @@ def read_births(source: Source) -> Imported | None:
     return None
 
 
-def _aligned(source: Source) -> Grid:
+def _aligned(file: InputFile) -> Grid:
     """The database's own layout, with spaces between the columns."""
-    lines = decode(read_bytes(source.path), source.name)[0].splitlines()
+    lines = decode(read_bytes(file.path), file.name)[0].splitlines()
     top = next(n for n, line in enumerate(lines) if _ALIGNED_HEADER.match(line))
     rows = [[line] for line in lines[:top]] + [line.strip('"').split() for line in lines[top:]]
     width = max(map(len, rows))
     padded = [row + [""] * (width - len(row)) for row in rows]
-    return Grid(source.name, pd.DataFrame(padded, index=range(1, len(rows) + 1)))
+    return Grid(file.name, pd.DataFrame(padded, index=range(1, len(rows) + 1)))
+
+
+def age_band(text: str) -> tuple[float, ...]:
+    """A parent's lowest and highest age, or () for no age. ``12-`` is 12 and under here."""
+    try:
+        return band_readings(text)[-1]
+    except (ValueError, IndexError):
+        return ()
 
 
 def _births(grid: Grid, age: str, measure: str) -> pd.DataFrame:
     codes, texts = grid.distinct(age)
-    bands = []
-    for number, text in enumerate(texts):
-        try:
-            readings = band_readings(text)
-        except ValueError:
-            readings = []
-        if not readings:
-            raise grid.error(int((codes == number).argmax()), age, "is not an age")
-        bands.append(readings[-1])  # The database writes "12 and under" as 12-.
+    bands = [age_band(text) for text in texts]
+    grid.refuse(np.array([not band for band in bands], dtype=np.bool_)[codes], age, "is not an age")
     births = pd.DataFrame(bands, columns=["low", "high"]).iloc[codes].reset_index(drop=True)
     births["year"] = grid.numbers("year", whole=True).astype(int)
     births["births"] = grid.numbers(measure, special={".": math.nan})
@@ -73,22 +75,22 @@ def _births(grid: Grid, age: str, measure: str) -> pd.DataFrame:
 def add_cohorts(files: list[tuple[str, Imported]], year: int | None) -> None:
     """Pool the births of all the files into a table for mothers and one for fathers."""
     for unit in _GAPS:
-        parts = {name: imported for name, imported in files if unit in imported.births}
-        if not parts:
+        giving = {name: imported for name, imported in files if unit in imported.births}
+        if not giving:
             continue
-        source = ", ".join(parts)
+        source = ", ".join(giving)
         if year is None:
             raise InputError(
                 f"{source}: the ages of children depend on the study's year; import it with or "
                 "after a census table, or put a line such as year = 2020 in the study's study.toml"
             )
         births = pd.concat(
-            [part.births[unit].assign(file=name) for name, part in parts.items()], ignore_index=True
+            [own.births[unit].assign(file=name) for name, own in giving.items()], ignore_index=True
         )
         for born, names in births.groupby("year")["file"].unique().items():
             if len(names) > 1:
                 raise InputError(f"{' and '.join(names)} both give the births of {born}; keep one")
-        _add_table(source, births, unit, year, next(iter(parts.values())))
+        _add_table(source, births, unit, year, next(iter(giving.values())))
 
 
 def _add_table(source: str, births: pd.DataFrame, unit: str, year: int, into: Imported) -> None:

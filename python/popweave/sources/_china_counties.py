@@ -14,7 +14,7 @@ from popweave._files import Grid, tidy
 from popweave._model import InputError
 from popweave.sources._china_areas import NATION, add_areas, made_code, province_code
 from popweave.sources._crosstab import listed
-from popweave.sources._reader import Imported, NewTable, Source, top_text
+from popweave.sources._reader import Imported, InputFile, NewTable, top_text
 
 _CODE, _PROVINCE, _PREFECTURE, _NAME = _PLACE = ("区划代码", "省", "市", "区县")
 _PERSONS, _MALE, _FEMALE = "人口数_合计", "人口数_男", "人口数_女"
@@ -31,12 +31,12 @@ _CENSUSES = {"五普": 2000, "六普": 2010, "七普": 2020}
 _FAMILY = "single|other"
 
 
-def read_china_counties(source: Source) -> Imported | None:
-    grids = [grid for grid in source.grids if _CODE in (top := top_text(grid)) and _PERSONS in top]
+def read_china_counties(file: InputFile) -> Imported | None:
+    grids = [grid for grid in file.grids if _CODE in (top := top_text(grid)) and _PERSONS in top]
     if not grids:
         return None
     if len(grids) > 1:
-        raise InputError(f"{source.name} has several sheets of counties; keep one")
+        raise InputError(f"{file.name} has several sheets of counties; keep one")
     grid = tidy(grids[0], _PLACE)
     ages = [str(column) for column in grid.cells if _SEX_AND_AGE.fullmatch(str(column))]
     if missing := [column for column in (*_PLACE, *_COUNTS) if column not in grid.cells]:
@@ -58,7 +58,7 @@ def read_china_counties(source: Source) -> Imported | None:
     _compare_levels(counts, places.set_index("area"), imported)
     imported.tables = _tables(lowest, ages)
     imported.left_out += [
-        f"{len(counts) - len(lowest):,} rows of higher areas, after comparing each with its parts.",
+        f"{len(counts) - len(lowest):,} rows of higher areas, after comparing each with its areas.",
         f"{grid.cells.shape[1] - counts.shape[1] - len(_PLACE):,} columns of rates, education, "
         "work, marriage and housing.",
     ]
@@ -79,10 +79,10 @@ def _check_rows(grid: Grid, counts: pd.DataFrame, ages: list[str]) -> None:
         _HOUSEHOLDS: list(_GENERATIONS),
         _WITH_ELDERLY: list(_ELDERLY),
     }
-    for total, parts in sums.items():
-        summed = counts[parts].sum(axis=1).to_numpy()
+    for total, addends in sums.items():
+        summed = counts[addends].sum(axis=1).to_numpy()
         if (wrong := summed != counts[total].to_numpy()).any():
-            cause = f"is not the sum of its parts, {summed[wrong][0]:,.0f} ({listed(parts, 4)})"
+            cause = f"is not the sum of its columns, {summed[wrong][0]:,.0f} ({listed(addends, 4)})"
             grid.refuse(wrong, total, cause)
     within = {
         _IN_HOUSEHOLDS: _PERSONS,
@@ -90,8 +90,8 @@ def _check_rows(grid: Grid, counts: pd.DataFrame, ages: list[str]) -> None:
         _ALONE: "一代户数",
         _WITH_ELDERLY: _HOUSEHOLDS,
     }
-    for part, whole in within.items():
-        grid.refuse((counts[part] > counts[whole]).to_numpy(), part, f"is more than {whole}")
+    for subset, whole in within.items():
+        grid.refuse((counts[subset] > counts[whole]).to_numpy(), subset, f"is more than {whole}")
 
 
 def _places(grid: Grid, persons: list[int], into: Imported) -> pd.DataFrame:
@@ -152,7 +152,7 @@ def _places(grid: Grid, persons: list[int], into: Imported) -> pd.DataFrame:
 
 
 def _place_by_population(codes: list[str], parents: list[str], persons: list[int]) -> None:
-    """Put a province's loose rows into the prefecture without parts that they sum to.
+    """Put a province's rows without codes into the empty prefecture whose persons they sum to.
 
     The islands of Sansha have neither codes nor the name of their prefecture.
     """
@@ -162,8 +162,8 @@ def _place_by_population(codes: list[str], parents: list[str], persons: list[int
         total = sum(persons[at] for at in loose)
         for at in inside:
             if codes[at].endswith("00") and codes[at] not in parents and persons[at] == total:
-                for part in loose:
-                    parents[part] = codes[at]
+                for row in loose:
+                    parents[row] = codes[at]
 
 
 def _compare_levels(counts: pd.DataFrame, places: pd.DataFrame, into: Imported) -> None:

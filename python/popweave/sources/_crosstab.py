@@ -3,26 +3,27 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache, reduce
 from itertools import groupby
-from operator import itemgetter
+from operator import and_, itemgetter
 
 import numpy as np
 import pandas as pd
 
 from popweave._model import InputError
 from popweave.sources._dimensions import Dimension
-from popweave.sources._margins import Box, Cube, finest_tables
 from popweave.sources._pivot import Line, Pivot, counts
 from popweave.sources._reader import Imported
+from popweave.sources._subtotals import Categories, Cube, finest_tables
 from popweave.study import COLUMNS
 
 
 @dataclass(frozen=True)
 class Meaning:
-    """What labels say of a figure. A dimension that they do not name is at its total."""
+    """What a figure counts, such as persons who are male and 30-34, of any family type."""
 
     unit: str | None = None
-    box: Box = frozenset()
+    box: Categories = frozenset()
     foreign: str | None = None  # A label for something that a study has no column for.
 
     def __and__(self, other: "Meaning") -> "Meaning":
@@ -138,14 +139,12 @@ def _distinct(meanings: Iterable[Meaning]) -> tuple[np.typing.NDArray[np.intp], 
 
 
 def _without_totals(item: Meaning) -> Meaning:
-    if all(category != dimension.everything for dimension, category in item.box):
-        return item
     box = frozenset((d, category) for d, category in item.box if category != d.everything)
     return Meaning(item.unit, box, item.foreign)
 
 
 def fill_merged(lines: list[Line]) -> None:
-    """Repeat each label over the blanks after it, until a line before it changes its label."""
+    """Undo merged cells: repeat a label over the blanks after it, until an outer label changes."""
     changed: list[bool] = []
     for line in lines:
         changed = changed or [False] * len(line.labels)
@@ -158,6 +157,7 @@ def fill_merged(lines: list[Line]) -> None:
 
 def _side(lines: list[Line], length: int, vocabulary: Vocabulary) -> list[Meaning]:
     """The meaning of each row or column of figures."""
+    interpret = cache(lambda label, topic: vocabulary(label, topic) if label else TOTAL)
     read: list[list[Meaning]] = []
     topics: list[str] | None = None
     for line in lines:
@@ -167,24 +167,13 @@ def _side(lines: list[Line], length: int, vocabulary: Vocabulary) -> list[Meanin
         if topics is None:
             totals = {label for label in set(line.labels) if re.match(r"総数\(", label)}
             topics = [line.name + ("".join(totals) if len(totals) == 1 else "")] * length
-        pairs = list(zip(line.labels, topics, strict=True))
-        known = {pair: vocabulary(*pair) if pair[0] else TOTAL for pair in set(pairs)}
-        read.append(_nested([known[pair] for pair in pairs]))
+        read.append(_nested(list(map(interpret, line.labels, topics))))
         topics = None
-    joined: dict[tuple[Meaning, ...], Meaning] = {}
-    result = []
-    for parts in zip(*read, strict=True) if read else [()] * length:
-        if parts not in joined:
-            joined[parts] = _all_of(parts)
-        result.append(joined[parts])
-    return result
+    return list(map(cache(_all_of), zip(*read, strict=True))) if read else [TOTAL] * length
 
 
-def _all_of(parts: Iterable[Meaning]) -> Meaning:
-    whole = TOTAL
-    for part in parts:
-        whole &= part
-    return whole
+def _all_of(meanings: Iterable[Meaning]) -> Meaning:
+    return reduce(and_, meanings, TOTAL)
 
 
 def _nested(line: list[Meaning]) -> list[Meaning]:

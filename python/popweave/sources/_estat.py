@@ -6,27 +6,27 @@ import re
 from popweave._model import InputError
 from popweave.sources._crosstab import TOPIC_ROW, TOTAL, Meaning, fill_merged, read_crosstab
 from popweave.sources._estat_births import read_vital_births
-from popweave.sources._estat_labels import MEASURES, YEAR, interpret, year_in
+from popweave.sources._estat_labels import COUNTED, YEAR, interpret, year_in
 from popweave.sources._estat_summary import summary_pivot
 from popweave.sources._japan_areas import NATION, add_areas, is_area, take_areas
 from popweave.sources._pivot import Line, Pivot, find_pivot, is_figure
-from popweave.sources._reader import Imported, Source
+from popweave.sources._reader import Imported, InputFile
 
 KIND = "an e-Stat table"
 _MARKS_OF_ESTAT = re.compile("国勢調査|統計名:|表章|地域コード|地域識別コード|時間軸")
 _IN_TITLE = re.compile(r"国勢調査|:$|^第[\d-]+表|^Table\d|^\(?注\d*\)|^\d\)|^【.*】.|。$")
 _NOT_LABELS = re.compile(r"コード|階層|注釈|^annotation$|_code$")
-_TITLED_MEASURE = re.compile(rf"別({'|'.join(MEASURES)})(?=$|[-−―|(])")
+_TITLED_COUNT = re.compile(rf"別({'|'.join(COUNTED)})(?=$|[-−―|(])")
 _CODED = re.compile(r"[\dA-Z]+_.")
 # A title may end in brackets that say whom it counts, while the header has only 一般世帯数.
 _QUALIFIER = re.compile(r"(?:人口|世帯数|世帯人員|夫婦数)\(([^()]+)\)|\((人口集中地区)\)$")
 _EVERYONE = re.compile(r"掲|総数|組替|補完|原数値|^(?:(?:一般|総)?世帯|人|組)$")
 
 
-def read_estat(source: Source) -> Imported | None:
+def read_estat(file: InputFile) -> Imported | None:
     imported = Imported(KIND)
     skipped = []
-    for sheet in source.sheets:
+    for sheet in file.sheets:
         pivot = None
         if "主な結果" in sheet.top(3):
             pivot = summary_pivot(sheet, imported)
@@ -35,7 +35,7 @@ def read_estat(source: Source) -> Imported | None:
         if pivot is None:
             skipped.append(sheet.source)
         else:
-            read_pivot(pivot, source.year, imported)
+            read_pivot(pivot, file.year, imported)
     if not imported.tables and not imported.births:
         return None
     imported.left_out += [f"{name}: it has no table that a study can use." for name in skipped]
@@ -74,8 +74,8 @@ def read_pivot(pivot: Pivot, year: int | None, into: Imported) -> None:
     for lines, areas in zip(sides, (rows, columns), strict=True):
         for line in lines:
             _keep_one_year(line, areas, year, into)
-    titled = _TITLED_MEASURE.search(pivot.title)
-    measure: Meaning = MEASURES[titled[1]] if titled else TOTAL
+    titled = _TITLED_COUNT.search(pivot.title)
+    measure: Meaning = COUNTED[titled[1]] if titled else TOTAL
     read_crosstab(pivot, (rows, columns), interpret, measure, _marks(pivot), into)
     for table in into.tables[earlier:]:
         if table.name.startswith("couples"):
@@ -99,9 +99,9 @@ def _check_title(pivot: Pivot) -> None:
         )
     title = next((text for text in pivot.title.split("|") if "別" in text), "")
     for match in _QUALIFIER.finditer(title):
-        if not _EVERYONE.search(part := match[1] or match[2]):
+        if not _EVERYONE.search(subset := match[1] or match[2]):
             raise InputError(
-                f"{pivot.source}: by its title the table covers only {part}, and a study needs "
+                f"{pivot.source}: by its title the table covers only {subset}, and a study needs "
                 "tables of all the persons, households or couples of an area"
             )
 

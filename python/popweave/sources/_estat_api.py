@@ -37,7 +37,7 @@ def is_request(text: str) -> bool:
 
 
 def fetch(request: str) -> tuple[str, list[Reply]]:
-    """The name and the pages of ``estat:ID``, or of a part, as in ``estat:ID?cdArea=31201``."""
+    """The name and the pages of ``estat:ID``, or of an extract, as in ``estat:ID?cdArea=31201``."""
     if not (match := _REQUEST.fullmatch(request)):
         raise InputError("after estat: comes a table's id (statsDataId), which has ten digits")
     name = f"estat:{match[1]}"

@@ -4,7 +4,6 @@ They are the only source of fathers' ages. The national figures are taken, at th
 other item.
 """
 
-import math
 import re
 from collections.abc import Callable
 from typing import Any
@@ -14,13 +13,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from popweave._model import InputError
+from popweave.sources._births import age_band
 from popweave.sources._estat_labels import YEAR, bare, year_in
 from popweave.sources._pivot import Line, Pivot, counts
 from popweave.sources._reader import Imported
 
 _PARENTS = {"父の年齢": "fathers", "母の年齢": "mothers"}
 _ALL_BIRTHS = re.compile(r"|総数|全国|人|(嫡出子?)?出生数")
-_AGE = re.compile(r"(~)?(\d+)歳?(?:[~-](\d+))?歳(以上|~|以下|未満)?")
 
 
 def read_vital_births(pivot: Pivot, marks: dict[str, float], into: Imported) -> None:
@@ -64,16 +63,18 @@ def _each(line: Line, read: Callable[[str], object]) -> NDArray[Any]:
 
 
 def _finest(source: str, table: pd.DataFrame) -> pd.DataFrame:
-    """The bands that hold no other, after a check that they and the unknown reach each total."""
+    """Births in the narrowest bands of age. With unknown ages they must sum to the total."""
     is_total, is_unknown = table["age"] == "総数", table["age"].str.contains("不詳")
-    bands = {age: _band(source, age) for age in table["age"][~is_total & ~is_unknown]}
+    bands = {age: age_band(age) for age in table["age"][~is_total & ~is_unknown]}
+    if wrong := [age for age, band in bands.items() if not band]:
+        raise InputError(f"{source}: {wrong[0]!r} is not an age")
     finest = {
         age: band
         for age, band in bands.items()
         if not any(b != band and band[0] <= b[0] and b[1] <= band[1] for b in bands.values())
     }
-    parts = table[table["age"].isin(finest) | is_unknown]
-    summed = parts.groupby("year")["births"].agg(lambda births: births.sum(skipna=False))
+    addends = table[table["age"].isin(finest) | is_unknown]
+    summed = addends.groupby("year")["births"].agg(lambda births: births.sum(skipna=False))
     for year, _, total in table[is_total].itertuples(index=False):
         if abs(summed.get(year, 0) - total) > 0:
             raise InputError(
@@ -83,12 +84,3 @@ def _finest(source: str, table: pd.DataFrame) -> pd.DataFrame:
     known = table[table["age"].isin(finest)]
     ends = pd.DataFrame([finest[age] for age in known["age"]], known.index, ["low", "high"])
     return ends.join(known[["year", "births"]])
-
-
-def _band(source: str, label: str) -> tuple[float, float]:
-    if not (match := _AGE.fullmatch(label)):
-        raise InputError(f"{source}: {label!r} is not an age")
-    age = int(match[2])
-    if match[1] or match[4] in ("以下", "未満"):
-        return 0, age - (match[4] == "未満")
-    return age, math.inf if match[4] else int(match[3] or age)

@@ -52,7 +52,7 @@ _FAMILY_TYPES = {
     "一般": PRIVATE,
     "施設等": _of("collective"),
 }
-MEASURES = {
+COUNTED = {
     "一般世帯人員": meaning(FAMILY_TYPE, PRIVATE, "persons"),
     "一般世帯数": meaning(FAMILY_TYPE, PRIVATE, "households"),
     "施設等の世帯人員": meaning(FAMILY_TYPE, _of("collective"), "persons"),
@@ -96,7 +96,7 @@ def interpret(label: str, topic: str) -> Meaning:
         or YEAR.fullmatch(text)
     ):
         return TOTAL  # A code, a translation or a unit.
-    if measure := MEASURES.get(re.sub(rf"({YEAR.pattern})$|総数$", "", text)):
+    if measure := COUNTED.get(re.sub(rf"({YEAR.pattern})$|総数$", "", text)):
         return measure
     if match := re.fullmatch(r"(?:国籍)?(?:総数|男女計|合?計)(?:\((.*)\))?", text):
         dimension = _classified(match[1] or "")

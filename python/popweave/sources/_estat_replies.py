@@ -10,22 +10,22 @@ from popweave._files import decode, read_bytes
 from popweave._model import InputError
 from popweave.sources._estat import read_pivot
 from popweave.sources._pivot import Line, Pivot, compact
-from popweave.sources._reader import Imported, Source
+from popweave.sources._reader import Imported, InputFile
 
 Reply = dict[str, Any]  # The content of GET_STATS_DATA.
 MALFORMED = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 
 
-def saved_reply(source: Source) -> Reply | None:
-    if not re.match(r'\s*\{\s*"GET_STATS_DATA"', source.head):
+def saved_reply(file: InputFile) -> Reply | None:
+    if not re.match(r'\s*\{\s*"GET_STATS_DATA"', file.head):
         return None
-    text = decode(read_bytes(source.path), source.name)[0]
+    text = decode(read_bytes(file.path), file.name)[0]
     try:
         reply = parse_reply(text)
     except MALFORMED as error:
-        raise InputError(f"{source.name} is not a whole reply of the e-Stat API: {error}") from None
+        raise InputError(f"{file.name} is not a whole reply of the e-Stat API: {error}") from None
     if problem := failure(reply):
-        raise InputError(f"{source.name}: {problem}")
+        raise InputError(f"{file.name}: {problem}")
     return reply
 
 
@@ -53,7 +53,7 @@ def extent(reply: Reply) -> dict[str, int]:
 
 
 def request_of(reply: Reply) -> str:
-    """What is the same in all the pages of one request."""
+    """A key that the pages of one request share: the table, its rows and the conditions."""
     asked = reply.get("PARAMETER")
     narrowing = asked.get("NARROWING_COND") if isinstance(asked, dict) else None
     return repr(
@@ -97,14 +97,14 @@ def _text(item: Any) -> str:
 def _pivot(name: str, pages: list[Reply]) -> Pivot:
     data = [page["STATISTICAL_DATA"] for page in pages]
     values = []
-    for page, part in zip(pages, data, strict=True):
-        rows = _several(part["DATA_INF"]["VALUE"])
+    for page, body in zip(pages, data, strict=True):
+        rows = _several(body["DATA_INF"]["VALUE"])
         if len(rows) != extent(page)["TO_NUMBER"] - extent(page)["FROM_NUMBER"] + 1:
             raise InputError(f"{name}: a page holds {len(rows):,} rows, not as many as it says")
         values += rows
     topics, labels = {}, dict[str, dict[str, str]]()
-    for part in data:
-        for axis in _several(part["CLASS_INF"]["CLASS_OBJ"]) if "CLASS_INF" in part else ():
+    for body in data:
+        for axis in _several(body["CLASS_INF"]["CLASS_OBJ"]) if "CLASS_INF" in body else ():
             topics[axis["@id"]] = compact(axis["@name"])
             named = {c["@code"]: compact(c["@name"]) for c in _several(axis["CLASS"])}
             labels.setdefault(axis["@id"], {}).update(named)
@@ -117,13 +117,11 @@ def _pivot(name: str, pages: list[Reply]) -> Pivot:
         if axis == "area":
             lines.append(Line("地域コード", codes))
     lines.append(Line("単位", [compact(value.get("@unit", "")) for value in values]))
-    notes = [note for part in data for note in _several(part["DATA_INF"].get("NOTE", []))]
+    notes = [note for body in data for note in _several(body["DATA_INF"].get("NOTE", []))]
     table = data[0]["TABLE_INF"]
     return Pivot(
         name,
-        title="|".join(
-            compact(_text(table.get(part, ""))) for part in ("STATISTICS_NAME", "TITLE")
-        ),
+        title="|".join(compact(_text(table.get(key, ""))) for key in ("STATISTICS_NAME", "TITLE")),
         legend={compact(note["@char"]): note["$"] for note in notes},
         rows=lines,
         columns=[],

@@ -18,11 +18,12 @@ from popweave.sources._estat import read_estat
 from popweave.sources._estat_api import fetch, is_request
 from popweave.sources._estat_replies import Reply, read_pages, request_of, saved_reply
 from popweave.sources._levels import drop_repeated_levels
-from popweave.sources._reader import Imported, NewTable, Reader, Source
+from popweave.sources._reader import Imported, InputFile, NewTable
 from popweave.sources._yearbook import read_yearbook
 
 # Each file goes to the first reader that knows it. Those that look only at its start come first.
-READERS: tuple[Reader, ...] = (
+# A reader gives None for a file of another kind, and raises InputError for a faulty one of its own.
+READERS = (
     read_pums,
     read_acs_table,
     read_tract_to_puma,
@@ -62,6 +63,11 @@ def import_files(
     Returns:
         What was done, with the columns ``file``, ``action`` (``read``, ``wrote``, ``unchanged``,
         ``left out`` or ``note``) and ``detail``.
+
+    >>> pd.DataFrame({"year": [2020], "mother_age": [30], "births": [9]}).to_csv("births.csv")
+    >>> pw.Study({"persons": pd.DataFrame({"count": [99]})}, year=2020).save("town")
+    >>> pw.import_files("births.csv", into="town")["detail"][1]
+    'mothers_by_cohort.csv: 1 rows'
     """
     given = [files] if isinstance(files, str | PathLike) else list(files)
     if not given:
@@ -99,28 +105,28 @@ def _read_all(given: list[str], draft: Draft) -> Iterator[tuple[str, Imported]]:
             raise InputError(f"{path} {problem}")
     saved: dict[str, tuple[str, list[Reply]]] = {}
     # The file that ties tracts to PUMAs needs the tracts of the others.
-    for path in sorted(paths, key=lambda path: "PUMA5CE" in Source(path).head):
-        source = Source(path, draft.year, draft.names)
-        if (reply := saved_reply(source)) is not None:
-            saved.setdefault(request_of(reply), (source.name, []))[1].append(reply)
+    for path in sorted(paths, key=lambda path: "PUMA5CE" in InputFile(path).head):
+        file = InputFile(path, draft.year, draft.names)
+        if (reply := saved_reply(file)) is not None:
+            saved.setdefault(request_of(reply), (file.name, []))[1].append(reply)
         else:
-            yield source.name, _read(source)
+            yield file.name, _read(file)
     for name, pages in chain(saved.values(), map(fetch, requests)):
         yield name, read_pages(name, pages, draft.year)
 
 
-def _read(source: Source) -> Imported:
+def _read(file: InputFile) -> Imported:
     for reader in READERS:
-        if (imported := reader(source)) is not None:
+        if (imported := reader(file)) is not None:
             return imported
-    top = "".join(sheet.top(12) for sheet in source.sheets)
+    top = "".join(sheet.top(12) for sheet in file.sheets)
     if not top:
-        raise InputError(f"{source.name} is empty")
+        raise InputError(f"{file.name} is empty")
     for marks, advice in _NEAR_MISSES.items():
         if re.search(marks, top):
-            raise InputError(f"{source.name} holds no table that popweave can use. {advice}")
+            raise InputError(f"{file.name} holds no table that popweave can use. {advice}")
     raise InputError(
-        f"{source.name} holds no table that popweave knows. It imports {_KNOWN}. A table that is "
+        f"{file.name} holds no table that popweave knows. It imports {_KNOWN}. A table that is "
         "already in the study's format is simply copied into the folder"
     )
 
@@ -132,7 +138,7 @@ def _add(draft: Draft, table: NewTable, source: str, imported: Imported) -> str:
         if areas == {""}:
             table.frame = frame.drop(columns="area")
         elif areas == {imported.nation} and len(draft.parents) > 1 and len(frame) > 1:
-            # As shares it suits a study of any part of the nation.
+            # As shares it suits a study of any region of the nation.
             table.frame = frame.drop(columns="area").rename(columns={"count": "share"})
             imported.notes.append(f"{table.name} is national, so it is kept as shares.")
         else:

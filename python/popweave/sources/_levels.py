@@ -57,7 +57,7 @@ def drop_repeated_levels(
             partly.append(upper)
     if dropped:
         which = f"{len(dropped):,} higher areas: each" if dropped[1:] else "1 higher area: it"
-        into.left_out.append(f"{table.name} for {which} equals the sum of its parts.")
+        into.left_out.append(f"{table.name} for {which} equals the sum of its areas.")
     if partly:
         into.left_out.append(
             f"{table.name} for {', '.join(codes[partly][:6])}{' and more' * (len(partly) > 6)}: "

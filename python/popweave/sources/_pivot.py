@@ -33,11 +33,9 @@ class Sheet:
 
 def compact(text: str) -> str:
     """A label without spaces, in one width and with one kind of comma."""
-    return (
-        text
-        if text.isdigit() and text.isascii()
-        else plain(text).replace(" ", "").replace("、", ",")
-    )
+    if text.isdigit() and text.isascii():  # Most cells are figures.
+        return text
+    return plain(text).replace(" ", "").replace("、", ",")
 
 
 def compact_sheet(grid: Grid) -> Sheet:
@@ -139,7 +137,7 @@ def joined(first: Pivot, rest: Pivot) -> Pivot:
     if _labels(rows[:1]) != [[line.labels[n] for n in new] for line in rest.rows[:1]]:
         raise InputError(
             f"{rest.source}, {rest.place(0, 0)}: the table continues with neither the rows nor "
-            "the columns of its earlier part"
+            "the columns of its earlier page"
         )
     return replace(
         first,

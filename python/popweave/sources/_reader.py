@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from popweave._files import Grid, fold, read_grids
+from popweave._files import Grid, find_header, fold, read_grids
 from popweave.sources._pivot import Sheet, compact_sheet
 
 
 @dataclass
-class Source:
+class InputFile:
     """One file to import, and what is known of the study that it goes into."""
 
     path: Path
@@ -40,9 +40,15 @@ class Source:
         """The grids without spaces, for Japanese and Chinese labels."""
         return [compact_sheet(grid) for grid in self.grids]
 
+    def grids_with(self, column: str) -> list[Grid]:
+        """The grids whose header has a column. A text file that lacks the word is not read."""
+        is_packed = self.head.startswith("PK") or self.path.suffix.lower() == ".xls"
+        grids = self.grids if is_packed or column in self.head.lower() else []
+        return [grid for grid in grids if find_header(grid, [column]) is not None]
+
 
 def top_text(grid: Grid) -> str:
-    """The first rows as one text in lower case, to tell cheaply what a grid is not."""
+    """The first rows as one text in lower case, in which a reader looks for its own words."""
     return fold(" ".join(grid.cells.iloc[:40].to_numpy().ravel()))
 
 
@@ -78,7 +84,3 @@ class Imported:
     births: dict[str, pd.DataFrame] = field(default_factory=dict)
     # Areas that join the study only if a table still names them after repeats are dropped.
     optional_areas: frozenset[str] = frozenset()
-
-
-# Gives None for a file of another kind, and raises InputError for a faulty one of its own.
-Reader = Callable[[Source], Imported | None]

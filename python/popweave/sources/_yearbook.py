@@ -13,9 +13,9 @@ from popweave.sources._china_areas import NATION, add_areas, is_area, named_area
 from popweave.sources._crosstab import TOTAL, Areas, Meaning, fill_merged, meaning, read_crosstab
 from popweave.sources._dimensions import AGE, GENERATIONS, SEX, SIZE, Dimension, counted
 from popweave.sources._pivot import Line, Pivot, Sheet, find_pivot, joined
-from popweave.sources._reader import Imported, Source
+from popweave.sources._reader import Imported, InputFile
 
-# China's census has no unknown ages or types, so its parts must reach their totals.
+# China's census has no unknown ages or types, so its categories must reach their totals.
 _AGE = Dimension("age", AGE.atoms[:-1])
 _TYPE = Dimension("family_type", ("single", "other", "collective"))
 _FAMILY = meaning(_TYPE, _TYPE.of("single", "other"))
@@ -38,10 +38,10 @@ _TITLE = re.compile(
 )
 
 
-def read_yearbook(source: Source) -> Imported | None:
+def read_yearbook(file: InputFile) -> Imported | None:
     imported = Imported("a table of China's census yearbook")
     pivots: list[Pivot] = []
-    for block in (block for sheet in source.sheets for block in _blocks(sheet)):
+    for block in (block for sheet in file.sheets for block in _blocks(sheet)):
         is_chinese = re.search("[户岁别续]", block.top(12))
         pivot = find_pivot(_with_age_units(block), _is_known, _in_title) if is_chinese else None
         if pivot is None or not pivot.title:
@@ -51,7 +51,7 @@ def read_yearbook(source: Source) -> Imported | None:
         else:
             pivots.append(pivot)
     for pivot in pivots:
-        _read_pivot(pivot, source, imported)
+        _read_pivot(pivot, file, imported)
     imported.notes.append("Yearbook tables do not state their year, so it is not checked.")
     return imported if imported.tables else None
 
@@ -85,7 +85,7 @@ def _is_known(label: str) -> bool:
     return is_area(label) or not _interpret(label, "").foreign
 
 
-def _read_pivot(pivot: Pivot, source: Source, into: Imported) -> None:
+def _read_pivot(pivot: Pivot, file: InputFile, into: Imported) -> None:
     texts = pivot.title.split("|")
     title = next(filter(None, map(_TITLE.fullmatch, texts)), None)
     if title is None:
@@ -106,7 +106,7 @@ def _read_pivot(pivot: Pivot, source: Source, into: Imported) -> None:
     if elderly:
         scope &= _members(f"{elderly}+", 1, None)
     fill_merged(pivot.columns)
-    rows = _take_areas(pivot, title["area"], source, into)
+    rows = _take_areas(pivot, title["area"], file, into)
     fill_merged(pivot.rows)
     vocabulary = partial(_interpret, scope=scope, elderly=elderly)
     marks = {"-": 0.0, "…": math.nan, "...": math.nan}
@@ -119,7 +119,7 @@ def _read_pivot(pivot: Pivot, source: Source, into: Imported) -> None:
         )
 
 
-def _take_areas(pivot: Pivot, titled: str, source: Source, into: Imported) -> Areas:
+def _take_areas(pivot: Pivot, titled: str, file: InputFile, into: Imported) -> Areas:
     lines = [line for line in pivot.rows if _names_areas(line)]
     height = len(pivot.figures)
     if lines:
@@ -127,13 +127,13 @@ def _take_areas(pivot: Pivot, titled: str, source: Source, into: Imported) -> Ar
         fill_merged(lines[:1])
         with_figures = (pivot.figures != "").any(axis=1)
         names = [n if there else "" for n, there in zip(lines[0].labels, with_figures, strict=True)]
-        return named_areas(pivot.source, names, source.area_names, into)
+        return named_areas(pivot.source, names, file.area_names, into)
     if titled == "全国":
         add_areas({NATION: ("", "全国")}, into)
         return [NATION] * height
     if not is_area(titled) or titled.startswith(("全", "各")):
         raise InputError(f"{pivot.source}: the table does not name its area; add it to the title")
-    return named_areas(pivot.source, [titled], source.area_names, into) * height
+    return named_areas(pivot.source, [titled], file.area_names, into) * height
 
 
 def _names_areas(line: Line) -> bool:

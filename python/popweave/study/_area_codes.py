@@ -43,14 +43,14 @@ def typed_codes(grid: Grid, column: str) -> tuple[NDArray[np.intp], list[str]]:
 
 
 def _likeness(code: str) -> str:
-    """What is left of a code once a spreadsheet or a typist has had it."""
+    """A code without what a spreadsheet may change: 01101, 1101 and 1,101 all give 1101."""
     if match := _FORMATTED.fullmatch(code):
         code = match[1] or code.replace(match[2], "")
     return (code.lstrip("0") or "0") if code.isdigit() else code.lower()
 
 
 def _damage(code: str) -> int:
-    """Of codes that are alike, the least damaged is the one that was meant."""
+    """0 for 01101, 1 for 1101 and 2 for 1,101. Of like codes, the least damaged was meant."""
     if _FORMATTED.fullmatch(code):
         return 2
     return int(code.isdigit() and code == _likeness(code))
@@ -120,7 +120,7 @@ class AreaCodes:
         codes: list[str],
         repaired: dict[str, str],
     ) -> None:
-        """In a column that has lost zeros, even a known code may be the rest of another."""
+        """In a column that has lost zeros, refuse 101 if the study has both 101 and 0101."""
         if not any(meant.startswith("0") for meant in repaired.values()):
             return
         for position, code in enumerate(codes):
@@ -130,7 +130,7 @@ class AreaCodes:
 
 
 def named_areas(grids: Iterable[Grid]) -> AreaCodes:
-    """The areas that tables name, less the codes that are another table's code, damaged."""
+    """The areas that tables name. If one has 01101 and another 1101, that is one area."""
     tables = [set(typed_codes(grid, "area")[1]) - {""} for grid in grids if "area" in grid.cells]
     named = set().union(*tables)
     if len(named) > 1:

@@ -68,8 +68,8 @@ _MARKED_NUMBER = re.compile(r"\d+(?:[.,]\d+)+")
 class Domain:
     """What a column's cells may hold.
 
-    A column of the data model is closed: it has either ``labels`` or ``bounds``. An attribute of a
-    sample study is open, and ``labels`` only gives the sample's spelling.
+    A built-in column is closed: sex takes only its ``labels``, and age only its ``bounds``. A
+    sample's attribute, such as tenure, is open, and ``labels`` only gives the sample's spelling.
     """
 
     labels: Mapping[str, str] = field(default_factory=dict)  # By folded name.
@@ -217,7 +217,7 @@ def _with_plain_numbers(texts: list[str], domain: Domain, grid: Grid) -> list[st
 
 
 def _is_shaped_as_band(text: str) -> bool:
-    """Whether it would be a band with other numbers in it."""
+    """Whether it has a band's form, as 1.000-2.500 has, however its numbers are to be read."""
     rising = count(1, 5)
     try:
         return bool(band_readings(re.sub(r"\d+(?:[.,]\d+)*", lambda _: str(next(rising)), text)))
@@ -235,7 +235,7 @@ def _doubtful_readings(text: str, domain: Domain) -> list[Band]:
 
 
 def _settled(position: int, doubtful: dict[int, list[Band]], certain: list[Band]) -> Band | None:
-    """The one reading that overlaps no certain band and leaves no gap to its neighbours."""
+    """The one reading that fits its neighbours: after 60-64, "over 65" must take in 65."""
     others = certain + [b for other, bands in doubtful.items() if other != position for b in bands]
     fitting = []
     for low, high in doubtful[position]:
@@ -262,23 +262,23 @@ def _read_cell(text: str, domain: Domain) -> Cell | int:
             return Cell()
     bands: list[Band] = []
     labels: list[str] = []
-    for part in map(str.strip, plain(text).split("|")):
-        if fold(part) == "unknown" and "|" not in text:
+    for member in map(str.strip, plain(text).split("|")):
+        if fold(member) == "unknown" and "|" not in text:
             return Cell()
-        if not part or fold(part) == "unknown":
-            raise ValueError("is a union with an empty or unknown part")
-        if label := domain.labels.get(fold_name(part)):
+        if not member or fold(member) == "unknown":
+            raise ValueError("is a union with an empty or unknown member")
+        if label := domain.labels.get(fold_name(member)):
             bands += parse_cell(label).bands  # A sample may itself hold bands, such as 3+.
             labels += parse_cell(label).labels
         elif domain.is_closed and not domain.is_numeric:
             known = list(dict.fromkeys(domain.labels.values()))
-            raise ValueError(f"is none of {', '.join(known)}{suggestion(fold_name(part), known)}")
-        elif band := parse_band(part, whole=domain.is_whole):
+            raise ValueError(f"is none of {', '.join(known)}{suggestion(fold_name(member), known)}")
+        elif band := parse_band(member, whole=domain.is_whole):
             bands.append(band)
-        elif domain.is_numeric or re.fullmatch(r"[-\d.+]+|#[A-Z/0]+[!?]?", part):
+        elif domain.is_numeric or re.fullmatch(r"[-\d.+]+|#[A-Z/0]+[!?]?", member):
             raise ValueError("is not a number or a band such as 15-19, 65+, ..14 or -5..-1")
         else:
-            labels.append(part)
+            labels.append(member)
     return _cell(bands, labels, domain)
 
 

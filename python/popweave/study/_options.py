@@ -37,9 +37,8 @@ def checked_options(
 ) -> dict[str, dict[str, Any]]:
     """The options by table. Whether ``given`` names columns is checked with the table."""
     checked = {}
-    for table, stated in _known(
-        {} if options is None else options, tables, source, "table"
-    ).items():
+    stated_tables = _known({} if options is None else options, tables, source, "table")
+    for table, stated in stated_tables.items():
         place = f"{source}, table {table}"
         chosen = _known(stated, ("weight", "given", "partial"), place, "option")
         weight, given = chosen.get("weight", 1), chosen.get("given", [])

@@ -102,7 +102,7 @@ def _check_strays(
 ) -> None:
     """A few texts among numbers make them all labels, which is rarely what was meant."""
     cells = {cell for table in tables for cell in table.distinct(name)[1]}
-    listed = {fold_name(part) for cell in cells for part in cell.split("|")}
+    listed = {fold_name(member) for cell in cells for member in cell.split("|")}
     is_stray = is_odd & [
         fold_name(text) not in listed and not _BAND.fullmatch(plain(text)) for text in texts
     ]

@@ -37,6 +37,10 @@ class Study:
 
     Raises:
         InputError: naming the table, the row and the cause.
+
+    >>> study = pw.Study({"persons": pd.DataFrame({"sex": ["M", "F"], "count": [48, 52]})})
+    >>> study.tables["persons"]["sex"].tolist()
+    ['male', 'female']
     """
 
     def __init__(
@@ -97,7 +101,7 @@ class Study:
     def save(
         self, folder: str | PathLike[str], *, format: Literal["csv", "parquet"] = "csv"
     ) -> None:
-        """Write the study as a folder that ``read_study`` reads, whole or not at all.
+        """Write the study to ``folder``, whole or not at all, a file in ``format`` for each table.
 
         An earlier study there is replaced only if ``save`` wrote it and nothing has changed since.
         """
@@ -145,19 +149,19 @@ class Contents:
 
         It depends on what the table says, and not on how its file was saved.
         """
-        parts: dict[str, tuple[pd.DataFrame, object]] = {
+        hashed: dict[str, tuple[pd.DataFrame, object]] = {
             table.name: (table.frame, (table.is_count, table.weight, table.given, table.partial))
             for table in self.tables
         }
-        parts |= {f"sample_{unit}": (sample, ()) for unit, sample in self.samples.items()}
+        hashed |= {f"sample_{unit}": (sample, ()) for unit, sample in self.samples.items()}
         if self.lists_areas:
-            parts["areas"] = (self.tree.frame(), ())
+            hashed["areas"] = (self.tree.frame(), ())
         return {
             name: hashlib.sha256(
                 repr((list(frame), options)).encode()
                 + pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes()
             ).hexdigest()
-            for name, (frame, options) in sorted(parts.items())
+            for name, (frame, options) in sorted(hashed.items())
         }
 
 
@@ -167,12 +171,14 @@ def contents(study: Study) -> Contents:
 
 
 def read_study(path: str | PathLike[str]) -> Study:
-    """Read a folder of tables (CSV, Parquet or workbooks), or one workbook with a table a sheet.
+    """Read the study at ``path``: a folder of CSV, Parquet or Excel files, or one workbook.
 
-    The settings come from ``study.toml`` in the folder, or beside the workbook.
+    The settings come from ``study.toml`` in the folder, or beside the workbook. A fault raises
+    ``InputError``, naming the file, the row and the cause.
 
-    Raises:
-        InputError: naming the file, the row and the cause.
+    >>> pw.Study({"persons": pd.DataFrame({"count": [100]})}, year=2020).save("town")
+    >>> pw.read_study("town").year
+    2020
     """
     path = Path(path)
     grids, notes = find_tables(path)

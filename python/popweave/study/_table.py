@@ -22,7 +22,8 @@ Coded = tuple[NDArray[np.intp], list[str]]
 
 UNITS = tuple(COLUMNS)
 MEASURES = ("count", "share")
-_REMARKS = ("name", "area_name", "note", "notes", "comment", "comments", "remarks", "source")
+REMARKS = ("name", "area_name", "note", "notes", "comment", "comments", "remarks", "source")
+_REMARKS = REMARKS
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ def parse_table(
     areas: AreaCodes,
     samples: Mapping[str, pd.DataFrame],
 ) -> Table:
-    """Each column is read once for each of its distinct texts; the rows are then only codes."""
+    """Check a grid and make it a table. Each distinct text, such as 15-19, is parsed only once."""
     measure = _measure(grid)
     partial = bool(options.get("partial", False))
     codes, cells, renamed = _read_columns(grid, unit, samples)
@@ -152,7 +153,7 @@ def _read_columns(
     codes, cells = {}, {}
     renamed: dict[str, str] = {}
     for column in typed:
-        if column in _REMARKS and not any(column in sample for sample in offered):
+        if column in REMARKS and not any(column in sample for sample in offered):
             grid.note(f"the column {column} is not used")
             continue
         if offered and unit in ("households", "persons"):

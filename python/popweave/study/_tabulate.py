@@ -44,7 +44,7 @@ def tabulate(
     areas: pd.DataFrame | None = None,
     year: int | None = None,
 ) -> Study:
-    """Count a population into a study.
+    """Count a population, and return its tables as a study.
 
     Args:
         population: what to count.
@@ -58,6 +58,10 @@ def tabulate(
             either covers the whole population.
         areas: the geography, with the columns ``area``, ``parent`` and perhaps ``name``.
         year: the year that the tables describe; the population's own by default.
+
+    >>> study = pw.tabulate(pw.virtual_city(100), {"persons": "age=0-64,65+"})
+    >>> study.tables["persons"]["age"].tolist()
+    ['0-64', '65+']
     """
     if not isinstance(population, Population):
         raise InputError(f"tabulate takes a Population, not {type(population).__name__}")

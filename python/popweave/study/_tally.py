@@ -13,7 +13,7 @@ from popweave._model import AGES, SEXES, UNKNOWN, InputError, band_text, parse_c
 from popweave.population import Members, Pairs, Population, household_rows
 
 # A column as each unit's position among the column's values, and those values.
-Coded = tuple[NDArray[np.integer], NDArray[Any]]
+_Factorized = tuple[NDArray[np.integer], NDArray[Any]]
 
 _LINK_AGES = {
     "couples": ("husband_age", "wife_age"),
@@ -21,23 +21,23 @@ _LINK_AGES = {
     "mothers": ("parent_age", "child_age"),
     "siblings": (),
 }
-_DENSE_KEYS = 1 << 24
+_DENSE_KEYS = 1 << 24  # Up to so many combinations get a counter each, in 128 MB.
 
 
 class Tallier:
     """Counts the units of one population. Links and heads are found once, for all its tables."""
 
     def __init__(self, population: Population) -> None:
-        self._population = population
+        self.population = population
         self._links: dict[str, Pairs] = {}
 
     @cached_property
-    def _members(self) -> Members:
-        return Members.of(self._population)
+    def members(self) -> Members:
+        return Members.of(self.population)
 
     @cached_property
     def _homes(self) -> NDArray[np.intp]:
-        return household_rows(self._population.households, self._population.persons)
+        return household_rows(self.population.households, self.population.persons)
 
     def tally(self, unit: str, columns: Sequence[str], source: str) -> pd.DataFrame:
         """A row for each combination that occurs: ``columns`` and ``count``."""
@@ -48,7 +48,8 @@ class Tallier:
 
     def _tally(self, unit: str, columns: Sequence[str]) -> pd.DataFrame:
         if not columns:
-            return pd.DataFrame({"count": [self._units(unit)]})
+            units = self._pairs(unit)[0] if unit in _LINK_AGES else self._frame(unit)
+            return pd.DataFrame({"count": [len(units)]})
         coded = [self._column(unit, column) for column in columns]
         shape = [len(values) for _, values in coded]
         if math.prod(shape) <= _DENSE_KEYS:
@@ -68,21 +69,18 @@ class Tallier:
         frame = {c: values[at] for c, (_, values), at in zip(columns, coded, places, strict=True)}
         return pd.DataFrame({**frame, "count": counts})
 
-    def _units(self, unit: str) -> int:
-        return len(self._pairs(unit)[0]) if unit in _LINK_AGES else len(self._frame(unit))
-
     def _frame(self, unit: str) -> pd.DataFrame:
-        frame: pd.DataFrame = getattr(self._population, unit)
+        frame: pd.DataFrame = getattr(self.population, unit)
         if not len(frame.columns):
             raise InputError(f"the population has no table of {unit}")
         return frame
 
     def _pairs(self, unit: str) -> Pairs:
         if unit not in self._links:
-            self._links[unit] = getattr(self._members, unit)()
+            self._links[unit] = getattr(self.members, unit)()
         return self._links[unit]
 
-    def _column(self, unit: str, column: str) -> Coded:
+    def _column(self, unit: str, column: str) -> _Factorized:
         if unit in _LINK_AGES:
             return self._link_column(unit, column)
         frame = self._frame(unit)
@@ -90,16 +88,16 @@ class Tallier:
             return _coded(frame[column])
         if unit == "households":
             return self._derived_column(column)
-        if not len(self._population.households.columns):
+        if not len(self.population.households.columns):
             raise InputError(f"the population has no column {column}")
         codes, values = self._column("households", column)
         return codes[self._homes], values
 
-    def _derived_column(self, column: str) -> Coded:
+    def _derived_column(self, column: str) -> _Factorized:
         if column == "head_sex":
-            return self._members.sex[self._members.head], np.array(SEXES, dtype=object)
+            return self.members.sex[self.members.head], np.array(SEXES, dtype=object)
         if column == "head_age":
-            return _coded_numbers(self._members.age[self._members.head])
+            return _coded_numbers(self.members.age[self.members.head])
         if not column.startswith("members_"):
             raise InputError(f"the population has no column {column}")
         try:
@@ -108,16 +106,16 @@ class Tallier:
             raise InputError(f"the band in {column} {error}") from None
         if band.labels or not band.bands:
             raise InputError(f"{column} does not end in a band of ages, as members_65+ does")
-        members = self._members
+        members = self.members
         inside = band.holds(np.arange(AGES))[members.age]
         return _coded_numbers(np.bincount(members.household[inside], minlength=members.households))
 
-    def _link_column(self, unit: str, column: str) -> Coded:
+    def _link_column(self, unit: str, column: str) -> _Factorized:
         first, second = self._pairs(unit)
-        age = self._members.age
-        if column != "gap" and column in self._population.households:
+        age = self.members.age
+        if column != "gap" and column in self.population.households:
             codes, values = self._column("households", column)
-            return codes[self._members.household[first]], values
+            return codes[self.members.household[first]], values
         if column == "gap":
             gap = age[first] - age[second]
             return _coded_numbers(np.abs(gap) if unit == "siblings" else gap)
@@ -134,7 +132,7 @@ def value_text(value: Any) -> str:
     return band_text(float(value), float(value)) if isinstance(value, float) else str(value)
 
 
-def _coded(column: "pd.Series[Any]") -> Coded:
+def _coded(column: "pd.Series[Any]") -> _Factorized:
     if isinstance(column.dtype, pd.CategoricalDtype) and not column.hasnans:
         return column.cat.codes.to_numpy(), column.cat.categories.to_numpy()
     if isinstance(column.dtype, np.dtype) and column.dtype.kind == "i":
@@ -143,7 +141,7 @@ def _coded(column: "pd.Series[Any]") -> Coded:
     return codes, np.asarray(values)
 
 
-def _coded_numbers(numbers: NDArray[np.signedinteger]) -> Coded:
+def _coded_numbers(numbers: NDArray[np.signedinteger]) -> _Factorized:
     low, high = int(numbers.min(initial=0)), int(numbers.max(initial=0))
     if high - low > min(np.iinfo(numbers.dtype).max, 1 << 12):
         values, codes = np.unique(numbers, return_inverse=True)

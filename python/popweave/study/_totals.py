@@ -51,11 +51,11 @@ def check_totals(
         kept = [np.maximum(column, 0) for name, column in codes.items() if name not in summed]
         group, groups = pd.factorize(row_keys(kept, len(values)))
         sums = np.bincount(group[~is_total], values[~is_total], len(groups))[group[rows]]
-        parts = np.bincount(group[~is_total], minlength=len(groups))[group[rows]]
+        addends = np.bincount(group[~is_total], minlength=len(groups))[group[rows]]
         stated = np.where(np.isnan(values[rows]), sums, values[rows])
-        wrong = (parts == 0) & (stated > 0)
+        wrong = (addends == 0) & (stated > 0)
         if is_complete and not (areas_nest and "area" in summed):
-            wrong |= np.abs(sums - stated) > np.maximum(_TOLERANCE * stated, np.sqrt(parts))
+            wrong |= np.abs(sums - stated) > np.maximum(_TOLERANCE * stated, np.sqrt(addends))
             largest = max(largest, float(np.abs(sums - stated).max()))
         if wrong.any():
             first = int(wrong.argmax())

@@ -26,7 +26,10 @@ def generator(family: str, theta: float) -> Family:
 class Copula:
     """A copula of the ``clayton``, ``frank``, ``gumbel`` or ``joe`` family.
 
-    Points are arrays whose last axis has ``dimension`` numbers from 0 to 1.
+    A larger ``theta`` is a stronger dependence. A point is ``dimension`` numbers from 0 to 1.
+
+    >>> pw.copula.Copula("clayton", theta=1).cdf([[0.5, 0.5]]).round(3)
+    array([0.333])
     """
 
     family: str
@@ -44,7 +47,7 @@ class Copula:
             )
 
     def cdf(self, points: ArrayLike) -> NDArray[np.float64]:
-        """The distribution function."""
+        """The distribution function at each of ``points``."""
         family = generator(self.family, self.theta)
         with np.errstate(divide="ignore", over="ignore"):
             return family.psi(family.phi(self._checked(points)).sum(axis=-1))
@@ -60,7 +63,7 @@ class Copula:
         return density
 
     def sample(self, count: int, *, seed: int = 0) -> NDArray[np.float64]:
-        """Draw ``count`` points."""
+        """Draw ``count`` points, one a row. The same ``seed`` gives the same points."""
         count = whole_number("count", count, 0, 2**40)
         random = np.random.default_rng(checked_seed(seed))
         with np.errstate(divide="ignore", over="ignore"):

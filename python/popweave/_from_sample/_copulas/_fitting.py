@@ -18,12 +18,16 @@ _SMALLEST_CHANCE = 1e-15  # Below this, a difference of four values of a copula 
 def fit_copula(
     data: pd.DataFrame | ArrayLike, family: str, *, weights: ArrayLike | None = None
 ) -> Copula:
-    """Fit a family to the ranks of the columns of ``data``.
+    """The copula of a family that best fits the ranks of the columns of ``data``.
 
     Args:
         data: a record a row. Labels rank as they sort, and missing values lowest.
         family: ``clayton``, ``frank``, ``gumbel`` or ``joe``.
         weights: a sampling weight for each row.
+
+    >>> points = pw.copula.Copula("clayton", theta=2).sample(1000)
+    >>> round(pw.copula.fit_copula(points, "clayton").theta)
+    2
     """
     checked_family(family)
     return fitted(pseudo_observations(data, weights), family)

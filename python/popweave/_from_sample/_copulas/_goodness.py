@@ -32,10 +32,15 @@ def compare_copulas(
     seed: int = 0,
     threads: int | None = None,
 ) -> pd.DataFrame:
-    """Fit and test each family, as ``fit_copula`` reads the data.
+    """Fit and test each of ``families`` on ``data`` and ``weights``, as for ``fit_copula``.
 
+    A test draws ``bootstraps`` samples from ``seed``, on ``threads`` threads (all by default).
     Returns ``family``, ``theta``, ``statistic`` and ``p_value``, the best family first: that with
     the highest p-value and, among equals, the smallest statistic. A small p-value rejects it.
+
+    >>> points = pw.copula.Copula("clayton", theta=3).sample(200)
+    >>> pw.copula.compare_copulas(points, ["gumbel", "clayton"], bootstraps=9)["family"][0]
+    'clayton'
     """
     names = [families] if isinstance(families, str) else list(families)
     if not names:

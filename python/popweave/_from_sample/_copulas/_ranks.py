@@ -35,7 +35,7 @@ def spearman(x: NDArray[np.int32], y: NDArray[np.int32], weights: NDArray[np.flo
 
 @dataclass(frozen=True, eq=False)
 class PseudoObservations:
-    """A value is known only to lie on its step of the column's weighted distribution function."""
+    """Records as ranks. If 30% have no car and 50% have one, one car is the step 0.3 to 0.8."""
 
     ranks: NDArray[np.int32]  # [column, record], dense from 0.
     weights: NDArray[np.float64]  # They sum to 1.

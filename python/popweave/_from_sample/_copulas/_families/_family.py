@@ -58,7 +58,7 @@ def log_polynomial(
     """The logarithm of a_1 x + ... + a_n x^n, as it comes up in the n-th derivative of psi.
 
     The first derivative has a_1 = ``first``. ``step(n, k)`` gives what one more differentiation
-    multiplies the term of power k by, for its parts of power k and k + 1. None is negative, so
+    multiplies the term of power k by, for the new terms of power k and k + 1. None is negative, so
     nothing cancels in any dimension.
     """
     logs = np.log([first])

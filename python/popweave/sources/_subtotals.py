@@ -15,29 +15,34 @@ from popweave._model import UNKNOWN, InputError
 from popweave.sources._dimensions import ORDER, Dimension
 from popweave.sources._reader import Imported, NewTable
 
-Box = frozenset[tuple[Dimension, int]]  # A category for each dimension that is not at its total.
+Categories = frozenset[tuple[Dimension, int]]  # Such as male and 30-34. The rest are totals.
 Values = NDArray[np.float64]
 MAX_CELLS = 200_000_000
 
 
 @dataclass
 class Cube:
+    """One file's figures for one unit, with the totals still among them."""
+
     source: str
     unit: str
     areas: NDArray[np.object_]
-    boxes: list[Box]
+    boxes: list[Categories]
     values: Values  # By area and box; NaN where the file has no figure.
 
 
 @dataclass
 class _Axis:
-    """A dimension's disjoint parts, each a sum of the published categories with signs."""
+    """A dimension cut into pieces that do not overlap, each a signed sum of published categories.
+
+    With 0-14, 15+ and 65+ published, the pieces are 0-14, 65+, and 15-64 as 15+ less 65+.
+    """
 
     dimension: Dimension
     published: list[int]
-    parts: dict[int, Values] = field(default_factory=dict)
+    pieces: dict[int, Values] = field(default_factory=dict)
     repeats: dict[int, Values] = field(default_factory=dict)  # Totals, as sums of the others.
-    remainders: dict[int, int] = field(default_factory=dict)  # The total that each part is from.
+    remainders: dict[int, int] = field(default_factory=dict)  # The total that each piece is from.
 
 
 def finest_tables(cube: Cube, into: Imported) -> None:
@@ -76,19 +81,19 @@ def _tables(cube: Cube, into: Imported) -> list[tuple[str, bool, pd.DataFrame]]:
             values = _reduced(cube, inside, axes, into)
             cells = [_study_cells(axis) for axis in axes]
             for number, merged in enumerate(cells, start=1):
-                sums = [values.take(parts, number).sum(number) for parts in merged.values()]
+                sums = [values.take(pieces, number).sum(number) for pieces in merged.values()]
                 values = np.stack(sums, number) if sums else values.take([], number)
-            parts = {d: list(merged) for d, merged in zip(crossed, cells, strict=True)}
+            pieces = {d: list(merged) for d, merged in zip(crossed, cells, strict=True)}
             whole = not np.isnan(values).any()
-            if np.isnan(values).all() or any(_implies(finer, parts) for finer in done):
+            if np.isnan(values).all() or any(_implies(finer, pieces) for finer in done):
                 continue
             if whole:
-                done.append(parts)
+                done.append(pieces)
             covered = all(
-                _known(d, reduce(or_, p)) == _known(d, d.everything) for d, p in parts.items()
+                _known(d, reduce(or_, p)) == _known(d, d.everything) for d, p in pieces.items()
             )
             tables.append(
-                (_name(cube.unit, parts), not (whole and covered), _frame(cube, parts, values))
+                (_name(cube.unit, pieces), not (whole and covered), _frame(cube, pieces, values))
             )
     return tables
 
@@ -103,17 +108,17 @@ def _known(dimension: Dimension, category: int) -> int:
 
 
 def _axis(dimension: Dimension, categories: set[int], boxes: list[dict[Dimension, int]]) -> _Axis:
-    """Going from narrow categories to wide, each is a new part, a total, or a total with a rest."""
+    """From narrow to wide, a category is a new piece, a sum of pieces, or such a sum and a rest."""
     if any(dimension not in box for box in boxes):
         categories = categories | {dimension.everything}
     axis = _Axis(dimension, sorted(categories, key=lambda c: (c.bit_count(), c)))
     for category, itself in zip(axis.published, np.eye(len(categories)), strict=True):
-        within = [part for part in axis.parts if part & category]
-        if any(part & ~category for part in within):
-            continue  # It cuts through a part, so it neither adds to the parts nor checks them.
-        summed = sum((axis.parts[part] for part in within), np.zeros_like(itself))
+        within = [piece for piece in axis.pieces if piece & category]
+        if any(piece & ~category for piece in within):
+            continue  # It cuts through a piece, so it neither adds a piece nor checks one.
+        summed = sum((axis.pieces[piece] for piece in within), np.zeros_like(itself))
         if rest := category & ~sum(within):
-            axis.parts[rest] = itself - summed
+            axis.pieces[rest] = itself - summed
             if within:
                 axis.remainders[rest] = category
         else:
@@ -122,10 +127,12 @@ def _axis(dimension: Dimension, categories: set[int], boxes: list[dict[Dimension
 
 
 def _reduced(cube: Cube, inside: list[int], axes: list[_Axis], into: Imported) -> Values:
-    """The figures by area and by the parts of each axis, with every total checked."""
+    """The figures by area and by the pieces of each axis, with every total checked."""
     shape = (len(cube.areas), *(len(axis.published) for axis in axes))
     if math.prod(shape) > MAX_CELLS:
-        raise InputError(f"{cube.source}: more than {MAX_CELLS:,} cells; import it in parts")
+        raise InputError(
+            f"{cube.source}: more than {MAX_CELLS:,} cells; import fewer areas at a time"
+        )
     values = np.full(shape, np.nan)
     positions = [{c: n for n, c in enumerate(axis.published)} for axis in axes]
     for number in inside:
@@ -145,17 +152,17 @@ def _reduced(cube: Cube, inside: list[int], axes: list[_Axis], into: Imported) -
             _require(cube, axes, number, category, summed, total, np.abs(summed - total) > 0)
         for rest, category in axis.remainders.items():
             total = values.take(axis.published.index(category), number)
-            left = _combined(values, number, axis.parts[rest])
+            left = _combined(values, number, axis.pieces[rest])
             _require(cube, axes, number, category, total - left, total, left < 0)
             if np.nansum(left) > 0:
                 into.notes.append(_remainder_note(axis.dimension, rest))
     for number, axis in enumerate(axes, start=1):
-        values = np.stack([_combined(values, number, w) for w in axis.parts.values()], number)
+        values = np.stack([_combined(values, number, w) for w in axis.pieces.values()], number)
     return values
 
 
 def _combined(values: Values, number: int, weights: Values) -> Values:
-    used = np.flatnonzero(weights)  # Only these, so that a missing figure spoils no other part.
+    used = np.flatnonzero(weights)  # Only these, so that a missing figure spoils no other piece.
     combined: Values = np.moveaxis(values.take(used, number), number, -1) @ weights[used]
     return combined
 
@@ -165,13 +172,13 @@ def _fill_omitted_zeros(values: Values, number: int, axis: _Axis) -> None:
     view = np.moveaxis(values, number, -1)
     for position, category in enumerate(axis.published):
         narrowest = [
-            axis.published.index(part)
-            for part in axis.parts
-            if part not in axis.remainders and part != category and not part & ~category
+            axis.published.index(piece)
+            for piece in axis.pieces
+            if piece not in axis.remainders and piece != category and not piece & ~category
         ]
-        parts = view[..., narrowest]
-        reached = np.nansum(parts, axis=-1) == view[..., position]
-        view[..., narrowest] = np.where(reached[..., None] & np.isnan(parts), 0, parts)
+        pieces = view[..., narrowest]
+        reached = np.nansum(pieces, axis=-1) == view[..., position]
+        view[..., narrowest] = np.where(reached[..., None] & np.isnan(pieces), 0, pieces)
 
 
 def _require(
@@ -204,41 +211,41 @@ def _require(
 def _remainder_note(dimension: Dimension, rest: int) -> str:
     cell = dimension.cell(rest)
     mixed = cell != UNKNOWN and rest & dimension.of(UNKNOWN)
-    return f"{dimension.column} {cell} is a published total less its listed parts" + (
+    return f"{dimension.column} {cell} is a published total less its listed categories" + (
         f", so it takes in any of unknown {dimension.column}." if mixed else "."
     )
 
 
 def _study_cells(axis: _Axis) -> dict[int, list[int]]:
-    """The parts that make each of the study's cells: a study has one `other` and one age 100."""
+    """The pieces that make each of the study's cells: a study has one `other` and one age 100."""
     dimension = axis.dimension
     cells: dict[int, list[int]] = {}
-    for number, part in enumerate(axis.parts):
-        reach = dimension.of(*dimension.values(part))
+    for number, piece in enumerate(axis.pieces):
+        reach = dimension.of(*dimension.values(piece))
         joined = [cell for cell in cells if cell & reach]
         numbers = [n for cell in joined for n in cells.pop(cell)]
-        cells[part + sum(joined)] = [*numbers, number]
+        cells[piece + sum(joined)] = [*numbers, number]
     return {
         cell: cells[cell]
         for cell in sorted(cells, key=lambda cell: cell & -cell)
-        if cell == dimension.of(*dimension.values(cell))  # Or else a part of it is missing.
+        if cell == dimension.of(*dimension.values(cell))  # Or else a piece of it is missing.
     }
 
 
-def _implies(finer: dict[Dimension, list[int]], parts: dict[Dimension, list[int]]) -> bool:
+def _implies(finer: dict[Dimension, list[int]], pieces: dict[Dimension, list[int]]) -> bool:
     """Whether each cell of one table is a sum of cells of another."""
-    return parts.keys() <= finer.keys() and all(
-        _known(dimension, sum(cell for cell in cells if not cell & ~part))
-        == _known(dimension, part)
+    return pieces.keys() <= finer.keys() and all(
+        _known(dimension, sum(cell for cell in cells if not cell & ~piece))
+        == _known(dimension, piece)
         for dimension, cells in finer.items()
-        for part in parts.get(dimension, [dimension.everything])
+        for piece in pieces.get(dimension, [dimension.everything])
     )
 
 
-def _name(unit: str, parts: dict[Dimension, list[int]]) -> str:
-    """As in persons_by_sex_age5, which an import of single ages does not collide with."""
+def _name(unit: str, pieces: dict[Dimension, list[int]]) -> str:
+    """A name such as persons_by_sex_age5. The width keeps it apart from one of single ages."""
     words = []
-    for dimension, cells in parts.items():
+    for dimension, cells in pieces.items():
         word = re.sub(r"\W", "", dimension.column.removeprefix("family_").replace("-", "to"))
         if dimension.column.endswith("age"):
             usual = int(np.median([len(dimension.values(cell)) for cell in cells]))
@@ -248,14 +255,14 @@ def _name(unit: str, parts: dict[Dimension, list[int]]) -> str:
     return f"{unit}_by_{name}" if name else f"{unit}_total"
 
 
-def _frame(cube: Cube, parts: dict[Dimension, list[int]], values: Values) -> pd.DataFrame:
-    texts = [[dimension.cell(cell) for cell in cells] for dimension, cells in parts.items()]
+def _frame(cube: Cube, pieces: dict[Dimension, list[int]], values: Values) -> pd.DataFrame:
+    texts = [[dimension.cell(cell) for cell in cells] for dimension, cells in pieces.items()]
     cells = np.array(list(product(*texts)), dtype=object)
     flat = values.reshape(len(cube.areas), -1)
     # Unknowns that the table has none of need no rows. Other zeros do, for partial tables.
     idle = (cells == UNKNOWN).any(axis=1) & (flat == 0)
     area, cell = np.nonzero(~np.isnan(flat) & ~idle)
-    columns = {dimension.column: cells[cell, n] for n, dimension in enumerate(parts)}
+    columns = {dimension.column: cells[cell, n] for n, dimension in enumerate(pieces)}
     return pd.DataFrame(
         {"area": cube.areas[area], **columns, "count": flat[area, cell].astype(np.int64)}
     )
