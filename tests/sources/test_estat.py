@@ -205,7 +205,7 @@ def test_a_category_that_is_not_printed_comes_from_the_total(tmp_path):
     sexes = {label: atoms for label, atoms in SEXES.items() if "男" not in label}
     study, log = imported(tmp_path, simple(SIMPLE | {"年齢": ages, "男女": sexes}))
     assert written(study / "persons_by_sex_age_groups.csv") == expected(SIMPLE_TRUTH, SIMPLE_CELLS)
-    assert "age unknown is a published total less its listed parts" in log
+    assert "age unknown is a published total less its listed categories" in log
 
 
 def test_other_dimensions_are_taken_at_their_total(tmp_path):

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import popweave as pw
-from popweave._files import _workbooks
+from popweave._files import _reading, _workbooks
 from popweave._model import _memory
 from popweave.study._study import contents
 

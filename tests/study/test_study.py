@@ -92,7 +92,7 @@ def test_members_columns_take_any_band(read):
         ("persons", "sex,count", "has no rows"),
         ("persons", "role,count\nhusbend,1", r"row 2: role 'husbend' .*\(is it husband\?\)"),
         ("persons", "sex,count\n1,1", "sex '1' is none of male, female"),
-        ("persons", "age,count\n1|unknown,1", "union with an empty or unknown part"),
+        ("persons", "age,count\n1|unknown,1", "union with an empty or unknown member"),
         ("persons", "age,count\nold,1", "age 'old' is not a number or a band"),
         ("persons", "age,count\n1.5,1", "not within the whole numbers 0 to 130"),
         ("persons", "age,count\n999,1", "not within the whole numbers 0 to 130"),

@@ -41,16 +41,14 @@ class Annealer {
   // where a later block can make up for it.
   Error survey() {
     kernel_.scale_shares(Kernel::Rounding::kRemainders);
-    constexpr float kMendable =
-        0.25F;  // Low enough to yield to a final row, but still worth a swap.
+    constexpr float kLater = 0.25F;  // Yields to a final row, but is still worth a swap.
     Error error;
     const Rows& given = kernel_.given;
     for (std::size_t row = 0; row < given.size(); ++row) {
       if (std::isnan(given.target[row]) || given.weight[row] <= 0) continue;
       const bool final = given.final[row] != kNone;
       const float target = static_cast<float>(kernel_.targets[row]);
-      kernel_.rows[row].weight =
-          given.weight[row] * (final ? 1 : kMendable) / std::sqrt(target + 1);
+      kernel_.rows[row].weight = given.weight[row] * (final ? 1 : kLater) / std::sqrt(target + 1);
       error.all += std::abs(kernel_.rows[row].residual);
       const std::int32_t residual = kernel_.rows[row].residual;
       error.final += final ? std::max(residual, given.final[row] == kAny ? -residual : 0) : 0;
@@ -289,19 +287,17 @@ std::int64_t anneal(Kernel& kernel, Pools& pools, int patience, Random& random,
 
   // What no later block can make up for is worth a longer search, which widens as it stalls.
   annealer.final_only = true;
-  constexpr double kLeastGain = 0.06;       // A spell that removes less of the error has stalled.
-  constexpr int kAttemptsAFinalError = 16;  // Twice the cheap price, since these are the hard ones.
+  constexpr double kLeastGain = 0.06;  // A spell that removes less of the error has stalled.
+  constexpr int kDearAttempts = 16;  // An error. Twice the cheap price, as the easy ones are gone.
   const double progress = 1 - (kLeastGain / std::max(patience, 1));
   std::int64_t fewest = error.final;
   std::int64_t idle = 0;
   for (int stalls = 0; error.final > 0 && left > 0 && !watch.cancelled;) {
     // About the weight of a cell that holds everyone, so that only common cells are disturbed.
     const float heat = stalls > 0 ? 1 / std::sqrt(static_cast<float>(persons)) : 0;
-    annealer.effort = is_few(error.final) || stalls > 0
-                          ? Effort{kMostLooks, kMostPartners, 1 + stalls, true, heat}
-                          : Effort{};
-    const std::int64_t attempts =
-        std::min(spell, (spell / 8) + (kAttemptsAFinalError * error.final));
+    const Effort hard{kMostLooks, kMostPartners, 1 + stalls, true, heat};
+    annealer.effort = is_few(error.final) || stalls > 0 ? hard : Effort{};
+    const std::int64_t attempts = std::min(spell, (spell / 8) + (kDearAttempts * error.final));
     work(attempts);
     idle += attempts;
     if (static_cast<double>(error.final) < progress * static_cast<double>(fewest)) {

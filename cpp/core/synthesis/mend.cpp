@@ -19,9 +19,10 @@ struct Stage {
   Bands Block::* bands;  // A person may take another age within these bands, without a partner.
   bool blind;            // Most swaps take any partner, since a small pool lacks most ages.
 };
-// Only moves that lessen the breach.
+// A stage runs for a dozen passes or more, about 100 moves a household, before a bolder one starts.
+// At first, only moves that lessen the breach.
 constexpr Stage kRepair{0, 0, &Block::fine_bands, false};
-// A swap may pass the breach to another household, which may have an easier way out.
+// A shake is a swap that may pass the breach on, or let it grow: the way out of a dead end.
 constexpr Stage kShake{12, 12, &Block::fine_bands, false};
 // Single ages that were only apportioned may change, within the bands that the area's tables count.
 constexpr Stage kWiden{24, 12, &Block::counted_bands, false};
@@ -32,7 +33,7 @@ constexpr std::array kStages{kRepair, kShake, kWiden, kScramble};
 constexpr int kSwaps = 7;        // On one household in a pass, so that none holds up the others.
 constexpr int kShakePeriod = 8;  // A breach may grow in one pass of 8; the rest clear up after it.
 constexpr int kClosingPasses = 20;  // Without shakes, so that the last ones leave no harm behind.
-// Households tried in vain before giving up: 6,000 for small blocks, and one for every four
+// Households tried in vain before giving up: 6,000, for a small block, and one more for every four
 // persons. It counts households and not passes, so that many hopeless ones do not hold up a run.
 constexpr std::int64_t patience(std::int64_t persons) { return 6000 + (persons / 4); }
 

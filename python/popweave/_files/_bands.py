@@ -70,6 +70,12 @@ def band_readings(text: str, *, whole: bool = True) -> list[Band]:
     return readings
 
 
+def is_band(text: str) -> bool:
+    """Whether the text has the form of a number or a band, even one that runs backwards."""
+    folded = fold(text)
+    return bool(_INTERVAL.fullmatch(folded) or _worded(folded, whole=True))
+
+
 def _step(end: float, whole: bool) -> float:
     """The distance from an end that is left out to the nearest value that is not."""
     return 1.0 if whole and end.is_integer() else max(abs(end), 1.0) * 1e-12

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._files._bands import band_readings
+from popweave._files._bands import is_band
 from popweave._files._numbers import NumberError, is_number, parse_numbers
 from popweave._files._text import fold, fold_name, quoted
 from popweave._model import InputError
@@ -184,27 +184,17 @@ def _footnotes_start(grid: Grid, filled: NDArray[np.bool_], body: NDArray[np.int
         is_rule = not any(map(str.isalnum, texts[0]))
         has_number = any(map(is_number, texts))
         is_full = (filled[position] == filled[body[0]]).all()
+        looks_like_note = is_apart or is_rule or (is_prose and not is_full)
         is_like_data = len(texts) > 1 and (has_number or is_full)
         if _FOOTNOTE.match(texts[0]) and (not is_like_data or ":" in texts[0]):
             start = position
         elif has_number:
             break
-        elif (
-            is_lone
-            and (is_apart or is_rule or (is_prose and not is_full))
-            and not _is_band(texts[0])
-        ):
+        elif is_lone and looks_like_note and not is_band(texts[0]):
             start = position
         elif is_full:
             break
     return start
-
-
-def _is_band(text: str) -> bool:
-    try:
-        return bool(band_readings(text))
-    except ValueError:
-        return True
 
 
 def _named(grid: Grid, header: list[str], filled: NDArray[np.bool_]) -> Grid:

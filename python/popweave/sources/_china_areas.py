@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping
 
-import pandas as pd
-
 from popweave._model import InputError
 from popweave.sources._crosstab import Areas
 from popweave.sources._reader import Imported
@@ -77,13 +75,5 @@ def named_areas(source: str, labels: list[str], study: Mapping[str, str], into: 
             )
         codes.append(found[0])
         last = last if name.endswith(_TOWNSHIPS) else found[0]
-    add_areas(new, into)
+    into.add_areas(NATION, new)
     return codes
-
-
-def add_areas(areas: Mapping[str, tuple[str, str]], into: Imported) -> None:
-    """Add areas, given as the parent and the name for each code."""
-    rows = [(code, parent, name) for code, (parent, name) in areas.items()]
-    frame = pd.DataFrame(rows, columns=["area", "parent", "name"])
-    into.areas = frame if into.areas is None else pd.concat([into.areas, frame])
-    into.nation = NATION

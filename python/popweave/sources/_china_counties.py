@@ -12,7 +12,7 @@ import pandas as pd
 
 from popweave._files import Grid, tidy
 from popweave._model import InputError
-from popweave.sources._china_areas import NATION, add_areas, made_code, province_code
+from popweave.sources._china_areas import NATION, made_code, province_code
 from popweave.sources._crosstab import listed
 from popweave.sources._reader import Imported, InputFile, NewTable, top_text
 
@@ -147,7 +147,7 @@ def _places(grid: Grid, persons: list[int], into: Imported) -> pd.DataFrame:
     grid.refuse(places["area"].duplicated().to_numpy(), _NAME, "is listed twice")
     above = {province: (NATION, row[1]) for province, row in zip(provinces, rows, strict=True)}
     own = {code: (parent, name) for code, parent, name in places.to_numpy()}
-    add_areas(above | own | {NATION: ("", "全国")}, into)
+    into.add_areas(NATION, above | own | {NATION: ("", "全国")})
     return places
 
 

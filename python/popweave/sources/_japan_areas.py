@@ -2,8 +2,6 @@
 
 import re
 
-import pandas as pd
-
 from popweave._model import InputError
 from popweave.sources._crosstab import Areas, fill_merged
 from popweave.sources._pivot import Line
@@ -70,17 +68,15 @@ def add_areas(names: dict[str, str], into: Imported) -> None:
     """Add areas, and the prefectures and nation above them, which `--areas` may then name."""
     above = {code: "" for area in names for code in lineage(area) if code.endswith("000")}
     names = above | {NATION: "全国"} | names
-    frame = pd.DataFrame({"area": list(names), "parent": "", "name": list(names.values())})
-    into.areas = pd.concat([into.areas, frame]) if into.areas is not None else frame
-    into.nation, into.lineage = NATION, lineage
+    into.add_areas(NATION, {code: ("", name) for code, name in names.items()})
+    into.lineage = lineage
     into.optional_areas |= {code for code in names if code[2:] in ("001", "002")}
 
 
 def _names_areas(line: Line) -> bool:
     labels = set(line.labels) - {""}
-    return 2 * sum(is_area(label) or "人口集中地区" in label for label in labels) > len(
-        labels
-    ) and ("全域" not in labels)
+    areas = sum(is_area(label) or "人口集中地区" in label for label in labels)
+    return 2 * areas > len(labels) and "全域" not in labels
 
 
 def _split_headings(lines: list[Line]) -> list[Line]:

@@ -1,6 +1,6 @@
 """What a reader of official files takes and gives."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -84,3 +84,9 @@ class Imported:
     births: dict[str, pd.DataFrame] = field(default_factory=dict)
     # Areas that join the study only if a table still names them after repeats are dropped.
     optional_areas: frozenset[str] = frozenset()
+
+    def add_areas(self, nation: str, areas: Mapping[str, tuple[str, str]]) -> None:
+        """Add areas of a nation, given as the parent and the name for each code."""
+        rows = [(code, parent, name) for code, (parent, name) in areas.items()]
+        self.areas = pd.concat([self.areas, pd.DataFrame(rows, columns=["area", "parent", "name"])])
+        self.nation = nation

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from popweave._model import InputError
-from popweave.sources._china_areas import NATION, add_areas, is_area, named_areas
+from popweave.sources._china_areas import NATION, is_area, named_areas
 from popweave.sources._crosstab import TOTAL, Areas, Meaning, fill_merged, meaning, read_crosstab
 from popweave.sources._dimensions import AGE, GENERATIONS, SEX, SIZE, Dimension, counted
 from popweave.sources._pivot import Line, Pivot, Sheet, find_pivot, joined
@@ -129,7 +129,7 @@ def _take_areas(pivot: Pivot, titled: str, file: InputFile, into: Imported) -> A
         names = [n if there else "" for n, there in zip(lines[0].labels, with_figures, strict=True)]
         return named_areas(pivot.source, names, file.area_names, into)
     if titled == "全国":
-        add_areas({NATION: ("", "全国")}, into)
+        into.add_areas(NATION, {NATION: ("", "全国")})
         return [NATION] * height
     if not is_area(titled) or titled.startswith(("全", "各")):
         raise InputError(f"{pivot.source}: the table does not name its area; add it to the title")

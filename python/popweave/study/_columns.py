@@ -19,6 +19,7 @@ from popweave._files import (
     date_readings,
     fold,
     fold_name,
+    is_band,
     parse_band,
     parse_numbers,
     plain,
@@ -219,10 +220,7 @@ def _with_plain_numbers(texts: list[str], domain: Domain, grid: Grid) -> list[st
 def _is_shaped_as_band(text: str) -> bool:
     """Whether it has a band's form, as 1.000-2.500 has, however its numbers are to be read."""
     rising = count(1, 5)
-    try:
-        return bool(band_readings(re.sub(r"\d+(?:[.,]\d+)*", lambda _: str(next(rising)), text)))
-    except ValueError:
-        return True
+    return is_band(re.sub(r"\d+(?:[.,]\d+)*", lambda _: str(next(rising)), text))
 
 
 def _doubtful_readings(text: str, domain: Domain) -> list[Band]:
