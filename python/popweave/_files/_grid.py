@@ -1,4 +1,4 @@
-"""Cells that remember where they stand in their file, and the tidy table among them."""
+"""A file's cells with their row numbers, and the table between its titles and its footnotes."""
 
 import re
 from collections.abc import Collection, Hashable, Iterator, Mapping
@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._files._bands import band_readings
+from popweave._files._bands import is_band
 from popweave._files._numbers import NumberError, is_number, parse_numbers
 from popweave._files._text import fold, fold_name, quoted
 from popweave._model import InputError
 
-MARGIN_ROWS = 200  # How far from either end titles and footnotes are looked for.
+EDGE_ROWS = 200  # How far from either end titles and footnotes are looked for.
 _NO_TEXT = re.compile(r"[\x00\ud800-\udfff]")
 _FOOTNOTE = re.compile(
     r"[*#※†©]|\(?(?:foot)?(?:notes?|sources?|quelle|fuente|remarks?)\b(?: ?\d*[:.)]| \w+ \w|$)"
@@ -106,7 +106,7 @@ def cell_text(value: object) -> str:
 
 def find_header(grid: Grid, expected: Collection[str]) -> int | None:
     """The position of the first row that holds the most of the expected column names."""
-    rows = grid.cells.iloc[:MARGIN_ROWS].to_numpy().tolist()
+    rows = grid.cells.iloc[:EDGE_ROWS].to_numpy().tolist()
     hits = [len({fold_name(cell) for cell in row if cell} & set(expected)) for row in rows]
     return hits.index(max(hits)) if any(hits) else None
 
@@ -123,7 +123,7 @@ def tidy(grid: Grid, expected: Collection[str], *, any_names: bool = False) -> G
         raise InputError(f"{grid.source} is empty")
     top = find_header(grid, expected)
     if top is None and any_names:
-        widths = filled[:MARGIN_ROWS].sum(axis=1)
+        widths = filled[:EDGE_ROWS].sum(axis=1)
         top = int((widths >= np.median(widths[widths > 0] if widths.any() else 0)).argmax())
         if any(map(is_number, grid.cells.iloc[top])):
             top = None
@@ -176,7 +176,7 @@ def _repeats(cells: pd.DataFrame, position: int) -> NDArray[np.bool_]:
 def _footnotes_start(grid: Grid, filled: NDArray[np.bool_], body: NDArray[np.intp]) -> int:
     """Where the footnotes start. A last row that merely lacks its number is not one."""
     start = len(filled)
-    for position in body[: -MARGIN_ROWS - 1 : -1].tolist():
+    for position in body[: -EDGE_ROWS - 1 : -1].tolist():
         texts = [fold(cell) for cell in grid.cells.iloc[position] if cell]
         is_lone = len(texts) == 1 and filled.shape[1] > 1
         is_apart = not filled[position - 1].any()
@@ -184,27 +184,17 @@ def _footnotes_start(grid: Grid, filled: NDArray[np.bool_], body: NDArray[np.int
         is_rule = not any(map(str.isalnum, texts[0]))
         has_number = any(map(is_number, texts))
         is_full = (filled[position] == filled[body[0]]).all()
+        looks_like_note = is_apart or is_rule or (is_prose and not is_full)
         is_like_data = len(texts) > 1 and (has_number or is_full)
         if _FOOTNOTE.match(texts[0]) and (not is_like_data or ":" in texts[0]):
             start = position
         elif has_number:
             break
-        elif (
-            is_lone
-            and (is_apart or is_rule or (is_prose and not is_full))
-            and not _is_band(texts[0])
-        ):
+        elif is_lone and looks_like_note and not is_band(texts[0]):
             start = position
         elif is_full:
             break
     return start
-
-
-def _is_band(text: str) -> bool:
-    try:
-        return bool(band_readings(text))
-    except ValueError:
-        return True
 
 
 def _named(grid: Grid, header: list[str], filled: NDArray[np.bool_]) -> Grid:
