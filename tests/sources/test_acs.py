@@ -4,9 +4,9 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+from popweave._from_sample._synthesis import synthesize_from_sample
 
 import popweave as pw
-from popweave._from_sample._synthesis import synthesize_from_sample
 from popweave._model._cells import parse_cell
 from popweave.sources._acs_labels import label_cells
 from popweave.sources._acs_pums import read_pums

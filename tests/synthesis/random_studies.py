@@ -1,5 +1,7 @@
 """Random small studies that were counted from a population, and so can be met."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +13,7 @@ from popweave.study import recount
 def _bands(rng, column, low, high):
     """Single values, even bands, or cuts at random with an open end."""
     cuts = [low, *np.unique(rng.integers(low + 1, high, rng.integers(1, 6))).tolist()]
-    cells = [f"{a}-{b - 1}" for a, b in zip(cuts, cuts[1:])] + [f"{cuts[-1]}+"]
+    cells = [f"{a}-{b - 1}" for a, b in pairwise(cuts)] + [f"{cuts[-1]}+"]
     even = f"{column}/{rng.choice([5, 10, 20])}" if high > 20 else column
     return rng.choice([column, even, f"{column}={','.join(cells)}"])
 

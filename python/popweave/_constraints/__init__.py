@@ -10,6 +10,6 @@ from popweave._constraints._cells import (
 )
 from popweave._constraints._locate import holders, holding
 from popweave._constraints._margins import Margin, margin_notes, table_margins
-from popweave._constraints._reconcile import LEAST_TOTAL, MAX_POINTS, Counts, Reconciler
+from popweave._constraints._reconcile import LEAST_TOTAL, MAX_POINTS, Reconciler, Settled
 from popweave._constraints._record import Record, record
 from popweave._constraints._sums import Bounds, Sums, Terms, coarsened

@@ -19,7 +19,7 @@ LEAST_TOTAL = 1000
 
 
 @dataclass(frozen=True, eq=False)
-class Counts:
+class Settled:
     """What a margin must agree with: another margin, or what has been built from the margins."""
 
     name: str
@@ -38,7 +38,7 @@ class _Comparison:
     Where one is of towns and the other of counties, the tops are the counties.
     """
 
-    other: Counts
+    other: Settled
     tops: Ints  # Nodes of the tree.
     top_of_leaf: Ints
     top_of_row: Ints  # By the margin's node.
@@ -88,9 +88,9 @@ class Reconciler:
                     self._give_way(margin, self._counts(margin, name, ONE_CELL, values))
         self.settle()
 
-    def settle(self, built: Sequence[Counts] = ()) -> None:
+    def settle(self, built: Sequence[Settled] = ()) -> None:
         """Make each count agree with what is already built, and with those of higher rank."""
-        higher: list[Counts] = []
+        higher: list[Settled] = []
         changed = not built  # If no count has changed, they still agree with each other.
         for margin in self.ranked():
             others = [counts for counts in built if counts.unit == margin.unit]
@@ -106,11 +106,11 @@ class Reconciler:
         built = self._counts(margin, self.maker, margin.cells, result)
         self._give_way(margin, replace(built, is_joint=True))
 
-    def _counts(self, margin: Margin, name: str, cells: Cells, values: Floats) -> Counts:
+    def _counts(self, margin: Margin, name: str, cells: Cells, values: Floats) -> Settled:
         rows = margin.rows(self.tree, self.leaves)
-        return Counts(name, margin.unit, cells, margin.nodes, rows, values)
+        return Settled(name, margin.unit, cells, margin.nodes, rows, values)
 
-    def _give_way(self, margin: Margin, *others: Counts, dry: bool = False) -> bool:
+    def _give_way(self, margin: Margin, *others: Settled, dry: bool = False) -> bool:
         """Change a margin as little as agrees with the others, of which the last counts most."""
         comparisons = [found for other in others if (found := self._compare(margin, other))]
         differing = [comparison for comparison in comparisons if comparison.differs]
@@ -130,7 +130,7 @@ class Reconciler:
         margin.values = np.hstack([np.where(free, np.nan, solved), margin.values[:, listed:]])
         return True
 
-    def _compare(self, margin: Margin, other: Counts) -> _Comparison | None:
+    def _compare(self, margin: Margin, other: Settled) -> _Comparison | None:
         if np.broadcast(margin.cells.of_point, other.cells.of_point).size > MAX_POINTS:
             return None  # What is built from both compares them soon enough.
         rows = margin.rows(self.tree, self.leaves)

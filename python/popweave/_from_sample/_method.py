@@ -10,10 +10,10 @@ import pandas as pd
 from popweave._constraints import (
     LEAST_TOTAL,
     ONE_CELL,
-    Counts,
     Margin,
     Reconciler,
     Record,
+    Settled,
     add_rows,
     margin_notes,
     record,
@@ -24,7 +24,7 @@ from popweave._from_sample._donors import column_sets
 from popweave._from_sample._empirical import EmpiricalCopula
 from popweave._from_sample._parametric import choose_families
 from popweave._from_sample._sample import Sample, area_text, columns_of, study_sample
-from popweave._from_sample._task import Areas, Common
+from popweave._from_sample._task import Areas, Copying
 from popweave._from_sample._totals import area_totals, first_guess
 from popweave._model import Floats, InputError, Ints, RunTasks, Tallies
 from popweave.study import Contents, Table
@@ -69,7 +69,7 @@ class FromSample:
         tables.agree()
         totals, own = area_totals(tables, start), np.arange(len(tables.leaves))
         counts = tables.maker, sample.unit, ONE_CELL, tables.leaves, own, totals[:, None] * 1.0
-        tables.settle([Counts(*counts, is_joint=True)])
+        tables.settle([Settled(*counts, is_joint=True)])
         self.totals = {sample.unit: totals}
         self._require_labels(totals)
         for copula in self._copulas:
@@ -117,7 +117,7 @@ class FromSample:
 
     def adjustments(self, run: RunTasks) -> pd.DataFrame:
         """Whether the sample can meet the tables shows only in the fit, so this makes one."""
-        common = Common(self._sample, self._copulas, pd.Index([]), 0, None, [], 1, fits_only=True)
+        common = Copying(self._sample, self._copulas, pd.Index([]), 0, None, [], 1, fits_only=True)
         return self._fit(common, run)[0].adjustments()
 
     def build(self, seed: int, run: RunTasks) -> Record:
@@ -133,7 +133,7 @@ class FromSample:
             correlated_columns(sample),
         )
         stride = int(totals.sum()) // _CORRELATED_UNITS + 1
-        common = Common(sample, self._copulas, codes, seed, families, columns, stride)
+        common = Copying(sample, self._copulas, codes, seed, families, columns, stride)
         tables, results, (*_, ages, values) = self._fit(common, run)
         pyramid = ages.reshape(len(self._tasks), -1).sum(axis=0)
         has_ages = sample.unit == "persons" and pyramid.any()
@@ -145,7 +145,7 @@ class FromSample:
         made.run["notes"] = notes + _missed_shares(made, tables.tolerance)
         return made
 
-    def _fit(self, common: Common, run: RunTasks) -> tuple[Reconciler, list[Floats], Tallies]:
+    def _fit(self, common: Copying, run: RunTasks) -> tuple[Reconciler, list[Floats], Tallies]:
         """The tables as the fit left them, the tasks' units by [node, cell], and all tallies."""
         ended: dict[int, Tallies] = {}
         run(common, self._tasks, ended.__setitem__)

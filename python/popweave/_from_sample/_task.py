@@ -14,7 +14,7 @@ from popweave._model import AGES, MAX_AGE, SEXES, Ints, Tallies
 
 
 @dataclass(frozen=True, eq=False)
-class Common:
+class Copying:
     """What all the tasks of a run share."""
 
     sample: Sample
@@ -36,7 +36,7 @@ class Areas:
     first_area: int
     first_id: int
 
-    def build(self, shared: Common, watch: object) -> tuple[dict[str, pa.Table], Tallies]:
+    def build(self, shared: Copying, watch: object) -> tuple[dict[str, pa.Table], Tallies]:
         """The tallies are each margin's units by [area, cell] as fitted, the same as made, the
         persons by sex and age, and the values of the correlated columns."""
         counts = [copula.fit(self.leaves, self.totals, shared.seed) for copula in shared.copulas]

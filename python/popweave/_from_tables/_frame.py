@@ -5,9 +5,9 @@ import numpy as np
 from popweave._constraints import (
     ONE_CELL,
     Cells,
-    Counts,
     Margin,
     Reconciler,
+    Settled,
     Sums,
     Terms,
     add_columns,
@@ -141,7 +141,7 @@ def _enter_persons(sums: Sums, margin: Margin, rows: Ints, kinds: Kinds, priorit
         sums.bound(rows, Terms.of(allowed), found.low * ~is_fixed, found.high + np.inf, priority)
 
 
-def frame_facts(points: Points, frame: Ints, leaves: Ints) -> list[Counts]:
+def frame_facts(points: Points, frame: Ints, leaves: Ints) -> list[Settled]:
     """What the frame settles, for the tables to be reconciled with."""
     kinds, counts = points.kinds, frame.astype(float)
     links = counts @ kinds.links
@@ -151,6 +151,6 @@ def frame_facts(points: Points, frame: Ints, leaves: Ints) -> list[Counts]:
     } | {unit: (ONE_CELL, links[:, [at]]) for at, unit in enumerate(LINKS)}
     rows = np.arange(len(leaves))
     return [
-        Counts(MAKER, unit, cells, leaves, rows, values, is_joint=True)
+        Settled(MAKER, unit, cells, leaves, rows, values, is_joint=True)
         for unit, (cells, values) in facts.items()
     ]

@@ -13,9 +13,9 @@ import numpy as np
 from popweave._constraints import (
     Bounds,
     Cells,
-    Counts,
     Margin,
     Reconciler,
+    Settled,
     Sums,
     Terms,
     add_rows,
@@ -44,10 +44,10 @@ class Roster:
     def cells(self) -> Cells:
         return _cells(self.group_of)
 
-    def fact(self, leaves: Ints) -> Counts:
+    def fact(self, leaves: Ints) -> Settled:
         values = self.persons.reshape(len(leaves), -1).astype(float)
         rows = np.arange(len(leaves))
-        return Counts(MAKER, "persons", self.cells, leaves, rows, values, is_joint=True)
+        return Settled(MAKER, "persons", self.cells, leaves, rows, values, is_joint=True)
 
 
 def is_personal(margin: Margin) -> bool:

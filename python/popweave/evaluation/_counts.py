@@ -76,9 +76,6 @@ class Figures:
         return np.bincount(cell[:own], self.figure, len(cell))[cell[own:]]
 
 
-Cells = Figures
-
-
 class Counts(Tallier):
     """A population's tables. A coarser one is summed from a finer one that was counted earlier.
 

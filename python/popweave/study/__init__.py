@@ -6,9 +6,10 @@ from popweave.study._columns import COLUMNS, MEMBERS
 from popweave.study._folder import kind_of
 from popweave.study._limits import MAX_HOUSEHOLD_SIZE
 from popweave.study._options import SETTINGS_FILE
-from popweave.study._recount import Recount, _fit, recount
-from popweave.study._study import Study, contents, read_study
-from popweave.study._table import _REMARKS, MEASURES, REMARKS, Coded, Table
+from popweave.study._overlap import meetings
+from popweave.study._recount import recount
+from popweave.study._study import Contents, Study, contents, read_study
+from popweave.study._table import MEASURES, REMARKS, Coded, Table
 from popweave.study._tabulate import count_table, parse_layout, tabulate
 from popweave.study._tally import Tallier, value_text
 

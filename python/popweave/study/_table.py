@@ -23,7 +23,6 @@ Coded = tuple[NDArray[np.intp], list[str]]
 UNITS = tuple(COLUMNS)
 MEASURES = ("count", "share")
 REMARKS = ("name", "area_name", "note", "notes", "comment", "comments", "remarks", "source")
-_REMARKS = REMARKS
 
 
 @dataclass(frozen=True, eq=False)
