@@ -25,9 +25,14 @@ def timed(work: Callable[[], Result]) -> tuple[float, Result]:
     return time.perf_counter() - start, result
 
 
-def command(*arguments: object) -> Cost:
-    """Run popweave in a process of its own, imports included."""
-    line = [sys.executable, "-m", "popweave", *map(str, arguments)]
+def command(*arguments: object, python: str | None = None) -> Cost:
+    """Run popweave in a process of its own, imports included, or that of another ``python``."""
+    line = [
+        *([python, "-E"] if python else [sys.executable]),
+        "-m",
+        "popweave",
+        *map(str, arguments),
+    ]
     start = time.perf_counter()
     with subprocess.Popen(line, stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)

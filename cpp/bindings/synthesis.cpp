@@ -55,7 +55,7 @@ Design read_design(py::handle record) {
                                              static_cast<Sex>(slots[at + 2]), slots[at + 3],
                                              slots[at + 4]});
   }
-  design.places = read_prior(record.attr("places"));
+  design.positions = read_prior(record.attr("positions"));
   design.relations = read_prior(record.attr("relations"));
   for (const py::handle table : record.attr("tables")) design.tables.push_back(read_table(table));
   design.counts_parents = record.attr("counts_parents").cast<bool>();

@@ -58,7 +58,7 @@ struct ToyTown {
       prior.cost.push_back(0);
     };
     for (const int youngest : {15, 16, 16, 0}) {
-      for (int at = 0; at < kSexAges; ++at) add(design.places, youngest - (at % kAges));
+      for (int at = 0; at < kSexAges; ++at) add(design.positions, youngest - (at % kAges));
     }
     for (int relation = 0; relation <= kLinkUnits; ++relation) {
       Table table{static_cast<Unit>(relation), kGaps, {}, {}, {}, {}};

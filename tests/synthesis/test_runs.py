@@ -199,6 +199,19 @@ def test_a_cluster_gives_the_same_tables(cluster, country, folder, expected, com
     assert_same(pw.load(tmp_path / "out"), expected)
 
 
+def test_a_samples_areas_are_tasks_that_resume_and_run_on_a_cluster(cluster, tmp_path, monkeypatch):
+    sizes = table("area size count", *[(a, n, 30_000) for a in "abc" for n in ("1", "2+")])
+    study = pw.Study({"sample_households": table("size", (1,), (2,), (3,)), "households": sizes})
+    with monkeypatch.context() as patch:
+        fail_at_part(patch, 1, KeyboardInterrupt())
+        with pytest.raises(KeyboardInterrupt):
+            pw.synthesize_to(study, tmp_path / "out", threads=1)
+    written = fail_at_part(monkeypatch, -1, None)
+    pw.synthesize_to(study, tmp_path / "out")
+    assert sorted(written) == [1, 2]
+    assert_same(pw.load(tmp_path / "out"), pw.synthesize(study, client=cluster))
+
+
 def test_a_cluster_gives_the_same_tables_when_a_worker_is_killed(cluster, country, tmp_path):
     options = {"method": "classic", "proposals": 15}  # Slow enough to be caught at work.
     pids = cluster.run(os.getpid)

@@ -194,10 +194,10 @@ class Annealer {
       return;
     }
     std::array<std::uint32_t, kMostPartners> drawn{};
-    const auto positions = std::span(drawn).first(effort.partners);
-    if (!pools_.draw(person, *value, positions, random_)) return;
-    for (const std::uint32_t position : positions) {
-      const Person partner = pools_.at(position);
+    const auto indices = std::span(drawn).first(effort.partners);
+    if (!pools_.draw(person, *value, indices, random_)) return;
+    for (const std::uint32_t index : indices) {
+      const Person partner = pools_.at(index);
       if (!pools_.may_swap(person, partner)) continue;
       const Value found = kernel_.households[partner];
       kernel_.stage(person, found);
@@ -207,7 +207,7 @@ class Annealer {
       best_.note(partner, found);
       kept(person);
       follow(partner);
-      pools_.refile(position, person);
+      pools_.refile(index, person);
       return;
     }
   }

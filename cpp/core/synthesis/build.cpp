@@ -52,14 +52,14 @@ void lay_out(const Design& design, const Households& households, const Columns& 
     const Slot* slots = design.kinds[header.kind].slots.data();
     const std::size_t last = design.kinds[header.kind].slots.size() - 1;
     const Value* members = households.members(order[row]);
-    std::int32_t* own = &counts[std::size_t{1} * header.area * design.place_count() * kSexAges];
+    std::int32_t* own = &counts[std::size_t{1} * header.area * design.position_count() * kSexAges];
     const std::int64_t id = out.first_household + static_cast<std::int64_t>(row);
     out.kind[row] = header.kind;
     out.size[row] = static_cast<std::int32_t>(header.size);
     for (std::size_t at = 0; at < header.size; ++at) {
       const Slot slot = slots[std::min(at, last)];
       const Value value = members[at];
-      ++own[(slot.place * kSexAges) + dense(value)];
+      ++own[(slot.position * kSexAges) + dense(value)];
       *household++ = id;
       *role++ = static_cast<std::int8_t>(slot.role);
       *sex++ = static_cast<std::int8_t>(sex_of(value));
@@ -88,7 +88,7 @@ Outcome build(const Design& design, const Block& block, const Rows& rows,
                                         : anneal(kernel, pools, patience, random, watch);
   }
   for (std::size_t row = 0; row < rows.size(); ++row) outcome.units.push_back(kernel.units(row));
-  outcome.persons.resize(design.places.weight.size() * block.areas);
+  outcome.persons.resize(design.positions.weight.size() * block.areas);
   lay_out(design, households, columns, outcome.persons, random);
   watch.persons_done += kernel.persons;
   return outcome;

@@ -29,7 +29,7 @@ class Classic {
           const Value value = kernel.households[person];
           const Slot& slot = kernel.slot(person);
           either_sex_ &= !slot.sex_fixed;
-          const int pool = (2 * block_.group_of[slot.place]) + sex_of(value);
+          const int pool = (2 * block_.group_of[slot.position]) + sex_of(value);
           visit(person, bucket(header.area, pool, block_.pool_bands[age_of(value)]));
         }
       });

@@ -33,7 +33,7 @@ void check_table(const Table& table, const Design& design) {
           "a lookup names a cell that its table lacks");
   if (table.unit != kHouseholds) {
     const std::size_t length =
-        table.unit == kPersons ? design.places.weight.size() : std::size_t{kAges} * kAges;
+        table.unit == kPersons ? design.positions.weight.size() : std::size_t{kAges} * kAges;
     require(table.lookup.size() == length, "a lookup has the wrong shape");
     return;
   }
@@ -102,7 +102,7 @@ int Table::household_cell(int kind, bool oldest_is_head, std::span<const Value> 
 }
 
 void Design::complete() {
-  check_prior(places, kSexAges);
+  check_prior(positions, kSexAges);
   check_prior(relations, std::size_t{kAges} * kAges);
   require(relation_count() > kLinkUnits && relation_count() <= 64, "too few or many relations");
   require(!kinds.empty() && kinds.size() <= 0xFFFF, "too few or too many kinds");
@@ -114,8 +114,8 @@ void Design::complete() {
     check_order(kind);
     for (int self = 0; self < count; ++self) {
       Slot& slot = kind.slots[self];
-      require(slot.role <= kMember && slot.sex <= kEither && slot.place >= 0 &&
-                  slot.place < place_count(),
+      require(slot.role <= kMember && slot.sex <= kEither && slot.position >= 0 &&
+                  slot.position < position_count(),
               "a slot is out of range");
       require(slot.role != kMember || self == 0 ||
                   (slot.kin >= kLinkUnits && slot.kin < relation_count()),
@@ -148,7 +148,7 @@ void check_shapes(const Design& design, const Block& block, const Rows& rows) {
               block.households.size() == areas * design.kinds.size() &&
               block.extra.size() == areas && block.roster.size() == areas * pools &&
               block.pool_factor.size() == pools &&
-              std::ssize(block.group_of) == design.place_count() &&
+              std::ssize(block.group_of) == design.position_count() &&
               within(block.group_of, 0, block.groups - 1),
           "a block has the wrong shape");
   constexpr std::int64_t kMost = 1'000'000'000'000;
@@ -186,7 +186,7 @@ void check_roster(const Design& design, const Block& block) {
         const Slot& slot = kind.slots[at];
         std::int64_t held = kind.collective && at == 1 ? count * (kind.size - 1) : count;
         if (kind.open && at == 1 && count > 0) held += std::exchange(extra, 0);
-        slots[block.group_of[slot.place]][may_flip(slot) ? kEither : slot.sex] += held;
+        slots[block.group_of[slot.position]][may_flip(slot) ? kEither : slot.sex] += held;
       }
     }
     require(extra == 0, "extra members need a household of the open kind");

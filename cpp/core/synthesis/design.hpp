@@ -22,7 +22,7 @@ inline constexpr int kSexStep = kValues / 2;
 constexpr int age_of(Value value) { return value % kSexStep; }
 constexpr int sex_of(Value value) { return value / kSexStep; }
 constexpr Value value_of(int sex, int age) { return static_cast<Value>((sex * kSexStep) + age); }
-// The position in an array of sex by age.
+// The index in an array of sex by age.
 constexpr int dense(Value value) { return (sex_of(value) * kAges) + age_of(value); }
 
 enum Sex : std::uint8_t { kMale, kFemale, kEither };
@@ -40,11 +40,12 @@ struct Link {
   bool is_first;
 };
 
-// A position in a household. Slots that no table or prior tells apart share a place.
+// One member of a kind of household, such as the second child of a couple with three. Slots that
+// no table or prior tells apart share a position, such as "child of a couple".
 struct Slot {
   Role role = kSingle;
   Sex sex = kEither;  // At the start.
-  int place = 0;
+  int position = 0;
   int kin = 0;  // For a member: the relation to the anchor, who is in the first slot.
   // Derived:
   bool sex_fixed = false;
@@ -72,7 +73,7 @@ struct Kind {
 };
 
 // A table as a lookup from a unit to a cell. A link is looked up by its two ages, a person by
-// place, sex and age, and a household by kind, head and members in each band.
+// position, sex and age, and a household by kind, head and members in each band.
 struct Table {
   Unit unit = kCouples;
   int cells = 0;
@@ -90,7 +91,7 @@ struct Table {
                                    std::span<const Value> members) const;
 };
 
-// For each place (by sex and age) or relation (by the two ages): how likely, by how many years a
+// For each position (by sex and age) or relation (by the two ages): how likely, by how many years a
 // rule is broken, and how unlikely in quarter bits.
 struct Prior {
   std::vector<float> weight;
@@ -100,15 +101,15 @@ struct Prior {
 
 struct Design {
   std::vector<Kind> kinds;
-  Prior places;
+  Prior positions;
   Prior relations;
   std::vector<Table> tables;
   // A table counts fathers or mothers, so no swap may turn a husband's one parent into the other.
   bool counts_parents = false;
   std::vector<Link> links;  // Derived.
 
-  [[nodiscard]] int place_count() const {
-    return static_cast<int>(places.weight.size()) / kSexAges;
+  [[nodiscard]] int position_count() const {
+    return static_cast<int>(positions.weight.size()) / kSexAges;
   }
   [[nodiscard]] int relation_count() const {
     return static_cast<int>(relations.weight.size()) / (kAges * kAges);
@@ -137,8 +138,8 @@ using Bands = std::array<std::uint8_t, kAges>;
 
 // Areas that lie under the same tables and are built together.
 //
-// A pool is the persons of an area, a group of places and a sex. Its ages by `pool_bands`, and the
-// area's ages by `fine_bands`, are the roster's by construction, and no swap changes them.
+// A pool is the persons of an area, a group of positions and a sex. Its ages by `pool_bands`, and
+// the area's ages by `fine_bands`, are the roster's by construction, and no swap changes them.
 struct Block {
   struct Use {
     int table;
@@ -149,7 +150,7 @@ struct Block {
   std::vector<std::int64_t> households;  // By area and kind.
   std::vector<std::int64_t> extra;       // By area: members beyond the open kind's size.
   std::vector<std::int64_t> roster;      // By area, group, sex and age.
-  std::vector<std::int32_t> group_of;    // By place.
+  std::vector<std::int32_t> group_of;    // By position.
   Bands pool_bands{};
   Bands fine_bands{};
   Bands counted_bands{};  // What the areas' own counts tell apart; the rest is apportioned.

@@ -124,7 +124,7 @@ class Drawer {
 
   Value value(const Slot& slot, int age) {
     if (slot.sex != kEither) return value_of(slot.sex, age);
-    return value_of(unit(random_) < male_share_[slot.place][age] ? kMale : kFemale, age);
+    return value_of(unit(random_) < male_share_[slot.position][age] ? kMale : kFemale, age);
   }
 
   const Quantiles& given_anchor(const Kind& kind, const Slot& slot, int anchor) {

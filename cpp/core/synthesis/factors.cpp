@@ -37,24 +37,24 @@ void finish_tie(Tie& tie) {
 
 Model::Model(const Design& given)
     : design(given),
-      members(given.place_count()),
+      members(given.position_count()),
       ties(given.relation_count()),
       couple_father{},
       couple_mother{},
       weights{},
       least_gap(kAges),
-      persons(given.place_count()),
+      persons(given.position_count()),
       pairs{},
-      table_members(given.place_count()),
+      table_members(given.position_count()),
       child_weights{},
       scratch{} {
   std::map<std::vector<int>, std::size_t> known;
   for (int index = 0; index < std::ssize(design.kinds); ++index) {
     const Kind& kind = design.kinds[index];
     if (!kind.has_couple()) continue;
-    std::vector<int> key{kind.children > 0 ? kind.slots[2].place : -1};
+    std::vector<int> key{kind.children > 0 ? kind.slots[2].position : -1};
     for (const Slot& slot : kind.slots) {
-      if (slot.role != kChild) key.insert(key.end(), {slot.place, slot.sex});
+      if (slot.role != kChild) key.insert(key.end(), {slot.position, slot.sex});
     }
     const auto [entry, added] = known.try_emplace(key, families.size());
     if (added) families.push_back({{}, kind.children > 0 ? &kind.slots[2] : nullptr});
@@ -81,11 +81,11 @@ void Model::set_tables(const Block& block, std::span<const float> row_factor) {
     // A father's and a mother's gaps overlap, so beside a table half a prior is enough.
     fill_tie(ties[unit], design.relations, unit, false, tabled[unit] && unit != kCouples);
   }
-  for (int place = 0; place < design.place_count(); ++place) {
+  for (int position = 0; position < design.position_count(); ++position) {
     for (int at = 0; at < kSexAges; ++at) {
-      const int from = (place * kSexAges) + at;
-      table_members[place][at / kAges][at % kAges] =
-          design.places.breach[from] == 0 ? design.places.weight[from] : 0;
+      const int from = (position * kSexAges) + at;
+      table_members[position][at / kAges][at % kAges] =
+          design.positions.breach[from] == 0 ? design.positions.weight[from] : 0;
     }
   }
   for (const Block::Use& use : block.uses) {
@@ -96,7 +96,7 @@ void Model::set_tables(const Block& block, std::span<const float> row_factor) {
     };
     if (table.unit <= kMothers) std::ranges::for_each(ties[table.unit].by_first, apply);
     if (table.unit != kPersons) continue;
-    for (auto& place : table_members) std::ranges::for_each(place, apply);
+    for (auto& position : table_members) std::ranges::for_each(position, apply);
   }
   for (const int unit : {kCouples, kFathers, kMothers}) finish_tie(ties[unit]);
   // The couple's gap and one parent's settle the other's, so a prior there would count twice.
@@ -110,12 +110,12 @@ void Model::set_tables(const Block& block, std::span<const float> row_factor) {
 }
 
 void Model::set_pools(const Block& block, std::span<const float> pool_factor) {
-  for (int place = 0; place < design.place_count(); ++place) {
-    const float* pool = &pool_factor[static_cast<std::size_t>(block.group_of[place]) * kSexAges];
-    auto& lines = members[place];
+  for (int position = 0; position < design.position_count(); ++position) {
+    const float* pool = &pool_factor[static_cast<std::size_t>(block.group_of[position]) * kSexAges];
+    auto& lines = members[position];
     for (const int sex : {kMale, kFemale}) {
       for (int age = 0; age < kAges; ++age) {
-        lines[sex][age] = table_members[place][sex][age] * pool[(sex * kAges) + age];
+        lines[sex][age] = table_members[position][sex][age] * pool[(sex * kAges) + age];
       }
     }
     const float scale = kAges / (sum(lines[kMale]) + sum(lines[kFemale]) + kTiny);

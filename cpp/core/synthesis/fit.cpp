@@ -52,9 +52,9 @@ struct Demand {
 void advance_pools(const Model& model, const Block& block, Demand& demand,
                    std::span<float> factor) {
   std::vector<double> expected(factor.size());
-  for (std::size_t place = 0; place < model.persons.size(); ++place) {
-    double* pool = &expected[static_cast<std::size_t>(block.group_of[place]) * kSexAges];
-    for (const Line& line : model.persons[place]) {
+  for (std::size_t position = 0; position < model.persons.size(); ++position) {
+    double* pool = &expected[static_cast<std::size_t>(block.group_of[position]) * kSexAges];
+    for (const Line& line : model.persons[position]) {
       for (int age = 0; age < kAges; ++age) *pool++ += line[age];
     }
   }
@@ -93,8 +93,8 @@ void tabulate(const Model& model, const Block& block, std::vector<double>& cells
     double* out = &cells[cells.size() - table.cells];
     const auto* cell = table.lookup.data();
     if (table.unit == kPersons) {
-      for (const auto& place : model.persons) {
-        for (int at = 0; at < kSexAges; ++at) out[*cell++] += place[at / kAges][at % kAges];
+      for (const auto& position : model.persons) {
+        for (int at = 0; at < kSexAges; ++at) out[*cell++] += position[at / kAges][at % kAges];
       }
     } else if (table.unit <= kMothers) {
       const Grid& pairs = model.pairs[table.unit];
@@ -190,14 +190,14 @@ std::vector<std::vector<double>> fit_model(const Design& design, std::span<Block
   return cells;
 }
 
-void fit_places(Model& model, Block& block, const Classes& classes,
-                std::span<const double> ratios) {
+void fit_positions(Model& model, Block& block, const Classes& classes,
+                   std::span<const double> ratios) {
   constexpr int kRounds = 16;
   Demand demand(model.design, block, 0, block.areas);
   const auto each = [&](const auto& visit) {
-    for (int place = 0; place < model.design.place_count(); ++place) {
+    for (int position = 0; position < model.design.position_count(); ++position) {
       for (int at = 0; at < kSexAges; ++at)
-        visit((place * kSexAges) + classes[at], place, at / kAges, at % kAges);
+        visit((position * kSexAges) + classes[at], position, at / kAges, at % kAges);
     }
   };
   std::vector<double> target;
@@ -205,8 +205,8 @@ void fit_places(Model& model, Block& block, const Classes& classes,
   for (int round = 0; round < kRounds; ++round) {
     model.expect(demand.households, demand.extra, false);
     std::vector<double> expected(ratios.size());
-    each([&](int key, int place, int sex, int age) {
-      expected[key] += model.persons[place][sex][age];
+    each([&](int key, int position, int sex, int age) {
+      expected[key] += model.persons[position][sex][age];
     });
     if (round == 0)
       std::ranges::transform(expected, ratios, std::back_inserter(target), std::multiplies{});
@@ -214,8 +214,8 @@ void fit_places(Model& model, Block& block, const Classes& classes,
     for (std::size_t key = 0; key < step.size(); ++key) {
       if (expected[key] > 0) advance(step[key], momentum[key], target[key], expected[key]);
     }
-    each([&](int key, int place, int sex, int age) {
-      model.table_members[place][sex][age] *= step[key];
+    each([&](int key, int position, int sex, int age) {
+      model.table_members[position][sex][age] *= step[key];
     });
     if (round >= kRounds / 2) advance_pools(model, block, demand, block.pool_factor);
     model.set_pools(block, block.pool_factor);

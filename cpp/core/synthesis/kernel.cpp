@@ -32,14 +32,14 @@ Kernel::Kernel(const Design& given_design, const Block& given_block, const Rows&
   for (const Unit unit : {kCouples, kFathers, kMothers, kSiblings}) {
     link_layers_ = std::max(link_layers_, static_cast<int>(uses_of(unit).size()));
   }
-  place_layers_ = std::max(1, static_cast<int>(uses_of(kPersons).size()));
+  position_layers_ = std::max(1, static_cast<int>(uses_of(kPersons).size()));
   siblings_ = priors || !uses_of(kSiblings).empty();
-  places_ = design.relation_count() * kTieSize;
-  layer_size_ = places_ + (design.place_count() * kValues);
-  entries_.assign(static_cast<std::size_t>(layer_size_) * std::max(link_layers_, place_layers_),
+  positions_ = design.relation_count() * kTieSize;
+  layer_size_ = positions_ + (design.position_count() * kValues);
+  entries_.assign(static_cast<std::size_t>(layer_size_) * std::max(link_layers_, position_layers_),
                   Entry(static_cast<std::uint32_t>(given.size())));
   lay_links(priors);
-  lay_places(priors);
+  lay_positions(priors);
   for (const Block::Use use : uses_of(kHouseholds)) {
     const Table& table = design.tables[use.table];
     std::size_t reach = std::ranges::max(table.head_offset);
@@ -52,7 +52,8 @@ Kernel::Kernel(const Design& given_design, const Block& given_block, const Rows&
     }
     household_tables_.push_back({&table, static_cast<std::uint32_t>(use.first_row), varies});
   }
-  changes_.resize(2 * ((kMaxSlots * link_layers_) + place_layers_ + household_tables_.size() + 2));
+  changes_.resize(2 *
+                  ((kMaxSlots * link_layers_) + position_layers_ + household_tables_.size() + 2));
   lay_classes();
   recount();
 }
@@ -99,24 +100,25 @@ void Kernel::lay_links(bool priors) {
   }
 }
 
-void Kernel::lay_places(bool priors) {
+void Kernel::lay_positions(bool priors) {
   const auto uses = uses_of(kPersons);
   const bool young_heads = std::ranges::any_of(uses_of(kHouseholds), [&](Block::Use use) {
     const auto own =
         std::span(given.excused).subspan(use.first_row, design.tables[use.table].cells);
     return std::ranges::any_of(own, [](std::uint8_t excused) { return excused != 0; });
   });
-  for (int place = 0; place < design.place_count(); ++place) {
+  for (int position = 0; position < design.position_count(); ++position) {
     for (int at = 0; at < kSexAges; ++at) {
-      const int from = (place * kSexAges) + at;
-      Entry* entry = &entries_[places_ + (place * kValues) + value_of(at / kAges, at % kAges)];
-      int breach = young_heads ? 0 : design.places.breach[from];
+      const int from = (position * kSexAges) + at;
+      Entry* entry =
+          &entries_[positions_ + (position * kValues) + value_of(at / kAges, at % kAges)];
+      int breach = young_heads ? 0 : design.positions.breach[from];
       for (std::size_t layer = 0; layer < uses.size(); ++layer) {
         const int row = uses[layer].first_row + design.tables[uses[layer].table].lookup[from];
         entry[layer * layer_size_] = Entry(row);
         if (given.excused[row] != 0) breach = 0;
       }
-      *entry = Entry(entry->row(), breach, priors ? design.places.cost[from] : 0);
+      *entry = Entry(entry->row(), breach, priors ? design.positions.cost[from] : 0);
     }
   }
 }
@@ -187,7 +189,7 @@ void Kernel::recount() {
     };
     for (std::uint32_t at = 0; at < header.size; ++at) {
       const Slot& own = kind.slot(at);
-      count(&entries_[places_ + (own.place * kValues) + members[at]], place_layers_);
+      count(&entries_[positions_ + (own.position * kValues) + members[at]], position_layers_);
       for (int index = own.first_link; index < own.end_link; ++index) {
         const Link link = design.links[index];
         if (!link.is_first) continue;

@@ -65,11 +65,11 @@ class Kernel {
     const Header header = households.header(person.home);
     const Slot& slot = design.kinds[header.kind].slot(person.slot);
     const Value* members = households.members(person.home);
-    const Entry* place = &entries_[places_ + (slot.place * kValues)];
-    visit(place[before], place[after]);
-    for (int layer = 1; layer < place_layers_; ++layer) {
-      place += layer_size_;
-      visit(place[before], place[after]);
+    const Entry* position = &entries_[positions_ + (slot.position * kValues)];
+    visit(position[before], position[after]);
+    for (int layer = 1; layer < position_layers_; ++layer) {
+      position += layer_size_;
+      visit(position[before], position[after]);
     }
     const int end = siblings_ ? slot.end_link : slot.first_sibling;
     for (int at = slot.first_link; at < end; ++at) {
@@ -198,7 +198,7 @@ class Kernel {
   }
 
   void lay_links(bool priors);
-  void lay_places(bool priors);
+  void lay_positions(bool priors);
   void lay_classes();
   [[nodiscard]] std::vector<Block::Use> uses_of(Unit unit) const;
   [[nodiscard]] Change household_rows(const HouseholdTable& table, Header header,
@@ -206,12 +206,13 @@ class Kernel {
                                       Value after) const;
 
   // A unit in several tables has an entry in each of several layers. A layer holds the relations,
-  // by the first end's value and the second's age, and from `places_` on the places, by value.
+  // by the first end's value and the second's age, and from `positions_` on the positions, by
+  // value.
   std::vector<Entry> entries_;
-  int places_ = 0;
+  int positions_ = 0;
   int layer_size_ = 0;
   int link_layers_ = 1;
-  int place_layers_ = 1;
+  int position_layers_ = 1;
   bool siblings_ = false;
   std::vector<HouseholdTable> household_tables_;
   std::array<Value, kValues> class_of_{};

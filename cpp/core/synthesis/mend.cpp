@@ -86,18 +86,18 @@ class Mender {
   // Swaps with someone of a better age or, if `blind`, with anyone. Returns their household.
   std::optional<Home> swap(Person person, int slack, bool blind) {
     const Value held = kernel_.households[person];
-    std::uint32_t position = 0;
+    std::uint32_t index = 0;
     if (blind) {
-      position = pools_.neighbour(person, random_);
-    } else if (!pools_.draw(person, wanted(person, 0, kAges - 1, true), {&position, 1}, random_)) {
+      index = pools_.neighbour(person, random_);
+    } else if (!pools_.draw(person, wanted(person, 0, kAges - 1, true), {&index, 1}, random_)) {
       return std::nullopt;
     }
-    const Person partner = pools_.at(position);
+    const Person partner = pools_.at(index);
     if (!pools_.may_swap(person, partner)) return std::nullopt;
     kernel_.stage(person, kernel_.households[partner]);
     kernel_.stage(partner, held);
     if (!settle(slack)) return std::nullopt;
-    pools_.refile(position, person);
+    pools_.refile(index, person);
     return partner.home;
   }
 

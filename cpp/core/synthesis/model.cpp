@@ -47,13 +47,13 @@ POPWEAVE_VECTORISED void weigh_couples(const Grid& tie, const Line& wife, const 
 
 // Splits expected persons by sex, in the proportions of the slot's factors.
 void credit(Model& model, const Slot& slot, const Line& expected) {
-  auto& persons = model.persons[slot.place];
+  auto& persons = model.persons[slot.position];
   if (slot.sex != kEither) {
     persons[slot.sex] += expected;
     return;
   }
   const Line each = expected / model.factor(slot);
-  for (const int sex : {kMale, kFemale}) persons[sex] += each * model.members[slot.place][sex];
+  for (const int sex : {kMale, kFemale}) persons[sex] += each * model.members[slot.position][sex];
 }
 
 // Adds the links of weighted couples to one child each. `fathers` is their sum_out_mother.
@@ -165,9 +165,9 @@ void expect_family(Model& model, const Model::Family& family, std::span<const do
 }  // namespace
 
 Line Model::factor(const Slot& slot) const {
-  if (slot.sex != kEither) return members[slot.place][slot.sex];
-  Line both = members[slot.place][kMale];
-  return both += members[slot.place][kFemale];
+  if (slot.sex != kEither) return members[slot.position][slot.sex];
+  Line both = members[slot.position][kMale];
+  return both += members[slot.position][kFemale];
 }
 
 const Tie& Model::tie_to_anchor(const Kind& kind, const Slot& slot) const {
@@ -177,7 +177,7 @@ const Tie& Model::tie_to_anchor(const Kind& kind, const Slot& slot) const {
 Model::Arm& Model::arm(const Kind& kind, const Slot& slot) {
   const Tie& tie = tie_to_anchor(kind, slot);
   for (Arm& found : arms) {
-    if (found.slot->place == slot.place && found.slot->sex == slot.sex &&
+    if (found.slot->position == slot.position && found.slot->sex == slot.sex &&
         &tie_to_anchor(*found.kind, *found.slot) == &tie) {
       return found;
     }

@@ -40,7 +40,7 @@ struct Model {
 
   explicit Model(const Design& design);
 
-  // Sets the factors of links and places from those of the tables' cells.
+  // Sets the factors of links and positions from those of the tables' cells.
   void set_tables(const Block& block, std::span<const float> row_factor);
   // Call after set_tables.
   void set_pools(const Block& block, std::span<const float> pool_factor);
@@ -55,7 +55,7 @@ struct Model {
 
   const Design& design;
   std::vector<Family> families;
-  std::vector<std::array<Line, 2>> members;  // Factors by place and sex.
+  std::vector<std::array<Line, 2>> members;  // Factors by position and sex.
   std::vector<Tie> ties;                     // By relation, for a link on its own.
   Tie couple_father;                         // For a parent beside a spouse.
   Tie couple_mother;
@@ -63,13 +63,13 @@ struct Model {
   int least_gap = 0;  // Between a mother and her child.
   int most_gap = 0;
 
-  std::vector<std::array<Line, 2>> persons;  // Expected, by place and sex.
+  std::vector<std::array<Line, 2>> persons;  // Expected, by position and sex.
   // Expected: couples by wife and husband, fathers by child and father, mothers by mother and
   // child.
   std::array<Grid, 3> pairs;
   std::array<bool, 3> tabled{};
 
-  // Members who hang on an anchor by one relation from one place share their sums.
+  // Members who hang on an anchor by one relation from one position share their sums.
   struct Arm {
     const Kind* kind;
     const Slot* slot;
@@ -94,9 +94,10 @@ void fit_area(Model& model, const Block& block, int area);
 // A class for each sex and age.
 using Classes = std::array<std::uint8_t, kSexAges>;
 
-// Changes the model's factors of places, and the block's of pools, until the expected persons of
-// each place and class have changed by the ratio at `place * kSexAges + class`.
-void fit_places(Model& model, Block& block, const Classes& classes, std::span<const double> ratios);
+// Changes the model's factors of positions, and the block's of pools, until the expected persons of
+// each position and class have changed by the ratio at `position * kSexAges + class`.
+void fit_positions(Model& model, Block& block, const Classes& classes,
+                   std::span<const double> ratios);
 
 // Treats numbers too small for a float's full precision as zero, for they are very slow.
 class FlushToZero {

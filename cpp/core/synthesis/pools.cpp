@@ -19,7 +19,7 @@ void Pools::sort() {
       const Kind& kind = kernel_.design.kinds[header.kind];
       const Value* members = kernel_.households.members(home);
       for (std::uint32_t at = 0; at < header.size; ++at) {
-        const int group = kernel_.block.group_of[kind.slot(at).place];
+        const int group = kernel_.block.group_of[kind.slot(at).position];
         visit(Person{home, at}, bucket(header.area, group, members[at]));
       }
     });
@@ -31,11 +31,11 @@ void Pools::sort() {
   refiled_ = 0;
 }
 
-bool Pools::draw(Person person, Value wanted, std::span<std::uint32_t> positions,
+bool Pools::draw(Person person, Value wanted, std::span<std::uint32_t> indices,
                  Random& random) const {
   const Block& block = kernel_.block;
   const int area = kernel_.households.header(person.home).area;
-  const int own_group = block.group_of[kernel_.slot(person).place];
+  const int own_group = block.group_of[kernel_.slot(person).position];
   const auto size = [&](int group) {
     return first_[bucket(area, group, wanted) + 1] - first_[bucket(area, group, wanted)];
   };
@@ -44,20 +44,20 @@ bool Pools::draw(Person person, Value wanted, std::span<std::uint32_t> positions
   std::uint32_t choices = any_group ? 0 : size(own_group);
   for (int group = 0; any_group && group < block.groups; ++group) choices += size(group);
   if (choices == 0) return false;
-  for (std::uint32_t& position : positions) {
+  for (std::uint32_t& index : indices) {
     std::uint32_t rank = random.below(choices);
     int group = any_group ? 0 : own_group;
     for (; rank >= size(group); ++group) rank -= size(group);
-    position = first_[bucket(area, group, wanted)] + rank;
-    prefetch(&persons_[position]);
+    index = first_[bucket(area, group, wanted)] + rank;
+    prefetch(&persons_[index]);
   }
-  for (const std::uint32_t at : positions) prefetch(kernel_.households.members(persons_[at].home));
+  for (const std::uint32_t at : indices) prefetch(kernel_.households.members(persons_[at].home));
   return true;
 }
 
 std::uint32_t Pools::neighbour(Person person, Random& random) const {
   const int area = kernel_.households.header(person.home).area;
-  const std::size_t first = bucket(area, kernel_.block.group_of[kernel_.slot(person).place], 0);
+  const std::size_t first = bucket(area, kernel_.block.group_of[kernel_.slot(person).position], 0);
   return first_[first] + random.below(first_[first + kValues] - first_[first]);
 }
 
@@ -68,12 +68,12 @@ bool Pools::may_swap(Person person, Person partner) const {
   const Slot& own = kernel_.slot(person);
   const Slot& other = kernel_.slot(partner);
   return found != held && (sex_of(found) == sex_of(held) || !(own.sex_fixed || other.sex_fixed)) &&
-         (block.group_of[own.place] == block.group_of[other.place] ||
+         (block.group_of[own.position] == block.group_of[other.position] ||
           in_one_band(block, held, found));
 }
 
-void Pools::refile(std::uint32_t position, Person person) {
-  persons_[position] = person;
+void Pools::refile(std::uint32_t index, Person person) {
+  persons_[index] = person;
   if (++refiled_ > 8 + (persons_.size() / 8)) sort();
 }
 

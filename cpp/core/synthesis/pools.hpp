@@ -19,16 +19,16 @@ class Pools {
   [[nodiscard]] Person anyone(Random& random) const {
     return persons_[random.below(static_cast<std::uint32_t>(persons_.size()))];
   }
-  // Fills `positions` with draws among those filed under the value, and starts to fetch them.
+  // Fills `indices` with draws among those filed under the value, and starts to fetch them.
   // Returns false if there are none.
-  bool draw(Person person, Value wanted, std::span<std::uint32_t> positions, Random& random) const;
-  // The position of anyone in the person's area and group.
+  bool draw(Person person, Value wanted, std::span<std::uint32_t> indices, Random& random) const;
+  // The index of anyone in the person's area and group.
   [[nodiscard]] std::uint32_t neighbour(Person person, Random& random) const;
   // Whether a swap of the two changes something and keeps the roster.
   [[nodiscard]] bool may_swap(Person person, Person partner) const;
-  [[nodiscard]] Person at(std::uint32_t position) const { return persons_[position]; }
-  // Call when `person` has taken the value of whoever is at the position.
-  void refile(std::uint32_t position, Person person);
+  [[nodiscard]] Person at(std::uint32_t index) const { return persons_[index]; }
+  // Call when `person` has taken the value of whoever is at the index.
+  void refile(std::uint32_t index, Person person);
 
  private:
   [[nodiscard]] std::size_t bucket(int area, int group, Value value) const {

@@ -125,7 +125,7 @@ std::vector<double> reweigh(const Design& design, const Block& block, const Rows
       add(use.first_row + design.tables[use.table].household_cell(header.kind, oldest, members));
     }
     for (std::size_t at = 0; at < members.size(); ++at) {
-      add(first_pool + (block.group_of[kind.slot(at).place] * kSexAges) +
+      add(first_pool + (block.group_of[kind.slot(at).position] * kSexAges) +
           classes[dense(members[at])]);
     }
     add(first_kind + header.kind);
@@ -171,20 +171,20 @@ void heed_once(Model& model, Block& block, const Rows& rows, std::span<const Blo
   const auto alike = alike_households(design, sample.households, uses, classes);
   const auto weights = reweigh(design, block, rows, sample, uses, classes, alike);
   constexpr double kPadding = 1;
-  std::vector<double> before(design.places.weight.size(), kPadding);
+  std::vector<double> before(design.positions.weight.size(), kPadding);
   std::vector<double> ratios = before;
   for (std::size_t index = 0; index < alike.size(); ++index) {
     const Header header = sample.households.header(alike[index].first);
     const Value* members = sample.households.members(alike[index].first);
     for (std::size_t at = 0; at < header.size; ++at) {
       const int key =
-          (design.kinds[header.kind].slot(at).place * kSexAges) + classes[dense(members[at])];
+          (design.kinds[header.kind].slot(at).position * kSexAges) + classes[dense(members[at])];
       before[key] += alike[index].count;
       ratios[key] += weights[index];
     }
   }
   std::ranges::transform(ratios, before, ratios.begin(), std::divides{});
-  fit_places(model, block, classes, ratios);
+  fit_positions(model, block, classes, ratios);
 }
 
 }  // namespace

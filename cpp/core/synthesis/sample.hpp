@@ -11,7 +11,7 @@ namespace popweave::synthesis {
 std::vector<double> sample_rows(const Design& design, const Block& block, const Rows& rows);
 
 // Brings the model toward the block's tables of households, if it has any. A sample is reweighted
-// to meet them, and the model then takes the ages that each place has in the reweighted sample.
+// to meet them, and the model then takes the ages that each position has in the reweighted sample.
 void heed_households(Model& model, Block& block, const Rows& rows);
 
 }  // namespace popweave::synthesis

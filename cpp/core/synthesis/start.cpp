@@ -26,7 +26,7 @@ struct Area {
           Value* members = households.members(home);
           for (std::uint32_t at = 0; at < header.size; ++at) {
             const Slot& slot = kind.slot(at);
-            visit(slot, block.group_of[slot.place], members[at]);
+            visit(slot, block.group_of[slot.position], members[at]);
           }
         },
         first);

@@ -20,7 +20,7 @@ BLOCK_PERSONS = 400_000  # A block of this size works within a core's cache.
 _BLOCK_AREAS = 1_000
 _JOINT_ROUNDS = 18
 
-Use = tuple[int, int]  # A searched table, and the position of one of its nodes.
+Use = tuple[int, int]  # A searched table, and the index of one of its nodes.
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,7 +52,7 @@ class Goal:
 
 
 def compile_design(
-    points: Points, places: Prior, margins: Sequence[Margin], in_roster: list[Margin]
+    points: Points, positions: Prior, margins: Sequence[Margin], in_roster: list[Margin]
 ) -> tuple[Design, list[Searched]]:
     kinds = points.kinds
     shapes = [
@@ -60,12 +60,14 @@ def compile_design(
         for at, kind in enumerate(kinds.kinds)
     ]
     left = [margin for margin in margins if not is_in_frame(margin) and margin not in in_roster]
-    searched = [Searched(margin, _forbidden(margin, points, places)) for margin in left]
+    searched = [Searched(margin, _forbidden(margin, points, positions)) for margin in left]
     guides = [guide for margin in margins if (guide := _guide(margin))]
     searched += [Searched(m, np.zeros(m.cells.count, dtype=np.bool_), True) for m in guides]
     tables = [_lookup(table.margin, points) for table in searched]
     counts_parents = any(m.is_count and m.unit in ("fathers", "mothers") for m in margins)
-    design = Design(np.array(shapes), kinds.slots, places, relation_prior(), tables, counts_parents)
+    design = Design(
+        np.array(shapes), kinds.slots, positions, relation_prior(), tables, counts_parents
+    )
     return design, searched
 
 
@@ -107,12 +109,12 @@ def _lookup(margin: Margin, points: Points) -> Lookup:
     return Lookup(unit, margin.cells.count, cell.astype(np.int32), by_kind, by_head, bands)
 
 
-def _forbidden(margin: Margin, points: Points, places: Prior) -> Flags:
+def _forbidden(margin: Margin, points: Points, positions: Prior) -> Flags:
     if margin.unit == "households":
         is_adult = np.bincount(points.head_class, np.arange(2 * AGES) % AGES >= ADULT) > 0
         allowed = points.along(1, is_adult | (not margin.has("head_age")))
     elif margin.unit == "persons":
-        allowed = places.breach == 0
+        allowed = positions.breach == 0
     else:
         allowed = relation_prior().breach[UNITS.index(margin.unit)] == 0
     cell, allowed = np.broadcast_arrays(margin.cells.of_point, allowed & margin.cells.possible)

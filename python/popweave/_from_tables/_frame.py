@@ -29,8 +29,8 @@ def kind_cells(points: Points) -> Cells:
     return Cells.plain(points.along(0, np.arange(len(points.kinds))), len(points.kinds))
 
 
-def place_cells(kinds: Kinds) -> Cells:
-    return Cells.plain(np.arange(len(kinds.places))[:, None, None], len(kinds.places))
+def position_cells(kinds: Kinds) -> Cells:
+    return Cells.plain(np.arange(len(kinds.positions))[:, None, None], len(kinds.positions))
 
 
 def build_frame(points: Points, tables: Reconciler, in_roster: list[Margin], threads: int) -> Ints:
@@ -80,7 +80,7 @@ def _widowers(kinds: Kinds, tables: Reconciler, in_roster: list[Margin]) -> Floa
     """Factors by [area, kind] that give a lone parent the sex of the old in that family type."""
     factors = np.ones((len(tables.leaves), len(kinds) + 1))
     name = "couple_children_parent"  # In the other types, the totals by sex settle it.
-    own = np.array([place.family_type == name for place in kinds.places])
+    own = np.array([position.family_type == name for position in kinds.positions])
     at = [index for index, kind in enumerate(kinds.kinds) if kind.family_type == name]
     sex = [kinds.kinds[index].slots[-1].sex for index in at]
     for margin in in_roster:
@@ -120,19 +120,21 @@ def _enter_heads(sums: Sums, margin: Margin, rows: Ints, points: Points, priorit
 
 
 def _enter_persons(sums: Sums, margin: Margin, rows: Ints, kinds: Kinds, priority: float) -> None:
-    found = coarsened(margin, place_cells(kinds))
+    found = coarsened(margin, position_cells(kinds))
     if found:
-        seats = add_columns(kinds.seats.sum(axis=2), found.cell, found.low.shape[1])
-        sums.meet(rows, found, priority, Terms.of(seats))
+        members = add_columns(kinds.members.sum(axis=2), found.cell, found.low.shape[1])
+        sums.meet(rows, found, priority, Terms.of(members))
     if not margin.is_count or not margin.has("sex"):
         return
-    # Each sex must fill the seats that need it, and find room in those that allow it.
-    places = len(kinds.places)
-    found = coarsened(margin, Cells.plain(np.arange(2 * places).reshape(places, 2, 1), 2 * places))
+    # Each sex must fill the slots that need it, and find room in those that allow it.
+    positions = len(kinds.positions)
+    found = coarsened(
+        margin, Cells.plain(np.arange(2 * positions).reshape(positions, 2, 1), 2 * positions)
+    )
     assert found is not None
-    parts, (male, female) = found.low.shape[1], found.cell.reshape(places, 2).T
-    needed = add_columns(kinds.seats[:, :, :EITHER].reshape(-1, 2 * places), found.cell, parts)
-    either = kinds.seats[:, :, EITHER]
+    parts, (male, female) = found.low.shape[1], found.cell.reshape(positions, 2).T
+    needed = add_columns(kinds.members[:, :, :EITHER].reshape(-1, 2 * positions), found.cell, parts)
+    either = kinds.members[:, :, EITHER]
     allowed = needed + add_columns(either, male, parts)
     allowed += add_columns(either * (male != female), female, parts)
     is_fixed = (needed == allowed).all(axis=0)
@@ -147,7 +149,7 @@ def frame_facts(points: Points, frame: Ints, leaves: Ints) -> list[Settled]:
     links = counts @ kinds.links
     facts = {
         "households": (kind_cells(points), counts[:, :-1]),
-        "persons": (place_cells(kinds), counts @ kinds.seats.sum(axis=2)),
+        "persons": (position_cells(kinds), counts @ kinds.members.sum(axis=2)),
     } | {unit: (ONE_CELL, links[:, [at]]) for at, unit in enumerate(LINKS)}
     rows = np.arange(len(leaves))
     return [

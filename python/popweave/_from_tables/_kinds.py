@@ -1,6 +1,8 @@
-"""The kinds of household that a study can have, and the places in them.
+"""The kinds of household that a study can have, and the positions in them.
 
-Households of one kind have the same slots. Slots that no table or prior tells apart share a place.
+Households of one kind have the same slots: a couple with three children has a husband, a wife and
+three of "child". Slots that no table or prior tells apart share a position, such as "child of a
+couple".
 """
 
 import math
@@ -42,7 +44,7 @@ class Kind(NamedTuple):
     weight: float
 
 
-class Place(NamedTuple):
+class Position(NamedTuple):
     family_type: str
     role: str
     size: int  # The least that the tables of persons cannot tell from its households' sizes.
@@ -51,13 +53,13 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Kinds:
-    """A row after the last kind, in ``seats`` and ``links``, stands for one extra member."""
+    """A row after the last kind, in ``members`` and ``links``, stands for one extra member."""
 
     kinds: list[Kind]
     open: int | None  # The collective kind that takes any number of extra members.
-    places: list[Place]
+    positions: list[Position]
     slots: Ints  # As the core takes them.
-    seats: Ints  # [kind, place, male or female or either]
+    members: Ints  # [kind, position, male or female or either]
     links: Ints  # [kind, unit]
     counts_generations: bool
 
@@ -80,26 +82,28 @@ def household_kinds(tables: Sequence[Table], types: Sequence[str]) -> Kinds:
             kinds += _families(name, largest, by_generations)
 
     steps = np.array([1, *_size_steps([t for t in tables if t.unit == "persons"], set(types))])
-    places: dict[Place, int] = {}
-    slots, seated = [], []
+    positions: dict[Position, int] = {}
+    slots, filled = [], []
     for index, kind in enumerate(kinds):
         size = int(steps[steps <= kind.size].max())
         for at, slot in enumerate(kind.slots):
-            place = Place(kind.family_type, slot.role, size, slot.role == "member" and at == 0)
-            number = places.setdefault(place, len(places))
+            position = Position(
+                kind.family_type, slot.role, size, slot.role == "member" and at == 0
+            )
+            number = positions.setdefault(position, len(positions))
             kin = RELATIONS.index(slot.kin) if slot.kin else 0
             slots.append((index, ROLES.index(slot.role), slot.sex, number, kin))
             held = kind.size - 1 if slot.kin == "resident" else 1
-            seated.append((index, number, EITHER if slot.role == "member" else slot.sex, held))
+            filled.append((index, number, EITHER if slot.role == "member" else slot.sex, held))
     is_open = "collective" in types
     if is_open:
-        seated.append((len(kinds), *seated[-1][1:3], 1))
-    seats = np.zeros((len(kinds) + 1, len(places), 3), dtype=np.int64)
-    *where, amounts = np.array(seated).T
-    np.add.at(seats, tuple(where), amounts)
+        filled.append((len(kinds), *filled[-1][1:3], 1))
+    members = np.zeros((len(kinds) + 1, len(positions), 3), dtype=np.int64)
+    *where, amounts = np.array(filled).T
+    np.add.at(members, tuple(where), amounts)
     links = np.array([*map(_links, kinds), (0, 0, 0, 0)])
     open_kind = len(kinds) - 1 if is_open else None
-    return Kinds(kinds, open_kind, list(places), np.array(slots), seats, links, by_generations)
+    return Kinds(kinds, open_kind, list(positions), np.array(slots), members, links, by_generations)
 
 
 def _size_steps(tables: Sequence[Table], types: set[str]) -> list[int]:

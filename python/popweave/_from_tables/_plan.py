@@ -15,7 +15,7 @@ from popweave._from_tables._design import Searched, compile_design
 from popweave._from_tables._frame import MAKER, build_frame, frame_facts
 from popweave._from_tables._kinds import Kinds, household_kinds
 from popweave._from_tables._points import Points
-from popweave._from_tables._priors import place_prior, priors_used
+from popweave._from_tables._priors import position_prior, priors_used
 from popweave._from_tables._records import MAX_SLOTS, Design, Prior
 from popweave._from_tables._roster import Roster, build_roster, roster_margins
 from popweave._model import FAMILY_TYPES, AreaTree, Flags, InputError, Ints, apportion, parse_cell
@@ -30,7 +30,7 @@ class Setup:
     """The reconciled tables, and the households and persons of each area, not yet joined."""
 
     points: Points
-    places: Prior
+    positions: Prior
     tables: Reconciler  # Its `leaves` name a large area once for each of its pieces.
     in_roster: list[Margin]
     frame: Ints
@@ -86,15 +86,17 @@ def set_up(
     tables.settle(frame_facts(points, frame, leaves))
     frame, pieces = _in_pieces(frame, kinds)
     tables = replace(tables, leaves=np.repeat(leaves, pieces))
-    places = place_prior(kinds)
-    roster = build_roster(kinds, frame, places, tables, in_roster, threads)
+    positions = position_prior(kinds)
+    roster = build_roster(kinds, frame, positions, tables, in_roster, threads)
     tables.settle([roster.fact(tables.leaves)])
-    return Setup(points, places, tables, in_roster, frame, roster, notes)
+    return Setup(points, positions, tables, in_roster, frame, roster, notes)
 
 
 def make_plan(setup: Setup, threads: int) -> Plan:
     tables = setup.tables
-    design, searched = compile_design(setup.points, setup.places, tables.margins, setup.in_roster)
+    design, searched = compile_design(
+        setup.points, setup.positions, tables.margins, setup.in_roster
+    )
     rows = np.zeros((len(tables.leaves), len(searched)), dtype=np.intp)
     for at, table in enumerate(searched):
         rows[:, at] = table.margin.rows(tables.tree, tables.leaves)
@@ -174,7 +176,7 @@ def _require_within_limits(tables: Sequence[Table]) -> None:
 
 
 def _in_pieces(frame: Ints, kinds: Kinds) -> tuple[Ints, Ints]:
-    persons = frame @ kinds.seats.sum(axis=(1, 2))
+    persons = frame @ kinds.members.sum(axis=(1, 2))
     if persons.sum() > MAX_PERSONS:
         raise InputError(
             f"the tables need {persons.sum():,} persons; a run makes at most {MAX_PERSONS:,}"

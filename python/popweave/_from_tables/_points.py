@@ -1,6 +1,6 @@
 """The points of each unit: the combinations of values that tables might tell apart.
 
-A point of persons is a place, a sex and an age, such as (wife in a couple, female, 31). A point of
+A point of persons is a position, a sex and an age, such as (wife in a couple, female, 31). A point of
 a link is its two ages. A point of households is a kind, a class of head, and a number of members
 in each band of age that a table counts.
 """
@@ -65,13 +65,13 @@ class Points:
         if table.unit == "households":
             return self._households(table)
         if table.unit == "persons":
-            places = self.kinds.places
+            positions = self.kinds.positions
             values: dict[str, NDArray[Any]] = {
-                name: np.array([getattr(place, name) for place in places])[:, None, None]
+                name: np.array([getattr(position, name) for position in positions])[:, None, None]
                 for name in ("family_type", "role", "size")
             }
-            seated = self.kinds.seats.sum(axis=0) > 0
-            possible = (seated[:, :EITHER] | seated[:, EITHER:])[:, :, None].repeat(AGES, axis=2)
+            filled = self.kinds.members.sum(axis=0) > 0
+            possible = (filled[:, :EITHER] | filled[:, EITHER:])[:, :, None].repeat(AGES, axis=2)
             return values | {"sex": _SEX[:, None], "age": _AGE}, possible
         first, gap = _AGE[:, None], _AGE[:, None] - _AGE
         values = {"husband_age": first, "parent_age": first, "wife_age": _AGE, "child_age": _AGE}

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from popweave._from_tables._kinds import COLLECTIVE_SIZE, RELATIONS, Kinds, Place
+from popweave._from_tables._kinds import COLLECTIVE_SIZE, RELATIONS, Kinds, Position
 from popweave._from_tables._records import Prior
 from popweave._model import AGES, MAX_AGE, Floats
 
@@ -16,7 +16,7 @@ ADULT, SPOUSE, GENERATION, OLDEST_MOTHER = 15, 16, 15, 55
 _AGE = np.arange(AGES)
 _MOST = 63  # Breaches and costs have six bits.
 
-# How prone a person of each age is to a place, beside other ages. Values between are interpolated.
+# How prone a person of each age is to a position, beside other ages. Values between are interpolated.
 _PRONE: dict[str, Mapping[int, float]] = {
     "single": {17: 0.02, 18: 0.3, 20: 0.8, 25: 1, 30: 0.75, 40: 0.5, 65: 0.6, 80: 0.8},
     "childless": {16: 0.02, 20: 0.15, 25: 0.65, 30: 0.7, 40: 0.5, 50: 0.6, 60: 0.9, 70: 1},
@@ -73,23 +73,23 @@ def _prior(weights: list[Floats], breaches: list[Floats], costs: list[Floats]) -
     )
 
 
-def _shape(place: Place) -> str:
-    if place.family_type == "collective":
+def _shape(position: Position) -> str:
+    if position.family_type == "collective":
         return "collective"
-    if place.role in ("husband", "wife"):
-        return "childless" if place.family_type == "couple" else "spouse"
-    return "anchor" if place.is_anchor else place.role
+    if position.role in ("husband", "wife"):
+        return "childless" if position.family_type == "couple" else "spouse"
+    return "anchor" if position.is_anchor else position.role
 
 
-def place_prior(kinds: Kinds) -> Prior:
+def position_prior(kinds: Kinds) -> Prior:
     weights, breaches, costs = [], [], []
-    for place in kinds.places:
-        knots = _PRONE[_shape(place)]
+    for position in kinds.positions:
+        knots = _PRONE[_shape(position)]
         weight = np.interp(_AGE, list(knots), list(knots.values()))
-        youngest = 0 if place.role in ("child", "member") and not place.is_anchor else ADULT
-        youngest = SPOUSE if place.role in ("husband", "wife") else youngest
+        youngest = 0 if position.role in ("child", "member") and not position.is_anchor else ADULT
+        youngest = SPOUSE if position.role in ("husband", "wife") else youngest
         # Where a count lifts the rule for those who live alone, it should hold for the others.
-        cost = np.where(youngest > _AGE, _MOST * (place.role != "single"), _cost(weight, 0.02))
+        cost = np.where(youngest > _AGE, _MOST * (position.role != "single"), _cost(weight, 0.02))
         weights.append(np.array([weight, weight]))
         breaches.append(np.tile(youngest - _AGE, (2, 1)).astype(float))
         costs.append(np.array([cost, cost]))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from popweave._model import Flags, Floats, Ints
 
 LINKS = ("couples", "fathers", "mothers", "siblings")
-UNITS = (*LINKS, "persons", "households")  # A unit's position is its code in the core.
+UNITS = (*LINKS, "persons", "households")  # A unit's index is its code in the core.
 MALE, FEMALE, EITHER = range(3)
 NO_ERROR, ANY_ERROR, EXCESS = range(3)  # What no later block can make up for in a cell.
 MAX_SLOTS = 32
@@ -38,8 +38,8 @@ class Lookup:
 @dataclass(frozen=True)
 class Design:
     kinds: Ints  # Size, generations, whether collective and whether open.
-    slots: Ints  # Kind, role, sex, place and kin.
-    places: Prior  # [place, sex, age]
+    slots: Ints  # Kind, role, sex, position and kin.
+    positions: Prior  # [position, sex, age]
     relations: Prior  # [relation, first age, second age]
     tables: list[Lookup]
     counts_parents: bool
@@ -50,7 +50,7 @@ class Block:
     households: Ints  # [area, kind]
     extra: Ints  # [area]
     roster: Ints  # [area, group, sex, age]
-    group_of: Ints  # [place]
+    group_of: Ints  # [position]
     pool_factor: Floats  # [group, sex, age]
     bands: Ints  # [pool or fine or counted or model, age]
     uses: list[tuple[int, int]]  # A table and its first row.

@@ -1,6 +1,6 @@
-"""The roster: every area's persons by group of places, sex and age.
+"""The roster: every area's persons by group of positions, sex and age.
 
-A group is the places that the tables met here do not tell apart. With persons by sex and age
+A group is the positions that the tables met here do not tell apart. With persons by sex and age
 alone, everyone is in one group. With persons by family type, sex and age, each family type is a
 group. Swaps stay within a group, so they cannot break what the roster has met.
 """
@@ -31,12 +31,12 @@ from popweave._model import AGES, Flags, Floats, Ints, apportion
 # Each area cuts the ages into bands in four ways, which design.hpp explains.
 POOL, FINE, COUNTED, MODEL = range(4)
 _SMOOTHINGS = 4
-_AGE_COLUMNS = ("age", "head_age", "husband_age", "wife_age", "parent_age", "child_age")
+_AGE_COLUMNS = ("age", "head_", "husband_age", "wife_age", "parent_age", "child_age")
 
 
 @dataclass(frozen=True, eq=False)
 class Roster:
-    group_of: Ints  # By place.
+    group_of: Ints  # By position.
     persons: Ints  # [area, group, sex, age]
     bands: Ints  # [area, pool or fine or counted or model, age], as the core takes them.
 
@@ -78,15 +78,15 @@ def _cells(group_of: Ints) -> Cells:
 
 
 def _groups(kinds: Kinds, in_roster: list[Margin]) -> Ints:
-    """Two places are in one group if, at every sex and age, they lie in the same cells."""
-    cells = [margin.cells.of_point.reshape(len(kinds.places), -1) for margin in in_roster]
-    return classes(np.hstack([np.zeros((len(kinds.places), 1), dtype=np.intp), *cells]))[0]
+    """Two positions are in one group if, at every sex and age, they lie in the same cells."""
+    cells = [margin.cells.of_point.reshape(len(kinds.positions), -1) for margin in in_roster]
+    return classes(np.hstack([np.zeros((len(kinds.positions), 1), dtype=np.intp), *cells]))[0]
 
 
 def build_roster(
     kinds: Kinds,
     frame: Ints,
-    places: Prior,
+    positions: Prior,
     tables: Reconciler,
     in_roster: list[Margin],
     threads: int,
@@ -104,15 +104,17 @@ def build_roster(
             cuts = [margin in in_roster and bool(_cut_by(margin)), True, margin.is_count]
             starts_band[rows >= 0, :MODEL] |= np.outer(cuts, _band_starts(found))
 
-    # Above all else, each group has a person for each seat, of the sex that the seat needs.
-    by_place = (frame.astype(float) @ kinds.seats.reshape(len(kinds) + 1, -1)).reshape(areas, -1, 3)
-    seats = add_rows(by_place.swapaxes(0, 1), group_of, groups).swapaxes(0, 1)
-    own, total, firm = np.arange(areas), seats.sum(axis=2), 4.0 * (len(margins) + 1) ** 2
-    needed = seats[:, :, :EITHER].reshape(areas, -1)
+    # Above all else, each group has a person for each slot, of the sex that the slot needs.
+    by_position = (frame.astype(float) @ kinds.members.reshape(len(kinds) + 1, -1)).reshape(
+        areas, -1, 3
+    )
+    members = add_rows(by_position.swapaxes(0, 1), group_of, groups).swapaxes(0, 1)
+    own, total, firm = np.arange(areas), members.sum(axis=2), 4.0 * (len(margins) + 1) ** 2
+    needed = members[:, :, :EITHER].reshape(areas, -1)
     pool = np.arange(cells.count) // AGES
     sums.bound(own, Terms.one_each(pool), needed, needed + np.inf, firm)
     sums.bound(own, Terms.one_each(pool // 2), total, total, firm)
-    start = _start(by_place, group_of, places)
+    start = _start(by_position, group_of, positions)
     if not starts_band[:, FINE, 1:].all():
         start = _graduated(sums, start, threads)
     # Households start with the graduated single ages, unless a count left to swaps knows better.
@@ -122,7 +124,7 @@ def build_roster(
             under = margin.rows(tables.tree, tables.leaves) >= 0
             starts_band[under, MODEL] = starts_band[under, FINE]
     persons = sums.solve(start.reshape(areas, -1), threads).reshape(start.shape)
-    _fill_seats(persons, seats.astype(np.int64), start)
+    _fill_positions(persons, members.astype(np.int64), start)
     return Roster(group_of, persons, np.cumsum(starts_band, axis=2, dtype=np.uint8))
 
 
@@ -134,15 +136,17 @@ def _band_starts(bounds: Bounds) -> Flags:
     return np.append(False, (cell[:, 1:] != cell[:, :-1]).any(axis=0))
 
 
-def _start(seats: Floats, group_of: Ints, places: Prior) -> Floats:
+def _start(members: Floats, group_of: Ints, positions: Prior) -> Floats:
     """Persons by [area, group, sex, age] as the priors have them."""
     groups = int(group_of.max()) + 1
-    ages = pyramid() * (np.where(places.breach > 0, 1e-7, places.weight) if groups > 1 else 1.0)
-    ages = np.broadcast_to(ages / ages.sum(axis=-1, keepdims=True), places.weight.shape)
-    by_sex = seats[:, :, :EITHER] + seats[:, :, EITHER:] / 2
-    start = np.zeros((len(seats), groups, 2, AGES))
-    for place, group in enumerate(group_of):
-        start[:, group] += by_sex[:, place, :, None] * ages[place].astype(np.float32)
+    ages = pyramid() * (
+        np.where(positions.breach > 0, 1e-7, positions.weight) if groups > 1 else 1.0
+    )
+    ages = np.broadcast_to(ages / ages.sum(axis=-1, keepdims=True), positions.weight.shape)
+    by_sex = members[:, :, :EITHER] + members[:, :, EITHER:] / 2
+    start = np.zeros((len(members), groups, 2, AGES))
+    for position, group in enumerate(group_of):
+        start[:, group] += by_sex[:, position, :, None] * ages[position].astype(np.float32)
     return start
 
 
@@ -157,11 +161,11 @@ def _graduated(sums: Sums, start: Floats, threads: int) -> Floats:
     return start
 
 
-def _fill_seats(persons: Ints, seats: Ints, start: Floats) -> None:
+def _fill_positions(persons: Ints, members: Ints, start: Floats) -> None:
     """Where counts conflict, rounding may leave a group short; its households must be filled."""
-    has, total = persons.sum(axis=3), seats.sum(axis=2)
-    wrong = (has.sum(axis=2) != total) | (has < seats[:, :, :EITHER]).any(axis=2)
+    has, total = persons.sum(axis=3), members.sum(axis=2)
+    wrong = (has.sum(axis=2) != total) | (has < members[:, :, :EITHER]).any(axis=2)
     males = apportion(total[wrong], has[wrong])[:, MALE]
-    males = np.clip(males, seats[wrong][:, MALE], total[wrong] - seats[wrong][:, FEMALE])
+    males = np.clip(males, members[wrong][:, MALE], total[wrong] - members[wrong][:, FEMALE])
     by_sex = np.stack([males, total[wrong] - males], axis=1)
     persons[wrong] = apportion(by_sex, persons[wrong] + 1e-9 * start[wrong])

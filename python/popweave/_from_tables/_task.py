@@ -30,7 +30,7 @@ class Job:
     rounds: int  # Of the model's fit, before the start.
     patience: int  # Spells of search without progress.
     seed: int
-    areas: Ints  # Positions among the codes.
+    areas: Ints  # Indices among the codes.
 
 
 @dataclass(frozen=True)
@@ -62,14 +62,14 @@ class Part:
             out = Columns(
                 first, kind[homes], size[homes], household[own], role[own], sex[own], age[own]
             )
-            counted, by_place, broken, tried = core.build(
+            counted, by_position, broken, tried = core.build(
                 design, block, rows, shared.classic, job.patience, job.seed, out, watch
             )
             if watch.cancelled():
                 raise KeyboardInterrupt
             roster = np.zeros((*block.roster.shape[:2], 2 * AGES), dtype=np.int32)
-            for place, group in enumerate(block.group_of):
-                roster[:, group] += by_place.reshape(len(roster), -1, 2 * AGES)[:, place]
+            for position, group in enumerate(block.group_of):
+                roster[:, group] += by_position.reshape(len(roster), -1, 2 * AGES)[:, position]
             units.append(counted)
             rosters.append(roster)
             implausible, proposals = implausible + broken, proposals + tried

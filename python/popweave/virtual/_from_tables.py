@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from popweave._constraints import Sums, Terms
 from popweave._model import AGES, FAMILY_TYPES, ROLES, SEXES, AreaTree, InputError
 from popweave.population import made_population
 from popweave.study import Boxes, Study, Table, Tallier, boxes_holding, contents, distinct
@@ -25,7 +26,7 @@ from popweave.virtual._model import (
     tokyo_like,
 )
 
-_ROUNDS = 20
+_UNITS = 1e6  # The solver works to a fiftieth of a unit, so the weights are scaled to so many.
 _RARE = 1e-9  # The weight of what the built-in model lacks and a table may still ask for.
 _UNCOVERED = (0.04, 0.002)  # Other and collective households, for each of the nine types'.
 _PILOT_HOUSEHOLDS = 200_000
@@ -96,13 +97,11 @@ class _TableOnGrid:
         in_group = boxes_holding(grid, groups)
         self.free = (self.in_box if table.partial else in_group).sum(axis=1) == 0
 
-    def scale(self, weights: Weights) -> Weights:
-        """Give each box its proportion of its group's weight."""
-        held = self.in_box.T @ weights
-        wanted = self.values * (held > 0)
-        totals = np.bincount(self.group, wanted)[self.group]
-        wanted = _ratio(wanted, totals) * np.bincount(self.group, held)[self.group]
-        return np.where(self.free, weights, weights * (self.in_box @ _ratio(wanted, held)))
+    def enter(self, sums: Sums) -> None:
+        """Ask that each box hold its share of its group."""
+        boxes, area, shares = self.in_box.tocsc().tocoo(), np.zeros(1, np.intp), self.values[None]
+        terms = Terms(boxes.col, boxes.row, np.ones(boxes.nnz, dtype=np.int32))
+        sums.bound(area, terms, shares, shares, 1, self.group)
 
 
 def _ratio(top: Weights, bottom: NDArray[np.number]) -> Weights:
@@ -121,10 +120,12 @@ def _rows_for(tree: AreaTree, areas: NDArray[np.object_], node: int) -> NDArray[
 
 
 def _rake(weights: Weights, tables: list[_TableOnGrid]) -> Weights:
-    for _ in range(_ROUNDS):
-        for laid in tables:
-            weights = laid.scale(weights)
-    return weights
+    sums = Sums(len(weights))
+    start = weights / weights.sum() * _UNITS
+    for laid in tables:
+        laid.enter(sums)
+        start = start * (laid.free | (laid.in_box.sum(axis=1) > 0))
+    return sums.rake(start[None])[0].astype(np.float64)
 
 
 @cache
