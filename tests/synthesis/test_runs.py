@@ -146,8 +146,8 @@ def test_ctrl_c_stops_a_long_run(folder, tmp_path):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as run:
         try:
-            wait_until((tmp_path / ".out.partial" / "persons.parquet").exists)
-            time.sleep(0.5)
+            wait_until((tmp_path / ".out.partial" / ".work" / "identity.json").exists)
+            time.sleep(2)
             run.send_signal(signal.SIGINT)
             _, said = run.communicate(timeout=60)
         finally:

@@ -39,10 +39,11 @@ struct Problem {
 
 // Iterative proportional fitting. Shares that do not fit give way to the counts. Returns whether
 // the counts hold to within `near`.
-bool rake(Problem& problem, double near);
+bool rake(Problem& problem, bool scales, double near);
 
 // Takes values that have been rounded to their floors or ceilings, and changes them by steps of
 // one until the rows hold again. It searches for longer if raking showed that they `can_hold`.
-void restore_sums(Problem& problem, std::span<double> whole, bool can_hold, Random random);
+void restore_sums(Problem& problem, std::span<double> whole, bool can_hold, int patience,
+                  Random random);
 
 }  // namespace popweave::fit

@@ -106,14 +106,15 @@ class NewtonStep {
     }
     find_growth(&Equation::multiplier);
     for (std::size_t at = 0; at < values_.size(); ++at) {
-      // Far from the answer the step is not to be trusted, and no value may turn negative.
-      const double growth = std::clamp(growth_[at], -20.0, 3.0);
-      if (!std::isnan(growth)) values_[at] *= growth > -0.5 ? 1 + growth : -0.25 / growth;
+      // Far from the answer the step is not to be trusted. The power stands for exp, whose last
+      // bit differs between systems.
+      const double growth = std::clamp(growth_[at], -4.0, 1.4);
+      if (!std::isnan(growth)) values_[at] *= power(1 + (growth / 256), 256);
     }
   }
 
  private:
-  static constexpr double kNear = 0.05;  // A row so near a bound is taken to be on it.
+  static constexpr double kNear = 0.05;   // A row so near a bound is taken to be on it.
   static constexpr double kRidge = 1e-7;  // Keeps the step finite where rows conflict.
 
   struct Equation {
@@ -180,7 +181,9 @@ struct Misses {
 // Meets each row in turn, the shares first.
 Misses sweep(Problem& problem, bool with_shares, bool tilt) {
   Misses misses;
-  const auto note = [&](double miss) { misses = {misses.all + miss, std::max(misses.worst, miss)}; };
+  const auto note = [&](double miss) {
+    misses = {misses.all + miss, std::max(misses.worst, miss)};
+  };
   for (std::size_t at = 0; with_shares && at < problem.groups.size(); ++at) {
     note(meet_shares(problem.groups[at], problem.values));
   }
@@ -207,10 +210,9 @@ bool converge(Problem& problem, bool with_shares, double near) {
 
 }  // namespace
 
-bool rake(Problem& problem, double near) {
-  // Plain scaling brings the values to the right size, from any start.
+bool rake(Problem& problem, bool scales, double near) {
   constexpr int kScalingRounds = 3;
-  for (int round = 0; round < kScalingRounds; ++round) sweep(problem, true, false);
+  for (int round = 0; round < kScalingRounds; ++round) sweep(problem, true, !scales);
   if (!problem.groups.empty()) {
     // Taking turns gives a fair compromise, should the shares not fit. Newton steps would not.
     constexpr int kTurns = 27;

@@ -70,18 +70,29 @@ class Search {
   // For counts that no chain improves (Morris's breakout method, 1993). Each failure makes its row
   // weigh more, until the miss moves to another row, from which there may be a way. It ends on the
   // best numbers seen, after so many chains that found no better.
-  void break_out(int patience) {
+  void break_out(bool can_hold, int patience) {
+    constexpr int kForget = 40;
+    // If all the counts can hold, it does not matter which would give way.
+    const auto first_weight = [&](std::size_t row) {
+      return problem_.rows[row].is_share ? 0 : can_hold ? 1 : problem_.rows[row].priority;
+    };
     std::vector<std::int32_t> missed;
     for (std::int32_t row = 0; row < std::ssize(states_); ++row) {
-      states_[row].weight = problem_.rows[row].is_share ? 0 : 1;
+      states_[row].weight = first_weight(row);
       if (states_[row].cost() > 0) missed.push_back(row);
     }
+    std::vector<std::int32_t> raised;
     std::vector<Step> since_best;
     double above_best = 0;
     for (int idle = 0; idle < patience && !missed.empty(); ++idle) {
+      // Weights that have grown for long hold the search in the corner that they were to end.
+      if (idle % kForget == 0) {
+        for (const std::int32_t own : raised) states_[own].weight = first_weight(own);
+        raised.clear();
+      }
       const std::int32_t row = missed[random_.below(static_cast<unsigned>(missed.size()))];
-      if (!chain(row, static_cast<int>(random_.below(32)), true)) {
-        states_[row].weight += 0.25;
+      if (!chain(row, static_cast<int>(random_.below(idle % 8 == 7 ? 32 : 8)), true)) {
+        states_[row].weight += first_weight(raised.emplace_back(row));
         continue;
       }
       for (const Step step : std::views::reverse(steps_)) take(step.back());
@@ -191,8 +202,9 @@ class Search {
     put_off_.assign(1, static_cast<std::int32_t>(row));
     double change = 0;
     for (int length = 0; length < 6 + failures && !put_off_.empty(); ++length) {
-      const auto next = sometimes() ? put_off_[random_.below(static_cast<unsigned>(put_off_.size()))]
-                                    : std::ranges::max(put_off_, {}, urgency);
+      const auto next = sometimes()
+                            ? put_off_[random_.below(static_cast<unsigned>(put_off_.size()))]
+                            : std::ranges::max(put_off_, {}, urgency);
       const bool blind = length == 0 ? failures % 3 > 0 : failures % 3 == 2 && sometimes();
       const auto step = choose(next, failures, blind);
       if (!step) continue;
@@ -220,14 +232,15 @@ class Search {
 
 }  // namespace
 
-void restore_sums(Problem& problem, std::span<double> whole, bool can_hold, Random random) {
+void restore_sums(Problem& problem, std::span<double> whole, bool can_hold, int patience,
+                  Random random) {
   Search search(problem, whole, random);
   // Every row gets a quick try before any gets a long one, since mending one often mends another.
-  for (const int patience : {2, 6, 16, 32}) {
+  for (const int tries : {2, 6, 16, 32}) {
     search.aim_shares();
-    search.descend(patience);
+    search.descend(tries);
   }
-  search.break_out(can_hold ? 20'000 : 100);
+  search.break_out(can_hold, can_hold ? patience : std::min(patience, 100));
   search.aim_shares();
   search.descend(32);
 }

@@ -17,13 +17,14 @@ void check(const Sums& sums, std::span<const double> values, const Options& opti
   const std::size_t rows = sums.low.size();
   const auto known = [&](std::int32_t at) { return at >= 0 && std::cmp_less(at, values.size()); };
   const auto in_range = [](double value) { return value >= 0 && value < 1e15; };
-  bool holds = sums.row_start.size() == rows + 1 && sums.high.size() == rows &&
-               sums.group.size() == rows && sums.priority.size() == rows &&
-               sums.coefficient.size() == sums.variable.size() && sums.row_start.front() == 0 &&
-               sums.row_start.back() == std::ssize(sums.variable) &&
-               std::ranges::is_sorted(sums.row_start) && std::ranges::all_of(sums.variable, known) &&
-               std::ranges::count(sums.coefficient, 0) == 0 && (!options.whole || (!options.areas.empty() && values.size() % options.areas.size() == 0)) &&
-               std::ranges::all_of(values, in_range) && std::ranges::all_of(sums.priority, in_range);
+  bool holds =
+      sums.row_start.size() == rows + 1 && sums.high.size() == rows && sums.group.size() == rows &&
+      sums.priority.size() == rows && sums.coefficient.size() == sums.variable.size() &&
+      sums.row_start.front() == 0 && sums.row_start.back() == std::ssize(sums.variable) &&
+      std::ranges::is_sorted(sums.row_start) && std::ranges::all_of(sums.variable, known) &&
+      std::ranges::count(sums.coefficient, 0) == 0 &&
+      (!options.whole || (!options.areas.empty() && values.size() % options.areas.size() == 0)) &&
+      std::ranges::all_of(values, in_range) && std::ranges::all_of(sums.priority, in_range);
   for (std::size_t row = 0; holds && row < rows; ++row) holds = sums.low[row] <= sums.high[row];
   if (!holds) throw std::invalid_argument("the sums have the wrong shape or are out of range");
 }
@@ -113,7 +114,8 @@ std::vector<double> rounded(std::span<const double> values, const Piece& piece, 
   for (std::size_t at = 0; at < values.size(); ++at) {
     if (const std::size_t own = piece.variables[at] / width; own != area) {
       area = own;
-      running = std::fmod(phase + (std::abs(static_cast<double>(options.areas[area])) * std::numbers::phi), 1.0);
+      running = std::fmod(
+          phase + (std::abs(static_cast<double>(options.areas[area])) * std::numbers::phi), 1.0);
     }
     whole[at] = std::floor(running += values[at]);
     running -= whole[at];
@@ -130,14 +132,15 @@ void solve(const Sums& sums, std::span<double> values, const Options& options) {
   parallel_for(pieces.size(), options.threads, [&](std::size_t number) {
     const Piece& piece = pieces[number];
     Problem problem = extract(sums, values, piece, local);
-    const bool can_hold = rake(problem, options.near);
+    const bool can_hold = rake(problem, options.scales, options.near);
     std::vector<double> result = problem.values;
     if (options.whole) {
       const std::size_t width = values.size() / options.areas.size();
       const std::size_t first = piece.variables[0];
-      const auto seed = substream(substream(options.seed, options.areas[first / width]), first % width);
+      const auto seed =
+          substream(substream(options.seed, options.areas[first / width]), first % width);
       result = rounded(problem.values, piece, width, options);
-      restore_sums(problem, result, can_hold, Random(seed));
+      restore_sums(problem, result, can_hold, options.patience, Random(seed));
     }
     for (std::size_t at = 0; at < result.size(); ++at) values[piece.variables[at]] = result[at];
   });

@@ -32,7 +32,11 @@ struct Options {
   std::span<const std::int64_t> areas;
   std::uint64_t seed = 0;
   int threads = 1;
-  double near = 0.02;  // Raking ends when no row is off by more; rounding moves a row further.
+  // Raking finds the values nearest the start in relative entropy, so too few persons make the
+  // households larger. With `scales`, it first makes more households, as far as no row forbids.
+  bool scales = false;
+  int patience = 5000;  // Failed tries, of some 20 microseconds, before a sum is given up.
+  double near = 0.02;   // Raking ends when no row is off by more; rounding moves a row further.
 };
 
 // Rakes the values until the sums hold, then rounds them without bias so that they still hold.

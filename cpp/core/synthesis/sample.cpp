@@ -160,7 +160,7 @@ std::vector<double> reweigh(const Design& design, const Block& block, const Rows
   }
   const std::vector<std::int32_t> counted(targets.size(), -1);
   fit::solve({row_start, terms.variable, terms.coefficient, targets, targets, counted, targets},
-             weights, {.whole = false, .areas = {}, .near = 1});
+             weights, {.whole = false, .areas = {}, .scales = true, .near = 1});
   return weights;
 }
 

@@ -78,10 +78,11 @@ class Sums:
     """Bounds on sums of variables by [area, variable]. Add them in rising priority.
 
     Everywhere, ``rows`` gives each area's row of the bounds, or -1. Areas of one row are summed.
+    cpp/core/fit/solve.hpp explains ``scales`` and ``patience``.
     """
 
-    def __init__(self, variables: int) -> None:
-        self._variables = variables
+    def __init__(self, variables: int, *, scales: bool = False, patience: int = 5_000) -> None:
+        self._variables, self._options = variables, (scales, patience)
         self._pieces: list[tuple[Ints, Ints, Ints, Floats, Floats, Ints, Floats]] = []
         self._groups = 0
 
@@ -154,5 +155,5 @@ class Sums:
             np.concatenate(column) for column in zip(*self._pieces, strict=True)
         )
         rows = np.append(0, np.cumsum(length)), variable, coefficient, low, high, group, priority
-        values = core.solve(start.ravel(), *rows, whole, areas.astype(np.int64), seed, threads)
-        return values.reshape(start.shape)
+        options = whole, areas.astype(np.int64), seed, threads, *self._options
+        return core.solve(start.ravel(), *rows, *options).reshape(start.shape)

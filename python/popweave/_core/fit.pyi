@@ -16,5 +16,7 @@ def solve(
     areas: NDArray[np.int64],
     seed: int,
     threads: int,
+    scales: bool,
+    patience: int,
     /,
 ) -> NDArray[np.float64]: ...

@@ -39,7 +39,9 @@ def build_frame(points: Points, tables: Reconciler, in_roster: list[Margin], thr
     prior = prior_households(kinds)
     margins = [margin for margin in tables.margins if not margin.is_count]
     margins += sorted(tables.ranked(), key=_priority, reverse=True)[::-1]
-    sums, of_households = Sums(len(prior)), Sums(len(prior))
+    # Households, persons and links together can need a long search, which few areas can afford.
+    patience = int(np.clip(4_000_000 // areas, 200, 200_000))
+    sums, of_households = Sums(len(prior), scales=True, patience=patience), Sums(len(prior))
     for margin in margins:
         rows = margin.rows(tables.tree, tables.leaves)
         priority = _priority(margin)

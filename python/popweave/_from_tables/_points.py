@@ -1,7 +1,7 @@
 """The points of each unit: the combinations of values that tables might tell apart.
 
-A point of persons is a position, a sex and an age, such as (wife in a couple, female, 31). A point of
-a link is its two ages. A point of households is a kind, a class of head, and a number of members
+A point of persons is a position, a sex and an age, such as (wife in a couple, female, 31). A point
+of a link is its two ages. A point of households is a kind, a class of head, and a number of members
 in each band of age that a table counts.
 """
 

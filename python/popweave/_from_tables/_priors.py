@@ -16,7 +16,7 @@ ADULT, SPOUSE, GENERATION, OLDEST_MOTHER = 15, 16, 15, 55
 _AGE = np.arange(AGES)
 _MOST = 63  # Breaches and costs have six bits.
 
-# How prone a person of each age is to a position, beside other ages. Values between are interpolated.
+# How prone a person of each age is to a position, beside other ages. Between, it is interpolated.
 _PRONE: dict[str, Mapping[int, float]] = {
     "single": {17: 0.02, 18: 0.3, 20: 0.8, 25: 1, 30: 0.75, 40: 0.5, 65: 0.6, 80: 0.8},
     "childless": {16: 0.02, 20: 0.15, 25: 0.65, 30: 0.7, 40: 0.5, 50: 0.6, 60: 0.9, 70: 1},

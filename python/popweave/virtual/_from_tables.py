@@ -125,7 +125,7 @@ def _rake(weights: Weights, tables: list[_TableOnGrid]) -> Weights:
     for laid in tables:
         laid.enter(sums)
         start = start * (laid.free | (laid.in_box.sum(axis=1) > 0))
-    return sums.rake(start[None])[0].astype(np.float64)
+    return sums.rake(start[None]).astype(np.float64).ravel()
 
 
 @cache
