@@ -8,9 +8,9 @@ from popweave._from_sample._synthesis import synthesize_from_sample
 
 import popweave as pw
 from popweave._model._cells import parse_cell
-from popweave.sources._acs_labels import label_cells
-from popweave.sources._acs_pums import read_pums
 from popweave.sources._reader import InputFile
+from popweave.sources._us._labels import label_cells
+from popweave.sources._us._pums import read_pums
 from popweave.study._study import contents
 from sources import acs_files
 

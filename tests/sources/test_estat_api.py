@@ -10,7 +10,7 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 
 import popweave as pw
-from popweave.sources import _estat_api
+from popweave.sources._japan import _api as _estat_api
 from sources.estat_sheets import (
     AGE_CELLS,
     AGES,

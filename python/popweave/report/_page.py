@@ -18,18 +18,13 @@ from popweave.report._blocks import (
     share_text,
     templates,
 )
+from popweave.report._summaries import summary_sections
 
 __all__ = ["Section", "render_page"]
 
 _LISTED_AREAS = 12
 _MAX_FIT_CHARTS = 60
 _MAX_SETTING_LETTERS = 400
-_OF_SAMPLES = {
-    "copulas": "Each sample area's copula, fitted by maximum pseudo-likelihood. The statistic is "
-    "Cramér-von Mises's, and a small p-value says that the family does not describe the sample.",
-    "dependence": "Rank correlations in the whole weighted sample and in the population. Tables "
-    "whose margins differ from the sample's move them, and a one-parameter copula evens them out.",
-}
 
 
 def render_page(
@@ -52,11 +47,7 @@ def render_page(
         Section("Population", _population(tables)),
         Section("Fit to the tables", _fit(fit, errors, tables.get("fit_cells"), names)),
         *sections,
-        *(
-            Section(t.title(), [x, tables[t]])
-            for t, x in _OF_SAMPLES.items()
-            if len(tables.get(t, ()))
-        ),
+        *summary_sections(run, tables),
         Section("Adjustments", _adjustments(tables.get("adjustments"), names)),
         Section("Priors", _priors(run)),
         Section("Notes", _listed(run.get("notes"))),

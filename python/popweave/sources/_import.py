@@ -9,24 +9,21 @@ from pathlib import Path
 import pandas as pd
 
 from popweave._model import InputError
-from popweave.sources._acs_pums import read_pums
-from popweave.sources._acs_tables import read_acs_table, read_tract_to_puma
+from popweave.sources import _us
 from popweave.sources._births import add_cohorts, read_births
-from popweave.sources._china_counties import read_china_counties
+from popweave.sources._china._counties import read_china_counties
+from popweave.sources._china._yearbook import read_yearbook
 from popweave.sources._draft import Draft
-from popweave.sources._estat import read_estat
-from popweave.sources._estat_api import fetch, is_request
-from popweave.sources._estat_replies import Reply, read_pages, request_of, saved_reply
+from popweave.sources._japan._api import fetch, is_request
+from popweave.sources._japan._estat import read_estat
+from popweave.sources._japan._replies import Reply, read_pages, request_of, saved_reply
 from popweave.sources._levels import drop_repeated_levels
 from popweave.sources._reader import Imported, InputFile, NewTable
-from popweave.sources._yearbook import read_yearbook
 
 # Each file goes to the first reader that knows it. Those that look only at its start come first.
 # A reader gives None for a file of another kind, and raises InputError for a faulty one of its own.
 READERS = (
-    read_pums,
-    read_acs_table,
-    read_tract_to_puma,
+    *_us.READERS,
     read_births,
     read_china_counties,
     read_estat,

@@ -97,7 +97,8 @@ def model_column(name: str, unit: str, source: str) -> tuple[str, Domain]:
         raise InputError(
             f"{source}: a table of {unit} cannot have the column {quoted(name)}"
             f"{suggestion(name, [*allowed, 'area', 'count', 'share'])}. It may have area, "
-            f"{', '.join(allowed)} and count or share; other attributes need a sample"
+            f"{', '.join(allowed)} and count or share; to add an attribute, declare it in "
+            f'study.toml as [attributes.{name}] with of = "{unit}"'
         )
     elif name in CATEGORIES:
         labels = {label: label for label in CATEGORIES[name]}

@@ -14,14 +14,13 @@ from popweave.study._columns import suggestion
 SETTINGS_FILE = "study.toml"
 
 
-def read_settings(path: Path) -> tuple[object, object]:
-    """The year and the options of a ``study.toml``, not yet checked."""
+def read_settings(path: Path, keys: Collection[str]) -> dict[str, Any]:
+    """What a ``study.toml`` says under ``year``, ``tables`` and the ``keys``, not yet checked."""
     try:
         settings = tomllib.loads(decode(read_bytes(path), path.name)[0])
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path.name} is not valid TOML: {error}") from None
-    settings = _known(settings, ("year", "tables"), path.name, "key")
-    return settings.get("year"), settings.get("tables")
+    return known_keys(settings, ("year", "tables", *keys), path.name, "key")
 
 
 def checked_year(year: object, source: str) -> int | None:
@@ -32,15 +31,21 @@ def checked_year(year: object, source: str) -> int | None:
     return int(year)
 
 
+def checked_noise(noise: object, place: str) -> float:
+    if isinstance(noise, bool) or not isinstance(noise, Real) or not 0 <= float(noise) < math.inf:
+        raise InputError(f"{place} must be a number of units, 0 or more, not {noise!r}")
+    return float(noise)
+
+
 def checked_options(
     options: object, tables: Collection[str], source: str
 ) -> dict[str, dict[str, Any]]:
     """The options by table. Whether ``given`` names columns is checked with the table."""
     checked = {}
-    stated_tables = _known({} if options is None else options, tables, source, "table")
+    stated_tables = known_keys({} if options is None else options, tables, source, "table")
     for table, stated in stated_tables.items():
         place = f"{source}, table {table}"
-        chosen = _known(stated, ("weight", "given", "partial"), place, "option")
+        chosen = known_keys(stated, ("weight", "given", "partial", "noise"), place, "option")
         weight, given = chosen.get("weight", 1), chosen.get("given", [])
         if (
             isinstance(weight, bool)
@@ -50,15 +55,17 @@ def checked_options(
             raise InputError(f"{place}: weight must be a number above zero, not {weight!r}")
         if not isinstance(chosen.get("partial", False), bool):
             raise InputError(f"{place}: partial must be true or false, not {chosen['partial']!r}")
+        noise = checked_noise(chosen.get("noise", 0), f"{place}: noise")
         given = [given] if isinstance(given, str) else given
         if not isinstance(given, list | tuple) or not all(isinstance(c, str) for c in given):
             raise InputError(f"{place}: given must be a list of column names, not {given!r}")
-        tidied = {"weight": float(weight), "given": list(dict.fromkeys(map(fold_name, given)))}
+        given = list(dict.fromkeys(map(fold_name, given)))
+        tidied = {"weight": float(weight), "given": given, "noise": noise}
         checked[table] = {key: tidied.get(key, value) for key, value in chosen.items()}
     return dict(sorted(checked.items()))
 
 
-def _known(stated: object, names: Collection[str], place: str, kind: str) -> dict[str, Any]:
+def known_keys(stated: object, names: Collection[str], place: str, kind: str) -> dict[str, Any]:
     """A mapping whose keys, in any letter case, are among the names."""
     if not isinstance(stated, Mapping):
         raise InputError(f"{place}: expected {kind}s by name, not {quoted(stated)}")

@@ -19,6 +19,7 @@ from popweave.study._folder import NAMING_RULE, SAMPLES, find_tables, kind_of, w
 from popweave.study._limits import MAX_TABLE_ROWS
 from popweave.study._options import SETTINGS_FILE, checked_options, checked_year, read_settings
 from popweave.study._samples import parse_sample
+from popweave.study._settings import KEYS, checked_settings
 from popweave.study._table import UNITS, Table, parse_table
 
 
@@ -30,7 +31,8 @@ class Study:
     Args:
         tables: DataFrames by name, as the files of a study folder would be named.
         year: the year that the tables describe.
-        options: for a table's name, its ``weight``, ``given`` and ``partial``.
+        options: for a table's name, its ``weight``, ``given``, ``partial`` and ``noise``.
+        settings: the other keys of ``study.toml``, such as ``{"noise": 3}``.
 
     Attributes:
         notes: one sentence for each thing that was inferred, repaired or left out in reading.
@@ -49,11 +51,13 @@ class Study:
         *,
         year: int | None = None,
         options: Mapping[str, Mapping[str, Any]] | None = None,
+        settings: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(tables, Mapping) or not tables:
             raise InputError("a study is made from DataFrames by name; read_study reads a folder")
         grids = [(str(name), frame_grid(str(name), frame)) for name, frame in tables.items()]
-        self._parse(grids, checked_year(year, ""), options, "options", [])
+        self.settings = checked_settings({} if settings is None else settings, "settings")
+        self._parse(grids, checked_year(year, ""), options, "options", [], Path())
 
     def _parse(
         self,
@@ -62,6 +66,7 @@ class Study:
         options: object,
         options_source: str,
         notes: list[str],
+        folder: Path,
     ) -> None:
         grids = _by_name(named)
         tables = {name: grid for name, grid in grids.items() if kind_of(name) in UNITS}
@@ -79,10 +84,20 @@ class Study:
             if name in grids
         }
         parsed = tuple(
-            parse_table(name, str(kind_of(name)), grid, self.options.get(name, {}), codes, samples)
+            parse_table(
+                name,
+                str(kind_of(name)),
+                grid,
+                self.options.get(name, {}),
+                codes,
+                samples,
+                self.settings,
+            )
             for name, grid in tables.items()
         )
-        self._contents = Contents(tree, parsed, samples, "areas" in grids)
+        self._contents = Contents(
+            tree, parsed, samples, "areas" in grids, self.settings, folder.resolve()
+        )
         self.notes = (*notes, *(note for grid in grids.values() for note in grid.notes))
 
     @property
@@ -108,6 +123,7 @@ class Study:
         if format not in ("csv", "parquet"):
             raise InputError(f"format must be csv or parquet, not {format!r}")
         settings = {"year": self.year, "tables": {n: o for n, o in self.options.items() if o}}
+        settings = {**self.settings, **settings}
         write_folder(Path(folder), self._frames, {k: v for k, v in settings.items() if v}, format)
 
     def __repr__(self) -> str:
@@ -143,6 +159,8 @@ class Contents:
     tables: tuple[Table, ...]
     samples: Mapping[str, pd.DataFrame]  # By unit. Numbers are numeric, and `area` is text.
     lists_areas: bool  # It has a table of areas, and not just the codes that other tables name.
+    settings: Mapping[str, Any]
+    folder: Path  # What the paths among the settings are relative to.
 
     def hashes(self) -> dict[str, str]:
         """A digest of each table's content and options, for ``run.json`` and for resuming.
@@ -154,6 +172,10 @@ class Contents:
             for table in self.tables
         }
         hashed |= {f"sample_{unit}": (sample, ()) for unit, sample in self.samples.items()}
+        if noises := {table.name: table.noise for table in self.tables if table.noise}:
+            hashed["noise"] = (pd.DataFrame(), noises)
+        if self.settings:
+            hashed["settings"] = (pd.DataFrame(), dict(self.settings))
         if self.lists_areas:
             hashed["areas"] = (self.tree.frame(), ())
         return {
@@ -183,10 +205,12 @@ def read_study(path: str | PathLike[str]) -> Study:
     path = Path(path)
     grids, notes = find_tables(path)
     folder = path if path.is_dir() else path.parent
-    settings = next((f for f in folder.iterdir() if f.name.lower() == SETTINGS_FILE), None)
-    year, options = read_settings(settings) if settings else (None, None)
-    study = Study.__new__(Study)
-    study._parse(grids, checked_year(year, f"{SETTINGS_FILE}: "), options, SETTINGS_FILE, notes)
+    file = next((f for f in folder.iterdir() if f.name.lower() == SETTINGS_FILE), None)
+    settings = read_settings(file, KEYS) if file else {}
+    year = checked_year(settings.pop("year", None), f"{SETTINGS_FILE}: ")
+    options, study = settings.pop("tables", None), Study.__new__(Study)
+    study.settings = checked_settings(settings, SETTINGS_FILE)
+    study._parse(grids, year, options, SETTINGS_FILE, notes, folder)
     return study
 
 

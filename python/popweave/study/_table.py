@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from popweave._files import Grid, quoted
 from popweave._model import MAX_AGE, Cell, InputError
 from popweave.study._area_codes import AreaCodes
+from popweave.study._attributes import declared_column
 from popweave.study._columns import COLUMNS, TOTAL, attribute_domain, model_column, read_cells
 from popweave.study._limits import MAX_COUNT, MAX_TABLE_COLUMNS
 from popweave.study._overlap import Codes, overlapping_rows, row_keys
@@ -43,6 +44,7 @@ class Table:
     weight: float = 1.0
     given: tuple[str, ...] = ()
     partial: bool = False
+    noise: float = 0.0  # Its counts were perturbed or rounded by up to about so many units.
 
     @cached_property
     def coded(self) -> dict[str, Coded]:
@@ -75,11 +77,12 @@ def parse_table(
     options: Mapping[str, Any],
     areas: AreaCodes,
     samples: Mapping[str, pd.DataFrame],
+    settings: Mapping[str, Any],
 ) -> Table:
     """Check a grid and make it a table. Each distinct text, such as 15-19, is parsed only once."""
     measure = _measure(grid)
     partial = bool(options.get("partial", False))
-    codes, cells, renamed = _read_columns(grid, unit, samples)
+    codes, cells, renamed = _read_columns(grid, unit, samples, settings)
     area_codes: list[str] = []
     if "area" in grid.cells:
         rows, area_codes = areas.read(grid, "area")
@@ -119,7 +122,10 @@ def parse_table(
     )
     weight = float(options.get("weight", 1.0))
     is_count = measure == "count"
-    return Table(name, grid.source, unit, tuple(columns), is_count, frame, weight, given, partial)
+    noise = float(options.get("noise", settings.get("noise", 0))) * is_count
+    return Table(
+        name, grid.source, unit, tuple(columns), is_count, frame, weight, given, partial, noise
+    )
 
 
 def _texts(distinct: Sequence[object], codes: Codes) -> Any:
@@ -140,7 +146,7 @@ def _measure(grid: Grid) -> str:
 
 
 def _read_columns(
-    grid: Grid, unit: str, samples: Mapping[str, pd.DataFrame]
+    grid: Grid, unit: str, samples: Mapping[str, pd.DataFrame], settings: Mapping[str, Any]
 ) -> tuple[dict[str, Codes], dict[str, list[Cell]], dict[str, str]]:
     """Each column's codes, cells and canonical name, by its name in the grid."""
     offered = [samples[name] for name in sorted(samples, key=lambda name: name != unit)]
@@ -155,7 +161,9 @@ def _read_columns(
         if column in REMARKS and not any(column in sample for sample in offered):
             grid.note(f"the column {column} is not used")
             continue
-        if offered and unit in ("households", "persons"):
+        if declared := declared_column(column, unit, settings, offered, grid.source):
+            name, domain = declared
+        elif offered and unit in ("households", "persons"):
             name, domain = column, attribute_domain(column, offered)
             if name in ("value", "weight"):
                 raise InputError(f"{grid.source}: an attribute cannot be named {name}")

@@ -91,6 +91,7 @@ class Run:
             "year": self._study.year,
             "options": self._options.record(),
             "inputs": self.inputs,
+            **({"settings": self._study.settings} if self._study.settings else {}),
             **self._totals,
             **made.run,
             "notes": [*self._study.notes, *made.run["notes"]],

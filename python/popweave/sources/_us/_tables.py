@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from popweave._files import Grid, fold, plain, quoted, tidy
 from popweave._model import InputError
-from popweave.sources._acs_labels import label_cells, label_steps
 from popweave.sources._reader import Imported, InputFile, NewTable
+from popweave.sources._us._labels import label_cells, label_steps
 
 # Each table's name in the study, and its attributes.
 TABLES = {

@@ -8,7 +8,7 @@ import numpy as np
 
 from popweave._files import decode, read_bytes
 from popweave._model import InputError
-from popweave.sources._estat import read_pivot
+from popweave.sources._japan._estat import read_pivot
 from popweave.sources._pivot import Line, Pivot, compact
 from popweave.sources._reader import Imported, InputFile
 

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from popweave._files import MAX_STREAMED_BYTES, Grid, read_regular, tidy
 from popweave._model import InputError
-from popweave.sources._acs_labels import CHILDREN, HOUSEHOLD_TYPES
 from popweave.sources._reader import Imported, InputFile, NewTable
+from popweave.sources._us._labels import CHILDREN, HOUSEHOLD_TYPES
 
 _RACES = {
     1: "white",

@@ -13,7 +13,7 @@ from urllib.error import HTTPError
 from urllib.parse import parse_qsl, quote_plus, urlencode
 
 from popweave._model import InputError
-from popweave.sources._estat_replies import MALFORMED, Reply, extent, failure, parse_reply
+from popweave.sources._japan._replies import MALFORMED, Reply, extent, failure, parse_reply
 
 KEY_VARIABLE, ADDRESS_VARIABLE = "ESTAT_APP_ID", "ESTAT_API_URL"
 _ADDRESS = "https://api.e-stat.go.jp/rest/3.0/app/json/getStatsData"

@@ -12,7 +12,7 @@ import pandas as pd
 
 from popweave._files import Grid, tidy
 from popweave._model import InputError
-from popweave.sources._china_areas import NATION, made_code, province_code
+from popweave.sources._china._areas import NATION, made_code, province_code
 from popweave.sources._crosstab import listed
 from popweave.sources._reader import Imported, InputFile, NewTable, top_text
 

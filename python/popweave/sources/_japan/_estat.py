@@ -5,10 +5,10 @@ import re
 
 from popweave._model import InputError
 from popweave.sources._crosstab import TOPIC_ROW, TOTAL, Meaning, fill_merged, read_crosstab
-from popweave.sources._estat_births import read_vital_births
-from popweave.sources._estat_labels import COUNTED, YEAR, interpret, year_in
-from popweave.sources._estat_summary import summary_pivot
-from popweave.sources._japan_areas import NATION, add_areas, is_area, take_areas
+from popweave.sources._japan._areas import NATION, add_areas, is_area, take_areas
+from popweave.sources._japan._births import read_vital_births
+from popweave.sources._japan._labels import COUNTED, YEAR, interpret, year_in
+from popweave.sources._japan._summary import summary_pivot
 from popweave.sources._pivot import Line, Pivot, find_pivot, is_figure
 from popweave.sources._reader import Imported, InputFile
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from popweave._model import InputError
-from popweave.sources._china_areas import NATION, is_area, named_areas
+from popweave.sources._china._areas import NATION, is_area, named_areas
 from popweave.sources._crosstab import TOTAL, Areas, Meaning, fill_merged, meaning, read_crosstab
 from popweave.sources._dimensions import AGE, GENERATIONS, SEX, SIZE, Dimension, counted
 from popweave.sources._pivot import Line, Pivot, Sheet, find_pivot, joined

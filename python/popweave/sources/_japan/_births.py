@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from popweave._model import InputError
 from popweave.sources._births import age_band
-from popweave.sources._estat_labels import YEAR, bare, year_in
+from popweave.sources._japan._labels import YEAR, bare, year_in
 from popweave.sources._pivot import Line, Pivot, counts
 from popweave.sources._reader import Imported
 

@@ -1,0 +1,1 @@
+"""China's National Bureau of Statistics."""

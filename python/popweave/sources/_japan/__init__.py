@@ -1,0 +1,1 @@
+"""Japan's Statistics Bureau, through e-Stat."""
