@@ -1,17 +1,16 @@
 """A study folder with additions, which are checked together before any file is written."""
 
 import tomllib
-from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import tomli_w
 
 from popweave._files import RUN_FILE, decode, read_bytes, read_table, staged_files, writing
 from popweave._model import UNKNOWN, InputError
 from popweave.sources._reader import Imported, NewTable
+from popweave.sources._settings_text import with_settings
 from popweave.study import (
     AREA_COLUMNS,
     MEASURES,
@@ -33,8 +32,8 @@ class Draft:
             raise InputError(f"{folder} is a population; name a study's folder to import into")
         self.toml_name = next((n for n in files if n.lower() == SETTINGS_FILE), SETTINGS_FILE)
         self.toml, self.settings = _read_settings(folder / self.toml_name)
-        self.year: int | None = self.settings.get("year")
-        self.options: dict[str, dict[str, Any]] = dict(self.settings.get("tables", {}))
+        self.year: int | None = self.settings.pop("year", None)
+        self.options: dict[str, dict[str, Any]] = self.settings.pop("tables", {})
         self.tables: dict[str, pd.DataFrame] = {}
         self.parents: dict[str, str] = {}
         self.names: dict[str, str] = {}
@@ -55,6 +54,22 @@ class Draft:
                 f"another folder, or change the year in {SETTINGS_FILE}"
             )
         self.year = self.year or year
+
+    def add_settings(self, imported: Imported) -> list[str]:
+        """Add the keys that the study lacks, and name them. An entry such as ``attributes.income``
+        is added whole or not at all, so that one of the user's own keeps its meaning."""
+        added = []
+        for key, value in imported.settings.items():
+            own = self.settings.setdefault(key, {}) if isinstance(value, dict) else None
+            into, entries = (own, value) if isinstance(own, dict) else (self.settings, {key: value})
+            for name, entry in entries.items():
+                path = f"{key}.{name}" if into is own else key
+                if name not in into:
+                    into[name] = entry
+                    added.append(path)
+                elif into[name] != entry:
+                    imported.notes.append(f"{SETTINGS_FILE} keeps its own {path}.")
+        return added
 
     def add_areas(self, imported: Imported, source: str) -> None:
         if imported.areas is None:
@@ -178,7 +193,7 @@ class Draft:
                 own = own.drop(columns=["parent", "name"], errors="ignore").drop_duplicates("area")
                 areas = areas.merge(own, on="area", how="left")
             self._put("areas", areas, {})
-        Study(self.tables, year=self.year, options=self.options)
+        Study(self.tables, year=self.year, options=self.options, settings=self.settings)
         # Areas first, so that the study can be read at every moment.
         files = {
             f"{name}.csv": self.tables[name].to_csv(index=False, lineterminator="\n")
@@ -191,20 +206,8 @@ class Draft:
                 (staging / name).write_bytes(text.encode())
 
     def _toml(self) -> str:
-        """The settings, by adding to the user's text where that will do, which keeps comments."""
-        wanted = {key: value for key, value in self.settings.items() if key != "tables"}
-        wanted |= {"year": self.year} if self.year else {}
-        wanted |= {"tables": self.options} if self.options else {}
-        added = {n: o for n, o in self.options.items() if n not in self.settings.get("tables", {})}
-        text = self.toml
-        if self.year and "year" not in self.settings:
-            text = f"year = {self.year}\n{text}"
-        if added:
-            text += "\n" * bool(text) + tomli_w.dumps({"tables": added})
-        with suppress(tomllib.TOMLDecodeError):
-            if tomllib.loads(text) == wanted:
-                return text
-        return tomli_w.dumps(wanted)
+        wanted = ({"year": self.year} if self.year else {}) | self.settings
+        return with_settings(self.toml, wanted | ({"tables": self.options} if self.options else {}))
 
 
 def _read_settings(path: Path) -> tuple[str, dict[str, Any]]:

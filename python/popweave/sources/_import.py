@@ -76,6 +76,7 @@ def import_files(
         draft.add_areas(imported, name)
         read.append((name, imported))
     add_cohorts(read, draft.year)
+    keys = [key for _, imported in read for key in draft.add_settings(imported)]
     names = [[_add(draft, table, *file) for table in file[1].tables] for file in read]
     draft.drop_unused_areas({code for _, imported in read for code in imported.optional_areas})
     draft.write()
@@ -89,6 +90,8 @@ def import_files(
     if "areas" in draft.changed:
         lowest = len(draft.parents.keys() - set(draft.parents.values()))
         log.append(("", "wrote", f"areas.csv: {len(draft.parents):,} areas, {lowest:,} lowest"))
+    if keys:
+        log.append(("", "wrote", f"{draft.toml_name}: {', '.join(keys)}"))
     return pd.DataFrame(log, columns=["file", "action", "detail"])
 
 

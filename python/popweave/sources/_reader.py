@@ -76,6 +76,8 @@ class Imported:
     nation: str | None = None  # The code of the whole country.
     left_out: list[str] = field(default_factory=list)  # What and why, a sentence each.
     notes: list[str] = field(default_factory=list)
+    # Keys for study.toml, such as {"priors": {"like": "japan"}}. What the study has already stays.
+    settings: dict[str, Any] = field(default_factory=dict)
     # Where codes imply the hierarchy: the areas that may lie above one, nearest first. Each area
     # of the study then hangs from the nearest that the study has.
     lineage: Callable[[str], Sequence[str]] | None = None
