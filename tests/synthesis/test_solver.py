@@ -31,10 +31,7 @@ def test_raking_equals_the_slow_solvers_and_rounding_keeps_it_on_average(seed):
     assert sums_of(rows, [1] * 3).rake(start[None])[0] == pytest.approx(raked, abs=0.1)
     whole = sums_of(rows, [1] * 3, 500).solve(np.tile(start, (500, 1)))
     assert (whole @ np.transpose(matrix) == [wanted for _, wanted in rows]).all()
-    # Few whole numbers near the raked ones meet a sum with coefficients, so the mean may lean.
-    assert whole.mean(axis=0) == pytest.approx(raked, abs=0.5)
-    plain = sums_of(rows[1:], [1] * 2, 500).solve(np.tile(start, (500, 1)))
-    assert plain.mean(axis=0) == pytest.approx(slow_solver.rake(start, rows[1:]), abs=0.08)
+    assert whole.mean(axis=0) == pytest.approx(raked, abs=0.1)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -41,9 +41,9 @@ struct Problem {
 // the counts hold to within `near`.
 bool rake(Problem& problem, bool scales, double near);
 
-// Takes values that have been rounded to their floors or ceilings, and changes them by steps of
+// Takes `aims` that have been rounded to their floors or ceilings, and changes them by steps of
 // one until the rows hold again. It searches for longer if raking showed that they `can_hold`.
-void restore_sums(Problem& problem, std::span<double> whole, bool can_hold, int patience,
-                  Random random);
+void restore_sums(const Problem& problem, std::span<const double> aims, std::span<double> whole,
+                  bool can_hold, int patience, Random random);
 
 }  // namespace popweave::fit

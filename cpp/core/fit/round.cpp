@@ -18,8 +18,13 @@ constexpr double kLevel = 1e-9;  // A smaller change of the cost is none.
 
 class Search {
  public:
-  Search(const Problem& problem, std::span<double> whole, Random random)
-      : problem_(problem), whole_(whole), random_(random), column_start_(whole.size() + 1) {
+  Search(const Problem& problem, std::span<const double> aims, std::span<double> whole,
+         Random random)
+      : problem_(problem),
+        aims_(aims),
+        whole_(whole),
+        random_(random),
+        column_start_(whole.size() + 1) {
     // What raking left this far off is a conflict, which steps of one would take for ever to try.
     constexpr double kReach = 2000;
     for (const Row& row : problem.rows) {
@@ -155,7 +160,7 @@ class Search {
   // How readily a step is taken. A raked 2.3 goes from 2 to 3 with 0.3 and back with 0.7, so steps
   // up and down are equally common and it stays 2.3 on average. Other steps are rarer.
   [[nodiscard]] double readiness(Step step) const {
-    const double raked = problem_.values[step.variable];
+    const double raked = std::max(aims_[step.variable], 1e-12);  // So that boldness can reach it.
     const double now = whole_[step.variable];
     if (now + step.by < 0) return 0;
     const double toward = step.by * (raked - now);
@@ -221,6 +226,7 @@ class Search {
   }
 
   const Problem& problem_;
+  std::span<const double> aims_;
   std::span<double> whole_;
   Random random_;
   std::vector<State> states_;  // By row.
@@ -232,9 +238,9 @@ class Search {
 
 }  // namespace
 
-void restore_sums(Problem& problem, std::span<double> whole, bool can_hold, int patience,
-                  Random random) {
-  Search search(problem, whole, random);
+void restore_sums(const Problem& problem, std::span<const double> aims, std::span<double> whole,
+                  bool can_hold, int patience, Random random) {
+  Search search(problem, aims, whole, random);
   // Every row gets a quick try before any gets a long one, since mending one often mends another.
   for (const int tries : {2, 6, 16, 32}) {
     search.aim_shares();

@@ -22,9 +22,9 @@ void check(const Sums& sums, std::span<const double> values, const Options& opti
       sums.priority.size() == rows && sums.coefficient.size() == sums.variable.size() &&
       sums.row_start.front() == 0 && sums.row_start.back() == std::ssize(sums.variable) &&
       std::ranges::is_sorted(sums.row_start) && std::ranges::all_of(sums.variable, known) &&
-      std::ranges::count(sums.coefficient, 0) == 0 &&
-      (!options.whole || (!options.areas.empty() && values.size() % options.areas.size() == 0)) &&
-      std::ranges::all_of(values, in_range) && std::ranges::all_of(sums.priority, in_range);
+      std::ranges::count(sums.coefficient, 0) == 0 && !options.areas.empty() &&
+      values.size() % options.areas.size() == 0 && std::ranges::all_of(values, in_range) &&
+      std::ranges::all_of(sums.priority, in_range);
   for (std::size_t row = 0; holds && row < rows; ++row) holds = sums.low[row] <= sums.high[row];
   if (!holds) throw std::invalid_argument("the sums have the wrong shape or are out of range");
 }
@@ -123,27 +123,50 @@ std::vector<double> rounded(std::span<const double> values, const Piece& piece, 
   return whole;
 }
 
+// `owed` is by an area's variable: what rounding has withheld from it in the areas before.
+void solve_piece(const Sums& sums, std::span<double> values, const Options& options,
+                 const Piece& piece, std::span<const std::int32_t> local, std::span<double> owed) {
+  Problem problem = extract(sums, values, piece, local);
+  const bool can_hold = rake(problem, options.scales, options.near);
+  std::vector<double> result = problem.values;
+  if (options.whole) {
+    const std::size_t width = owed.size();
+    const std::size_t first = piece.variables[0];
+    const bool carries = options.carries && first / width == piece.variables.back() / width;
+    std::vector<double> aims = problem.values;
+    for (std::size_t at = 0; carries && at < aims.size(); ++at) {
+      // What this area's tables all but rule out stays owed.
+      aims[at] += std::clamp(owed[piece.variables[at] % width], -aims[at], 10 * aims[at]);
+    }
+    const auto seed =
+        substream(substream(options.seed, options.areas[first / width]), first % width);
+    result = rounded(aims, piece, width, options);
+    restore_sums(problem, aims, result, can_hold, options.patience, Random(seed));
+    for (std::size_t at = 0; carries && can_hold && at < aims.size(); ++at) {
+      double& own = owed[piece.variables[at] % width];
+      own = std::clamp(own + problem.values[at] - result[at], -2.0, 2.0);
+    }
+  }
+  for (std::size_t at = 0; at < result.size(); ++at) values[piece.variables[at]] = result[at];
+}
+
 }  // namespace
 
 void solve(const Sums& sums, std::span<double> values, const Options& options) {
   check(sums, values, options);
   std::vector<std::int32_t> local(values.size(), -1);
   const std::vector<Piece> pieces = split(sums, values, local);
-  parallel_for(pieces.size(), options.threads, [&](std::size_t number) {
-    const Piece& piece = pieces[number];
-    Problem problem = extract(sums, values, piece, local);
-    const bool can_hold = rake(problem, options.scales, options.near);
-    std::vector<double> result = problem.values;
-    if (options.whole) {
-      const std::size_t width = values.size() / options.areas.size();
-      const std::size_t first = piece.variables[0];
-      const auto seed =
-          substream(substream(options.seed, options.areas[first / width]), first % width);
-      result = rounded(problem.values, piece, width, options);
-      restore_sums(problem, result, can_hold, options.patience, Random(seed));
-    }
-    for (std::size_t at = 0; at < result.size(); ++at) values[piece.variables[at]] = result[at];
-  });
+  // Remainders are carried within a run of areas, and the runs are solved side by side.
+  constexpr std::size_t kAreasInARun = 64;
+  const std::size_t width = values.size() / options.areas.size();
+  const auto run_of = [&](const Piece& piece) { return piece.variables[0] / width / kAreasInARun; };
+  parallel_for(pieces.empty() ? 0 : run_of(pieces.back()) + 1, options.threads,
+               [&](std::size_t run) {
+                 std::vector<double> owed(width);
+                 for (const Piece& piece : std::ranges::equal_range(pieces, run, {}, run_of)) {
+                   solve_piece(sums, values, options, piece, local, owed);
+                 }
+               });
 }
 
 }  // namespace popweave::fit

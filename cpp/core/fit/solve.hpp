@@ -28,7 +28,7 @@ struct Sums {
 struct Options {
   bool whole = true;  // False stops after raking.
   // The variables are laid area after area, equally many to each. An area is rounded by its number
-  // here and the seed, and not by which other areas are solved in the same call.
+  // here and the seed.
   std::span<const std::int64_t> areas;
   std::uint64_t seed = 0;
   int threads = 1;
@@ -36,7 +36,10 @@ struct Options {
   // households larger. With `scales`, it first makes more households, as far as no row forbids.
   bool scales = false;
   int patience = 5000;  // Failed tries, of some 20 microseconds, before a sum is given up.
-  double near = 0.02;   // Raking ends when no row is off by more; rounding moves a row further.
+  // Restoring the sums can favour a variable by a fraction of a unit. With `carries`, the next area
+  // makes up for that. Without, an area's result does not depend on which others are in the call.
+  bool carries = false;
+  double near = 0.02;  // Raking ends when no row is off by more; rounding moves a row further.
 };
 
 // Rakes the values until the sums hold, then rounds them without bias so that they still hold.

@@ -159,8 +159,9 @@ std::vector<double> reweigh(const Design& design, const Block& block, const Rows
     targets.push_back(target);
   }
   const std::vector<std::int32_t> counted(targets.size(), -1);
+  const std::array<std::int64_t, 1> one_area{};
   fit::solve({row_start, terms.variable, terms.coefficient, targets, targets, counted, targets},
-             weights, {.whole = false, .areas = {}, .scales = true, .near = 1});
+             weights, {.whole = false, .areas = one_area, .scales = true, .near = 1});
   return weights;
 }
 

@@ -78,11 +78,13 @@ class Sums:
     """Bounds on sums of variables by [area, variable]. Add them in rising priority.
 
     Everywhere, ``rows`` gives each area's row of the bounds, or -1. Areas of one row are summed.
-    cpp/core/fit/solve.hpp explains ``scales`` and ``patience``.
+    cpp/core/fit/solve.hpp explains the options.
     """
 
-    def __init__(self, variables: int, *, scales: bool = False, patience: int = 5_000) -> None:
-        self._variables, self._options = variables, (scales, patience)
+    def __init__(
+        self, variables: int, *, scales: bool = False, patience: int = 5_000, carries: bool = True
+    ) -> None:
+        self._variables, self._options = variables, (scales, patience, carries)
         self._pieces: list[tuple[Ints, Ints, Ints, Floats, Floats, Ints, Floats]] = []
         self._groups = 0
 

@@ -18,5 +18,6 @@ def solve(
     threads: int,
     scales: bool,
     patience: int,
+    carries: bool,
     /,
 ) -> NDArray[np.float64]: ...

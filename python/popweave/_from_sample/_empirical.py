@@ -48,7 +48,7 @@ class EmpiricalCopula:
 
     def fit(self, leaves: Ints, totals: Ints, seed: int) -> Ints:
         """Units by [area, kind]. Where not all can be met, light tables and high areas give way."""
-        tree, sums, everything = self.donors.tree, Sums(self.kinds), 1.0
+        tree, sums, everything = self.donors.tree, Sums(self.kinds, carries=False), 1.0
         for margin, bounds in self._bounds:
             priority = margin.table.weight * (2 if margin.is_local else 1)
             sums.meet(margin.rows(tree, leaves), bounds, priority)
