@@ -1,0 +1,13 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from popweave._model import Floats, Ints
+
+def scatter(
+    corners: Floats, ring_start: Ints, polygon_start: Ints, chosen: Ints, keys: Ints, /
+) -> NDArray[np.float64]: ...
+def locate(
+    corners: Floats, ring_start: Ints, polygon_start: Ints, points: Floats, /
+) -> NDArray[np.int64]: ...
+def shuffled(ranks: Ints, counts: Ints, keys: Ints, /) -> NDArray[np.int64]: ...
+def split(points: Floats, sizes: Ints, run_start: Ints, /) -> NDArray[np.int64]: ...
