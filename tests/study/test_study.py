@@ -100,7 +100,7 @@ def test_members_columns_take_any_band(read):
         ("households", "size,count\n0,1", "not within the whole numbers 1 to 10,000"),
         ("households", "size,count\n10001+,1", "not within the whole numbers 1 to 10,000"),
         ("persons", "age,count\n1,1\n2,-1", "row 3: count '-1' is negative"),
-        ("persons", "age,count\n1,1.5", "row 2: count '1.5' is not a whole number"),
+        ("persons", "age,count\n1,1.500", "row 2: count '1.500' is not a whole number"),
         ("persons", "age,count\n1,99999999999", "above the limit"),
         ("persons", "age,share\n1,0", "every share is zero"),
         (

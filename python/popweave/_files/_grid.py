@@ -76,17 +76,29 @@ class Grid:
                 yield from self.distinct(column)[1]
 
     def numbers(
-        self, column: Hashable, *, whole: bool = False, special: Mapping[str, float] | None = None
+        self,
+        column: Hashable,
+        *,
+        whole: bool = False,
+        estimates: bool = False,
+        special: Mapping[str, float] | None = None,
     ) -> NDArray[np.float64]:
         """A column as numbers; the options are those of ``parse_numbers``."""
         if self.cells[column].dtype.kind in "iuf":
             values = self.cells[column].to_numpy(dtype=np.float64, na_value=np.nan)
-            if np.isfinite(values).all() and not (whole and (values != np.floor(values)).any()):
+            if np.isfinite(values).all() and not (
+                whole and not estimates and (values != np.floor(values)).any()
+            ):
                 return values
         codes, texts = self.distinct(column)
         try:
             read = parse_numbers(
-                texts, whole=whole, delimiter=self.delimiter, special=special, beside=self.figures()
+                texts,
+                whole=whole,
+                estimates=estimates,
+                delimiter=self.delimiter,
+                special=special,
+                beside=self.figures(),
             )
         except NumberError as error:
             raise self.error(int((codes == error.position).argmax()), column, str(error)) from None

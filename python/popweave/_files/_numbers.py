@@ -41,6 +41,7 @@ def parse_numbers(
     texts: Sequence[str],
     *,
     whole: bool = False,
+    estimates: bool = False,
     delimiter: str = ",",
     special: Mapping[str, float] | None = None,
     beside: Iterable[str] = (),
@@ -49,6 +50,8 @@ def parse_numbers(
 
     Args:
         whole: the numbers are counts, so a fraction is refused.
+        estimates: such counts may have fractions after all, if one of them cannot be a thousand:
+            ``1.234`` is refused beside ``57``, and is a fraction beside ``80.4``.
         delimiter: the file's, which is evidence where ``1,234`` could be read both ways.
         special: the values of texts that are not numbers, as in ``{"-": 0, "": math.nan}``.
         beside: the file's other cells, which are looked at only if nothing else tells the mark.
@@ -64,13 +67,15 @@ def parse_numbers(
         else:
             marked[position] = plain(typed)
     decimal = _decimal_mark(marked, beside, whole=whole, delimiter=delimiter, has_bare=has_bare)
+    has_fractions = estimates and any(len(_marks(text)) == 1 for text in marked.values())
     for position, text in marked.items():
         value = float(text.translate(_WITHOUT_MARKS[decimal]))
         values[position] = value / 100 if text.endswith("%") else value
         if whole and text.endswith("%"):
             raise NumberError(position, "is a percentage, not a count")
-        if whole and not value.is_integer():
-            raise NumberError(position, "is not a whole number")
+        if whole and not value.is_integer() and not has_fractions:
+            hint = "; if it is a fraction, add a 0 to it, or else remove the thousands separator"
+            raise NumberError(position, "is not a whole number" + hint * estimates)
         if whole and (short := _SHORTENED.fullmatch(text)) and len(short[1] or "") < int(short[2]):
             raise NumberError(position, "has lost its last digits to a spreadsheet's notation")
     if np.isinf(values).any():

@@ -5,11 +5,12 @@ from popweave.study._boxes import Boxes, boxes_holding, combinations, distinct
 from popweave.study._columns import COLUMNS, MEMBERS
 from popweave.study._folder import kind_of
 from popweave.study._limits import MAX_HOUSEHOLD_SIZE
+from popweave.study._measures import MEASURES
 from popweave.study._options import SETTINGS_FILE
 from popweave.study._overlap import meetings
 from popweave.study._recount import recount
 from popweave.study._study import Contents, Study, contents, read_study
-from popweave.study._table import MEASURES, REMARKS, Coded, Table
+from popweave.study._table import REMARKS, Coded, Table
 from popweave.study._tabulate import count_table, parse_layout, tabulate
 from popweave.study._tally import Tallier, value_text
 

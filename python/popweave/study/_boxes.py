@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from popweave._model import UNKNOWN, Ints, apportion, parse_cell, round_evenly
+from popweave.study._measures import IMPORTANCE
 from popweave.study._overlap import meetings
 from popweave.study._table import Coded, Table
 
@@ -23,6 +24,7 @@ class Boxes:
     values: NDArray[np.float64]  # [area, box]
     listed: NDArray[np.bool_]  # [area, box]
     spread: NDArray[np.float64]  # By area: what the unknown cells held.
+    importance: NDArray[np.float64]  # [area, box]; 1 where none was given. Read-only.
 
     @classmethod
     def of(cls, table: Table, *, rounded: bool) -> "Boxes":
@@ -34,9 +36,14 @@ class Boxes:
         values = np.zeros((len(areas), len(first)))
         listed = np.zeros(values.shape, dtype=np.bool_)
         values[area, box], listed[area, box] = table.frame["value"].to_numpy(), True
-        boxes = cls(np.array(areas, dtype=object), columns, values, listed, np.zeros(len(areas)))
+        importance = np.broadcast_to(1.0, values.shape)
+        if table.has_importance:
+            importance = importance.copy()
+            importance[area, box] = table.frame[IMPORTANCE].to_numpy()
+        spread = np.zeros(len(areas))
+        boxes = cls(np.array(areas, dtype=object), columns, values, listed, spread, importance)
         if any(UNKNOWN in texts for _, texts in columns.values()):
-            boxes._spread_unknown(rounded=rounded and table.is_count)
+            boxes._spread_unknown(rounded=rounded and table.is_count and not (values % 1 > 0).any())
         return boxes
 
     @cached_property

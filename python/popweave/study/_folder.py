@@ -26,8 +26,9 @@ from popweave._files import (
 from popweave._model import InputError
 from popweave.study._area_codes import AREA_COLUMNS
 from popweave.study._columns import COLUMNS
+from popweave.study._measures import MEASURES, SUM
 from popweave.study._options import SETTINGS_FILE
-from popweave.study._table import MEASURES, UNITS
+from popweave.study._table import UNITS
 
 SAMPLES = ("sample_households", "sample_persons")
 KINDS = (*UNITS, "areas", *SAMPLES)
@@ -113,7 +114,7 @@ def _is_misspelt(name: str) -> bool:
 
 def _expected(kind: str | None) -> tuple[str, ...]:
     if kind in COLUMNS:
-        return ("area", *COLUMNS[kind], *MEASURES)
+        return ("area", *COLUMNS[kind], *MEASURES, SUM)
     return AREA_COLUMNS if kind == "areas" else ("area", "weight")
 
 
@@ -135,6 +136,10 @@ def _write_csv(frame: pd.DataFrame, file: Path) -> None:
     """Arrow writes many times as fast as pandas, but quotes either all text or none."""
     import pyarrow.csv
 
+    if "count" in frame and frame["count"].dtype.kind == "f":
+        # A count of 1.234 is written as 1.2340, so that no reader takes it for 1,234.
+        texts = frame["count"].astype(str).str.replace(r"(\.\d{3})$", r"\g<1>0", regex=True)
+        frame = frame.assign(count=texts)
     rows = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
     options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
     try:

@@ -137,6 +137,7 @@ class Study:
         about = {}
         for table in self._contents.tables:
             total = f"{table.frame['value'].sum():,.0f} counted" if table.is_count else "shares"
+            total = f"sums of {table.summed}" if table.summed else total
             by = ["area"] * (table.frame["area"].iloc[0] != "") + list(table.columns)
             about[table.name] = (
                 f"{total}{' by ' * bool(by)}{', '.join(by)}"
@@ -174,6 +175,8 @@ class Contents:
         hashed |= {f"sample_{unit}": (sample, ()) for unit, sample in self.samples.items()}
         if noises := {table.name: table.noise for table in self.tables if table.noise}:
             hashed["noise"] = (pd.DataFrame(), noises)
+        if summed := {table.name: table.summed for table in self.tables if table.summed}:
+            hashed["sums"] = (pd.DataFrame(), summed)
         if self.settings:
             hashed["settings"] = (pd.DataFrame(), dict(self.settings))
         if self.lists_areas:

@@ -1,7 +1,7 @@
 """One table of a study, parsed and checked on its own."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,14 +15,21 @@ from popweave._model import MAX_AGE, Cell, InputError
 from popweave.study._area_codes import AreaCodes
 from popweave.study._attributes import declared_column
 from popweave.study._columns import COLUMNS, TOTAL, attribute_domain, model_column, read_cells
-from popweave.study._limits import MAX_COUNT, MAX_TABLE_COLUMNS
+from popweave.study._limits import MAX_TABLE_COLUMNS
+from popweave.study._measures import (
+    IMPORTANCE,
+    SUM,
+    measure_of,
+    read_importance,
+    read_values,
+    summed_column,
+)
 from popweave.study._overlap import Codes, overlapping_rows, row_keys
 from popweave.study._totals import check_totals, total_rows
 
 Coded = tuple[NDArray[np.intp], list[str]]
 
 UNITS = tuple(COLUMNS)
-MEASURES = ("count", "share")
 REMARKS = ("name", "area_name", "note", "notes", "comment", "comments", "remarks", "source")
 
 
@@ -31,8 +38,9 @@ class Table:
     """A table in canonical form.
 
     ``frame`` has ``area`` (text; empty for the whole study), each of ``columns`` (text that
-    ``parse_cell`` reads) and ``value`` (float). Its rows are in a canonical order, and no two
-    repeat an area and a cell.
+    ``parse_cell`` reads) and ``value`` (float, and a count may have a fraction). It has
+    ``importance`` too if that was given. Its rows are in a canonical order, and no two repeat an
+    area and a cell.
     """
 
     name: str
@@ -45,6 +53,12 @@ class Table:
     given: tuple[str, ...] = ()
     partial: bool = False
     noise: float = 0.0  # Its counts were perturbed or rounded by up to about so many units.
+    summed: str = ""  # If the values are sums, the sample's column that they sum, such as income.
+
+    @property
+    def has_importance(self) -> bool:
+        """Whether its cells have one. A sample may also have an attribute of that name."""
+        return IMPORTANCE in self.frame and IMPORTANCE not in self.columns
 
     @cached_property
     def coded(self) -> dict[str, Coded]:
@@ -64,9 +78,14 @@ class Table:
             if texts.str.fullmatch(r"-?[0-9]+").all():
                 frame[name] = texts.astype(np.int64).to_numpy()[codes]
         values = self.frame["value"]
-        frame["count" if self.is_count else "share"] = (
-            values.astype(np.int64) if self.is_count else values
-        )
+        if self.summed:
+            frame[self.summed], frame[SUM] = "all", values
+        elif self.is_count:
+            frame["count"] = values.astype(np.int64) if (values % 1 == 0).all() else values
+        else:
+            frame["share"] = values
+        if self.has_importance:
+            frame[IMPORTANCE] = self.frame[IMPORTANCE]
         return frame.drop(columns="area") if frame["area"].iloc[0] == "" else frame
 
 
@@ -80,17 +99,20 @@ def parse_table(
     settings: Mapping[str, Any],
 ) -> Table:
     """Check a grid and make it a table. Each distinct text, such as 15-19, is parsed only once."""
-    measure = _measure(grid)
+    attributes = {*settings.get("attributes", ())}.union(*samples.values())
+    measure = measure_of(grid, attributes)
+    summed = summed_column(grid, list(samples.values())) if measure == SUM else ""
+    has_importance = IMPORTANCE in grid.cells and IMPORTANCE not in attributes
+    others = {"area", measure, summed, *[IMPORTANCE] * has_importance}
     partial = bool(options.get("partial", False))
-    codes, cells, renamed = _read_columns(grid, unit, samples, settings)
+    codes, cells, renamed = _read_columns(grid, others, unit, samples, settings)
     area_codes: list[str] = []
     if "area" in grid.cells:
         rows, area_codes = areas.read(grid, "area")
         if area_codes:
             codes = {"area": rows} | codes
     is_total = total_rows(grid, codes)
-    values = grid.numbers(measure, whole=measure == "count", special={"": math.nan})
-    _check_values(grid, measure, values, is_total)
+    values = read_values(grid, measure, is_total)
     totals = (grid, codes, values, is_total)
 
     if is_total.any():
@@ -120,11 +142,23 @@ def parse_table(
         | {new: _texts(cells[old], codes[old][first]) for new, old in columns.items()}
         | {"value": np.add.reduceat(values[order], starts) + 0.0}
     )
+    if has_importance:
+        frame[IMPORTANCE] = np.maximum.reduceat(read_importance(grid)[order], starts)
     weight = float(options.get("weight", 1.0))
     is_count = measure == "count"
     noise = float(options.get("noise", settings.get("noise", 0))) * is_count
     return Table(
-        name, grid.source, unit, tuple(columns), is_count, frame, weight, given, partial, noise
+        name,
+        grid.source,
+        unit,
+        tuple(columns),
+        is_count,
+        frame,
+        weight,
+        given,
+        partial,
+        noise,
+        summed,
     )
 
 
@@ -132,25 +166,16 @@ def _texts(distinct: Sequence[object], codes: Codes) -> Any:
     return pd.Series(list(map(str, distinct)), dtype=str).array.take(codes)
 
 
-def _measure(grid: Grid) -> str:
-    measures = [measure for measure in MEASURES if measure in grid.cells]
-    if len(measures) == 2:
-        raise InputError(f"{grid.source} has both count and share; keep one")
-    if not measures:
-        raise InputError(
-            f"{grid.source} has no column count or share, only "
-            f"{', '.join(map(quoted, grid.cells.columns[:8]))}. A table has one row for each "
-            "cell, with its number in one of those two columns"
-        )
-    return measures[0]
-
-
 def _read_columns(
-    grid: Grid, unit: str, samples: Mapping[str, pd.DataFrame], settings: Mapping[str, Any]
+    grid: Grid,
+    others: Collection[str],
+    unit: str,
+    samples: Mapping[str, pd.DataFrame],
+    settings: Mapping[str, Any],
 ) -> tuple[dict[str, Codes], dict[str, list[Cell]], dict[str, str]]:
-    """Each column's codes, cells and canonical name, by its name in the grid."""
+    """The codes, cells and canonical name of each column but the ``others``, by its typed name."""
     offered = [samples[name] for name in sorted(samples, key=lambda name: name != unit)]
-    typed = [str(column) for column in grid.cells if column not in ("area", *MEASURES)]
+    typed = [str(column) for column in grid.cells if column not in others]
     if len(typed) > MAX_TABLE_COLUMNS:
         raise InputError(
             f"{grid.source} has {len(typed):,} attributes; the limit is {MAX_TABLE_COLUMNS}"
@@ -177,17 +202,6 @@ def _read_columns(
         else:
             codes[column], cells[column], renamed[column] = rows, distinct, name
     return codes, cells, renamed
-
-
-def _check_values(
-    grid: Grid, measure: str, values: NDArray[np.float64], is_total: NDArray[np.bool_]
-) -> None:
-    grid.refuse(np.isnan(values) & ~is_total, measure, "is empty; write 0, or delete the row")
-    grid.refuse(values < 0, measure, "is negative")
-    limit = MAX_COUNT if measure == "count" else 1e100
-    grid.refuse(values > limit, measure, f"is above the limit of {limit:,}")
-    if measure == "share" and not values[~is_total].any():
-        raise InputError(f"{grid.source}: every share is zero")
 
 
 def _require_disjoint(
@@ -259,9 +273,9 @@ def _given(
 ) -> tuple[str, ...]:
     if not given:
         return ()
-    if measure == "count":
+    if measure != "share":
         raise InputError(
-            f"{grid.source}: the option given is for shares, and this table has counts"
+            f"{grid.source}: the option given is for shares, and this table has {measure}s"
         )
     typed = {name: column for column, name in renamed.items()} | {c: c for c in renamed}
     for name in given:
