@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popweave._from_tables._records import EITHER, FEMALE, LINKS, MALE, MAX_SLOTS
-from popweave._model import FAMILY_HOUSEHOLDS, FAMILY_TYPES, ROLES, Floats, Ints, parse_cell
+from popweave._from_tables._records import EITHER, FEMALE, LINKS, MALE
+from popweave._from_tables._sizes import largest_size, size_steps
+from popweave._model import FAMILY_HOUSEHOLDS, FAMILY_TYPES, ROLES, Floats, Ints
 from popweave.study import Table
 
 # How the members of `other` and `collective` households stand to the first of them, the anchor.
@@ -70,18 +71,17 @@ class Kinds:
 def household_kinds(tables: Sequence[Table], types: Sequence[str]) -> Kinds:
     """Every kind of the family types ``types``, as finely as the tables may need."""
     by_generations = any("generations" in table.columns for table in tables)
-    largest = max([7, *_size_steps(tables, set(FAMILY_TYPES) - {"collective"})])
-    largest = min(largest + 5, MAX_SLOTS)
+    largest = largest_size(tables, "collective" in types)
     kinds: list[Kind] = []
     for name in types:
         if name == "collective":
-            kinds += _collectives(_size_steps(tables, {name}))
+            kinds += _collectives(size_steps(tables, {name}))
         elif name == "other":
             kinds += _others(largest, by_generations)
         else:
             kinds += _families(name, largest, by_generations)
 
-    steps = np.array([1, *_size_steps([t for t in tables if t.unit == "persons"], set(types))])
+    steps = np.array([1, *size_steps([t for t in tables if t.unit == "persons"], set(types))])
     positions: dict[Position, int] = {}
     slots, filled = [], []
     for index, kind in enumerate(kinds):
@@ -104,22 +104,6 @@ def household_kinds(tables: Sequence[Table], types: Sequence[str]) -> Kinds:
     links = np.array([*map(_links, kinds), (0, 0, 0, 0)])
     open_kind = len(kinds) - 1 if is_open else None
     return Kinds(kinds, open_kind, list(positions), np.array(slots), members, links, by_generations)
-
-
-def _size_steps(tables: Sequence[Table], types: set[str]) -> list[int]:
-    """The sizes at which a cell about any of the family types starts, or has just ended."""
-    steps: set[float] = set()
-    for table in tables:
-        if "size" not in table.columns:
-            continue
-        sizes, texts = table.coded["size"]
-        if "family_type" in table.columns:
-            codes, names = table.coded["family_type"]
-            is_named = [bool(types & set(parse_cell(name).labels or types)) for name in names]
-            sizes = sizes[np.array(is_named)[codes]]
-        for text in (texts[code] for code in np.unique(sizes)):
-            steps.update(step for low, high in parse_cell(text).bands for step in (low, high + 1))
-    return sorted(int(step) for step in steps if 1 < step < math.inf)
 
 
 def _families(name: str, largest: int, by_generations: bool) -> Iterator[Kind]:
