@@ -244,11 +244,11 @@ void restore_sums(const Problem& problem, std::span<const double> aims, std::spa
   // Every row gets a quick try before any gets a long one, since mending one often mends another.
   for (const int tries : {2, 6, 16, 32}) {
     search.aim_shares();
-    search.descend(tries);
+    search.descend(tries <= patience ? tries : 0);
   }
   search.break_out(can_hold, can_hold ? patience : std::min(patience, 100));
   search.aim_shares();
-  search.descend(32);
+  search.descend(std::min(patience, 32));
 }
 
 }  // namespace popweave::fit

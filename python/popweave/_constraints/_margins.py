@@ -8,7 +8,7 @@ import numpy as np
 
 from popweave._constraints._cells import Cells, add_columns
 from popweave._constraints._locate import Values, locate
-from popweave._model import AreaTree, Flags, Floats, InputError, Ints
+from popweave._model import AreaTree, Flags, Floats, InputError, Ints, round_evenly
 from popweave.study import COLUMNS, Boxes, Coded, Table, combinations
 
 # From each point's box and the number of boxes, to the groups of the boxes and of the points.
@@ -32,10 +32,13 @@ class Margin:
     is_count: bool
     is_local: bool  # Each node is one lowest area.
     published: Floats = field(init=False)
+    stated: Floats = field(init=False)  # As published, or as the user chose to have it changed.
     rivals: tuple[str, ...] = ()  # What it was made to agree with.
 
     def __post_init__(self) -> None:
-        self.published = self.values
+        self.published = self.stated = self.values
+        if self.is_count and (self.values % 1 > 0).any():
+            self.values = round_evenly(np.nan_to_num(self.values)) + 0 * self.values
 
     @property
     def unit(self) -> str:

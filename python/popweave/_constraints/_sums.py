@@ -8,7 +8,7 @@ from popweave._constraints._cells import Cells, common_cells, paired_cells
 from popweave._constraints._locate import ranges
 from popweave._constraints._margins import Margin
 from popweave._core import fit as core
-from popweave._model import Flags, Floats, Ints
+from popweave._model import Flags, Floats, Ints, round_evenly
 
 _SHARE_PRIORITY = 1e-3  # Shares give way to any count.
 
@@ -152,7 +152,7 @@ class Sums:
 
     def _solve(self, start: Floats, whole: bool, areas: Ints, seed: int, threads: int) -> Floats:
         if not self._pieces:
-            return np.round(start) if whole else start
+            return round_evenly(start) if whole else start
         length, variable, coefficient, low, high, group, priority = (
             np.concatenate(column) for column in zip(*self._pieces, strict=True)
         )

@@ -1,5 +1,7 @@
 """The frame: how many households of each kind every lowest area has."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from popweave._constraints import (
@@ -16,39 +18,54 @@ from popweave._constraints import (
 from popweave._from_tables._kinds import LONE_FATHERS, Kinds, prior_households
 from popweave._from_tables._points import Points
 from popweave._from_tables._records import EITHER, FEMALE, LINKS, MALE
+from popweave._from_tables._surplus import Surplus, enter_surplus
 from popweave._model import AGES, Floats, Ints
 from popweave.study import MAX_HOUSEHOLD_SIZE
 
 # Where counts of different units conflict, one household outweighs its persons and links.
 _PRIORITY = {"households": 200.0, "persons": 4.0} | dict.fromkeys(LINKS, 1.0)
+# Noisy counts give way to exact ones, and a unit's change costs about as much in any of them. One
+# household more or less then explains several persons, as its noise in fact does.
+_NOISY_PRIORITY = {"households": 0.01, "persons": 0.015}
 _OLD = 70  # Most who are this old in a household with a parent are that parent.
 MAKER = "the households"
-
-
-def kind_cells(points: Points) -> Cells:
-    return Cells.plain(points.along(0, np.arange(len(points.kinds))), len(points.kinds))
 
 
 def position_cells(kinds: Kinds) -> Cells:
     return Cells.plain(np.arange(len(kinds.positions))[:, None, None], len(kinds.positions))
 
 
-def build_frame(points: Points, tables: Reconciler, in_roster: list[Margin], threads: int) -> Ints:
+def build_frame(
+    points: Points,
+    tables: Reconciler,
+    in_roster: list[Margin],
+    surplus: Surplus | None,
+    threads: int,
+) -> Ints:
     """Households by [area, kind], and in a last column the extra members of the open kind."""
     kinds, areas = points.kinds, len(tables.leaves)
     prior = prior_households(kinds)
     margins = [margin for margin in tables.margins if not margin.is_count]
-    margins += sorted(tables.ranked(), key=_priority, reverse=True)[::-1]
+    margins += sorted(tables.ranked(), key=_order, reverse=True)[::-1]
     # Households, persons and links together can need a long search, which few areas can afford.
     patience = int(np.clip(4_000_000 // areas, 200, 200_000))
+    if any(margin.table.noise for margin in margins):
+        patience = 8  # Noisy counts always conflict, and a longer search gains next to nothing.
     sums, of_households = Sums(len(prior), scales=True, patience=patience), Sums(len(prior))
-    for margin in margins:
+    # The rounding seeks the least change from noisy counts as they were stated. Raking ends on
+    # their reconciled values, which then only settle ties.
+    noisy = [margin for margin in margins if margin.is_count and margin.table.noise]
+    stated = [replace(margin, values=margin.stated.round()) for margin in noisy if margin.is_local]
+    for margin in [*stated, *margins]:
         rows = margin.rows(tables.tree, tables.leaves)
-        priority = _priority(margin)
+        priority = _priority(margin) * (0.01 if margin in noisy and margin.is_local else 1)
         if margin.unit == "households":
-            if found := coarsened(margin, kind_cells(points)):
+            if found := coarsened(margin, points.kind_cells):
                 for some in (sums, of_households) if margin.is_count else (sums,):
                     some.meet(rows, found, priority)
+                if margin in noisy:  # No noise puts a household in a cell that the table lacks.
+                    high = np.where(found.is_listed, np.inf, found.high)
+                    sums.meet(rows, replace(found, low=0 * found.low, high=high), 1)
             if margin.is_count and margin.has("head_sex"):
                 _enter_heads(sums, margin, rows, points, priority)
         elif margin.unit == "persons":
@@ -58,6 +75,9 @@ def build_frame(points: Points, tables: Reconciler, in_roster: list[Margin], thr
             low = np.nansum(margin.values, axis=1, keepdims=True)
             terms = Terms.of(kinds.links[:, [LINKS.index(margin.unit)]])
             sums.bound(rows, terms, low, np.where(np.isnan(high), np.inf, high), priority)
+
+    if surplus:
+        enter_surplus(sums, surplus, points, _PRIORITY["households"] / 2)
 
     start = of_households.rake(prior * _widowers(kinds, tables, in_roster), threads)
     # Kinds that no count of households reaches start in proportion to the others, and those that
@@ -103,7 +123,16 @@ def _widowers(kinds: Kinds, tables: Reconciler, in_roster: list[Margin]) -> Floa
 
 def _priority(margin: Margin) -> float:
     """A table that counts everyone keeps an area's total against one that counts some."""
+    if margin.table.noise:
+        level = 1 if margin.is_local else 10
+        return _NOISY_PRIORITY.get(margin.unit, 0.001) * margin.table.weight * level
     return _PRIORITY[margin.unit] * margin.table.weight * (1 if margin.table.partial else 3)
+
+
+def _order(margin: Margin) -> tuple[bool, bool, float]:
+    """Raking ends on the households, noisy or not, and leaves the least change to the rounding."""
+    is_noisy = margin.table.noise > 0
+    return not is_noisy, is_noisy and margin.unit == "households", _priority(margin)
 
 
 def _enter_heads(sums: Sums, margin: Margin, rows: Ints, points: Points, priority: float) -> None:
@@ -150,7 +179,7 @@ def frame_facts(points: Points, frame: Ints, leaves: Ints) -> list[Settled]:
     kinds, counts = points.kinds, frame.astype(float)
     links = counts @ kinds.links
     facts = {
-        "households": (kind_cells(points), counts[:, :-1]),
+        "households": (points.kind_cells, counts[:, :-1]),
         "persons": (position_cells(kinds), counts @ kinds.members.sum(axis=2)),
     } | {unit: (ONE_CELL, links[:, [at]]) for at, unit in enumerate(LINKS)}
     rows = np.arange(len(leaves))

@@ -18,6 +18,13 @@ from popweave._from_tables._points import Points
 from popweave._from_tables._priors import position_prior, priors_used
 from popweave._from_tables._records import MAX_SLOTS, Design, Prior
 from popweave._from_tables._roster import Roster, build_roster, roster_margins
+from popweave._from_tables._surplus import (
+    Surplus,
+    absorb,
+    find_surplus,
+    leave_out_institutions,
+    name_surplus,
+)
 from popweave._model import FAMILY_TYPES, AreaTree, Flags, InputError, Ints, apportion, parse_cell
 from popweave.study import Contents, Table
 
@@ -72,24 +79,56 @@ def set_up(
     chosen = tree.leaves if areas is None else tree.leaves_under(areas)
     leaves = _counted_leaves(held.tables, tree, chosen, notes)
     _require_within_limits(held.tables)
-    kinds = household_kinds(held.tables, _family_types(held.tables, tree, leaves))
-    points = Points.of(kinds, held.tables)
-    margins: list[Margin] = []
-    for table in held.tables:
-        grouping = partial(cohort_groups, cohorts) if cohorts and is_cohort_table(table) else None
-        margins += table_margins(table, *points.columns(table), tree, leaves, grouping)
+    points, tables, surplus = _reconciled(held, leaves, tolerance, cohorts, notes)
+    margins, kinds = tables.margins, points.kinds
     notes += margin_notes(margins, [m for m in margins if cohorts and is_cohort_table(m.table)])
     in_roster = roster_margins(margins)
-    tables = Reconciler(tree, leaves, tolerance, margins, MAKER)
-    tables.agree()
-    frame = build_frame(points, tables, in_roster, threads)
+    frame = build_frame(points, tables, in_roster, surplus, threads)
     tables.settle(frame_facts(points, frame, leaves))
     frame, pieces = _in_pieces(frame, kinds)
     tables = replace(tables, leaves=np.repeat(leaves, pieces))
     positions = position_prior(kinds)
     roster = build_roster(kinds, frame, positions, tables, in_roster, threads)
     tables.settle([roster.fact(tables.leaves)])
+    tables.warn_of_noise(notes)
     return Setup(points, positions, tables, in_roster, frame, roster, notes)
+
+
+def _reconciled(
+    held: Contents, leaves: Ints, tolerance: float, cohorts: str | None, notes: list[str]
+) -> tuple[Points, Reconciler, Surplus | None]:
+    """The tables in agreement, with room for any persons whom their households do not hold."""
+    types, choice = _family_types(held.tables, held.tree, leaves), held.settings.get("surplus")
+
+    def agreed(*, institutions_apart: bool) -> tuple[Points, Reconciler]:
+        own = [*dict.fromkeys(types + ["collective"] * institutions_apart)]
+        points = Points.of(household_kinds(held.tables, own), held.tables)
+        margins: list[Margin] = []
+        for table in held.tables:
+            by_age = partial(cohort_groups, cohorts) if cohorts and is_cohort_table(table) else None
+            margins += table_margins(table, *points.columns(table), held.tree, leaves, by_age)
+        if institutions_apart:
+            leave_out_institutions(points, margins)
+        tables = Reconciler(held.tree, leaves, tolerance, margins, MAKER)
+        tables.agree()
+        return points, tables
+
+    if _names_collective(held.tables, "households"):
+        return *agreed(institutions_apart=False), None
+    # Residents are counted, and yet a table of all households by type has no institution.
+    apart = _names_collective(held.tables, "persons") and "collective" not in types
+    points, tables = agreed(institutions_apart=apart)
+    surplus = find_surplus(points, tables)
+    if not surplus or not surplus.persons.any():
+        return points, tables, surplus
+    if not surplus.is_counted:
+        name_surplus(surplus, tables, choice, notes)
+        if choice in ("households", "omit"):
+            absorb(surplus, tables, choice)
+            return points, tables, replace(surplus, persons=0 * surplus.persons)
+    if not apart:
+        points, tables = agreed(institutions_apart=True)
+    return points, tables, find_surplus(points, tables)
 
 
 def make_plan(setup: Setup, threads: int) -> Plan:
@@ -155,14 +194,16 @@ def _family_types(tables: Sequence[Table], tree: AreaTree, leaves: Ints) -> list
     return [name for name in FAMILY_TYPES if name in types and name in {*FAMILY_TYPES[:-1], *named}]
 
 
+def _names_collective(tables: Sequence[Table], unit: str) -> bool:
+    named = (
+        t.texts("family_type") for t in tables if t.unit == unit and "family_type" in t.columns
+    )
+    return any("collective" in text for texts in named for text in texts)
+
+
 def _require_within_limits(tables: Sequence[Table]) -> None:
     """Only collective households may be larger than a kind's slots."""
-    if any(
-        "collective" in text
-        for t in tables
-        if "family_type" in t.columns
-        for text in t.texts("family_type")
-    ):
+    if _names_collective(tables, "households") or _names_collective(tables, "persons"):
         return
     for table in tables:
         if table.is_count and "size" in table.columns:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from popweave._constraints import MAX_POINTS
+from popweave._constraints import MAX_POINTS, Cells
 from popweave._from_tables._kinds import Kinds
 from popweave._from_tables._records import EITHER, MAX_BANDS
 from popweave._model import AGES, MAX_AGE, SEXES, Flags, InputError, Ints, parse_cell
@@ -59,6 +59,10 @@ class Points:
         shape = [1] * (2 + len(self.caps))
         shape[axis] = -1
         return np.asarray(values).reshape(shape)
+
+    @property
+    def kind_cells(self) -> Cells:
+        return Cells.plain(self.along(0, np.arange(len(self.kinds))), len(self.kinds))
 
     def columns(self, table: Table) -> tuple[dict[str, NDArray[Any]], Flags]:
         """The value of each column at each point, and which points are possible."""

@@ -22,6 +22,7 @@ from popweave._constraints import (
     coarsened,
 )
 from popweave._from_tables._frame import MAKER
+from popweave._from_tables._graduation import graduated
 from popweave._from_tables._kinds import Kinds
 from popweave._from_tables._points import classes
 from popweave._from_tables._priors import pyramid
@@ -30,8 +31,7 @@ from popweave._model import AGES, Flags, Floats, Ints, apportion
 
 # Each area cuts the ages into bands in four ways, which design.hpp explains.
 POOL, FINE, COUNTED, MODEL = range(4)
-_SMOOTHINGS = 4
-_AGE_COLUMNS = ("age", "head_", "husband_age", "wife_age", "parent_age", "child_age")
+_AGE_COLUMNS = ("head_", "husband_age", "wife_age", "parent_age", "child_age")
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,11 +116,11 @@ def build_roster(
     sums.bound(own, Terms.one_each(pool // 2), total, total, firm)
     start = _start(by_position, group_of, positions)
     if not starts_band[:, FINE, 1:].all():
-        start = _graduated(sums, start, threads)
-    # Households start with the graduated single ages, unless a count left to swaps knows better.
+        start = graduated(sums, start, starts_band[:, FINE], threads)
+    # Households start with the graduated single ages, unless a count of heads or links knows better.
     starts_band[:, MODEL, 1:] = True
     for margin in tables.ranked():
-        if margin.has(*_AGE_COLUMNS) and margin not in in_roster:
+        if margin.has(*_AGE_COLUMNS):
             under = margin.rows(tables.tree, tables.leaves) >= 0
             starts_band[under, MODEL] = starts_band[under, FINE]
     persons = sums.solve(start.reshape(areas, -1), threads).reshape(start.shape)
@@ -147,17 +147,6 @@ def _start(members: Floats, group_of: Ints, positions: Prior) -> Floats:
     start = np.zeros((len(members), groups, 2, AGES))
     for position, group in enumerate(group_of):
         start[:, group] += by_sex[:, position, :, None] * ages[position].astype(np.float32)
-    return start
-
-
-def _graduated(sums: Sums, start: Floats, threads: int) -> Floats:
-    """Shape the ages within bands, so that they run on smoothly from one band to the next."""
-    prior = start.sum(axis=1, keepdims=True) + 1e-30
-    for _ in range(_SMOOTHINGS):
-        raked = sums.rake(start.reshape(len(start), -1), threads).reshape(start.shape)
-        ratio = raked.sum(axis=1, keepdims=True) / prior + 1e-30
-        wide = np.pad(ratio, [(0, 0)] * 3 + [(2, 2)], mode="edge")
-        start = raked * (sum(wide[..., at : at + AGES] for at in range(5)) / 5 / ratio)
     return start
 
 

@@ -1,5 +1,6 @@
-"""What every long run shares: its threads and its progress bar."""
+"""What every long run shares: its threads, its warnings and its progress bar."""
 
+import logging
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,6 +16,12 @@ def whole_number(name: str, value: object, low: int, high: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}")
     return int(value)
+
+
+def warn(notes: list[str], text: str) -> None:
+    """Say something now, before the work, and keep it for the record of the run."""
+    logging.getLogger("popweave").warning("%s", text)
+    notes.append(text)
 
 
 def thread_count(threads: int | None) -> int:

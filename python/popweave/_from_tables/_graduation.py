@@ -1,0 +1,43 @@
+"""Single ages from bands: the smoothest curve that keeps each band's total."""
+
+import numpy as np
+
+from popweave._constraints import Sums
+from popweave._from_tables._points import classes
+from popweave._model import AGES, Flags, Floats, Ints
+
+_PASSES = 2  # The second mends what the priors' own slope within a band left of the first.
+_SLOPE_COST = 1  # Beside that of bending: it overshoots less, and levels out in an open band.
+_LEAST = 0.05  # Of its band's level: beside a far fuller band, a curve would dip below zero.
+
+
+def graduated(sums: Sums, start: Floats, starts_band: Flags, threads: int) -> Floats:
+    """Reshape persons by [area, group, sex, age] so that, once raked, they run on smoothly.
+
+    Raking alone multiplies each band by a factor of its own, which leaves a step at every edge.
+    """
+    prior = start.sum(axis=1, keepdims=True) + 1e-30
+    cut, firsts = classes(starts_band)
+    smoothers = [_smoother(starts_band[first]) for first in firsts]
+    for _ in range(_PASSES):
+        start = sums.rake(start.reshape(len(start), -1), threads).reshape(start.shape)
+        factor = start.sum(axis=1, keepdims=True) / prior + 1e-30
+        for number, (band_starts, curves) in enumerate(smoothers):
+            own = factor[cut == number]
+            levels = np.add.reduceat(own, band_starts, axis=-1)
+            smooth = np.einsum("agsb,by->agsy", levels, curves)
+            start[cut == number] *= np.maximum(smooth / own, _LEAST)
+    return start
+
+
+def _smoother(starts_band: Flags) -> tuple[Ints, Floats]:
+    """Each band's first age, and by [band, age] the least bent curve that sums to 1 in that band
+    and to 0 in the others (Boot, Feibes and Lisman, 1967)."""
+    band = np.cumsum(starts_band)
+    within = (band == np.arange(band[-1] + 1)[:, None]) * 1.0
+    slope, bend = (np.diff(np.eye(AGES), order, axis=0) for order in (1, 2))
+    cost = bend.T @ bend + _SLOPE_COST * slope.T @ slope
+    system = np.block([[cost, within.T], [within, np.zeros((len(within),) * 2)]])
+    curves = np.linalg.solve(system, np.eye(len(system))[:, AGES:])[:AGES].T
+    # Rounding hides the last bits, which differ between processors.
+    return np.append(0, np.flatnonzero(starts_band)), curves.round(7)
