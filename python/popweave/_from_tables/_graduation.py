@@ -4,10 +4,14 @@ import numpy as np
 
 from popweave._constraints import Sums
 from popweave._from_tables._points import classes
-from popweave._model import AGES, Flags, Floats, Ints
+from popweave._from_tables._priors import pyramid
+from popweave._model import AGES, Flags, Floats
 
 _PASSES = 2  # The second mends what the priors' own slope within a band left of the first.
 _SLOPE_COST = 1  # Beside that of bending: it overshoots less, and levels out in an open band.
+# Real cohorts often turn within a band of five years, so its slope is taken at a little less. That
+# comes as near Trafford's single ages, and leaves no step that one would notice.
+_DAMPING = 0.2
 _LEAST = 0.05  # Of its band's level: beside a far fuller band, a curve would dip below zero.
 
 
@@ -22,22 +26,25 @@ def graduated(sums: Sums, start: Floats, starts_band: Flags, threads: int) -> Fl
     for _ in range(_PASSES):
         start = sums.rake(start.reshape(len(start), -1), threads).reshape(start.shape)
         factor = start.sum(axis=1, keepdims=True) / prior + 1e-30
-        for number, (band_starts, curves) in enumerate(smoothers):
+        for number, (weights, curves) in enumerate(smoothers):
             own = factor[cut == number]
-            levels = np.add.reduceat(own, band_starts, axis=-1)
+            levels = np.einsum("agsy,by->agsb", own, weights)
             smooth = np.einsum("agsb,by->agsy", levels, curves)
             start[cut == number] *= np.maximum(smooth / own, _LEAST)
     return start
 
 
-def _smoother(starts_band: Flags) -> tuple[Ints, Floats]:
-    """Each band's first age, and by [band, age] the least bent curve that sums to 1 in that band
-    and to 0 in the others (Boot, Feibes and Lisman, 1967)."""
+def _smoother(starts_band: Flags) -> tuple[Floats, Floats]:
+    """By [band, age]: the weights of a band's mean, and the least bent curve whose mean is 1 in
+    that band and 0 in the others (Boot, Feibes and Lisman, 1967)."""
     band = np.cumsum(starts_band)
-    within = (band == np.arange(band[-1] + 1)[:, None]) * 1.0
+    within = (band == np.arange(band[-1] + 1)[:, None]) * pyramid().astype(np.float32)
+    within = within / within.sum(axis=1, keepdims=True, dtype=float)
     slope, bend = (np.diff(np.eye(AGES), order, axis=0) for order in (1, 2))
     cost = bend.T @ bend + _SLOPE_COST * slope.T @ slope
     system = np.block([[cost, within.T], [within, np.zeros((len(within),) * 2)]])
     curves = np.linalg.solve(system, np.eye(len(system))[:, AGES:])[:AGES].T
+    damping = _DAMPING * (np.bincount(band)[band] <= 5)
+    curves += damping * ((within > 0) - curves)
     # Rounding hides the last bits, which differ between processors.
-    return np.append(0, np.flatnonzero(starts_band)), curves.round(7)
+    return within, curves.round(7)
