@@ -32,7 +32,9 @@ def perturbed(tables, names=LAYOUTS):
     rng, noisy = np.random.default_rng(0), {}
     for name in names:
         counts = tables[name]["count"]
-        noisy[name] = tables[name].assign(count=counts + rng.integers(-2, 3, len(counts)) * (counts > 2))
+        noisy[name] = tables[name].assign(
+            count=counts + rng.integers(-2, 3, len(counts)) * (counts > 2)
+        )
     return {"areas": tables["areas"]} | noisy
 
 
@@ -56,10 +58,14 @@ def test_noisy_tables_all_give_a_little_and_no_total_drifts(true_tables):
     noise = sum((tables[n]["count"] - true_tables[n]["count"]).abs().sum() for n in LAYOUTS)
     assert population.fit["published_error"].sum() < 0.5 * noise
     assert len(population.households) == pytest.approx(10_000, rel=0.004)
-    assert len(population.persons) == pytest.approx(true_tables["persons_sex"]["count"].sum(), rel=0.003)
+    assert len(population.persons) == pytest.approx(
+        true_tables["persons_sex"]["count"].sum(), rel=0.003
+    )
 
 
-@pytest.mark.parametrize("options", [{}, {"persons_district": {"noise": 0}, "households_type": {"noise": 0}}])
+@pytest.mark.parametrize(
+    "options", [{}, {"persons_district": {"noise": 0}, "households_type": {"noise": 0}}]
+)
 def test_exact_tables_and_higher_areas_anchor_the_result(true_tables, options):
     tables = true_tables | perturbed(true_tables, set(LAYOUTS) - set(options))
     population = pw.synthesize(pw.Study(tables, options=options, settings={"noise": 2}))
@@ -84,7 +90,12 @@ def test_noise_is_suggested_even_within_the_tolerance(caplog):
 
 @pytest.mark.parametrize(
     ("choice", "households", "in_institutions", "persons"),
-    [(None, 940, 200, 2_316), ("institutions", 940, 200, 2_316), ("households", 1_029, 0, 2_316), ("omit", 940, 0, 2_116)],
+    [
+        (None, 940, 200, 2_316),
+        ("institutions", 940, 200, 2_316),
+        ("households", 1_029, 0, 2_316),
+        ("omit", 940, 0, 2_116),
+    ],
 )
 def test_a_surplus_is_named_and_never_packed_into_the_open_band(
     choice, households, in_institutions, persons, caplog
@@ -94,7 +105,10 @@ def test_a_surplus_is_named_and_never_packed_into_the_open_band(
     assert "200 of the 2,316 persons" in population.run["notes"][0]
     assert ("200 of the 2,316 persons" in caplog.text) == (choice is None)
     assert len(private(population)) == pytest.approx(households, abs=2 * (choice == "households"))
-    assert (sum(residents(population).values()), len(population.persons)) == (in_institutions, persons)
+    assert (sum(residents(population).values()), len(population.persons)) == (
+        in_institutions,
+        persons,
+    )
     assert private(population).query("size >= 5")["size"].mean() < 5.6
     assert_well_formed(population)
 

@@ -117,7 +117,7 @@ def build_roster(
     start = _start(by_position, group_of, positions)
     if not starts_band[:, FINE, 1:].all():
         start = graduated(sums, start, starts_band[:, FINE], threads)
-    # Households start with the graduated single ages, unless a count of heads or links knows better.
+    # The start takes the graduated single ages, unless a count of heads or links knows better.
     starts_band[:, MODEL, 1:] = True
     for margin in tables.ranked():
         if margin.has(*_AGE_COLUMNS):

@@ -99,8 +99,11 @@ def find_surplus(points: Points, tables: Reconciler) -> Surplus | None:
     tail = _tail(households.sum(axis=0), least, most)
     expected = np.where(is_open, least + tail, most)
     gap, in_band = counted - (households * expected).sum(axis=1), households[:, is_open].sum(axis=1)
-    # Real tails are up to twice as long as one that falls steadily, and vary by chance.
-    doubt, chance = in_band * (tail + 0.5), in_band * tail * (1 + tail)
+    # Real tails are longer than one that falls steadily, by up to a half or so, and vary by chance.
+    # Exact tables may well count everyone, so they get twice that benefit of the doubt.
+    is_noisy = bool(sizes.table.noise or persons.table.noise)
+    doubt = in_band * (tail / 2 + 0.25) * (1 if is_noisy else 2)
+    chance = in_band * tail * (1 + tail)
     noise = sizes.table.noise**2 / 3 * ((households > 0) * expected**2).sum(axis=1)
     if np.sum(gap < 0) >= _LEAST:  # No surplus makes a gap negative, so those show the noise.
         noise *= min(np.mean(gap[gap < 0] ** 2) / max(noise.mean(), 1e-9), 1)
@@ -118,7 +121,7 @@ def find_surplus(points: Points, tables: Reconciler) -> Surplus | None:
     if residents and not is_free and gap.sum() < surplus.sum() / 2:
         return None  # The households hold the residents already, so institutions are among them.
     room = in_band * tail + doubt + 3 * np.sqrt(chance) + _LEAST
-    if sizes.table.noise or persons.table.noise:
+    if is_noisy:
         # The band would take up all the noise that it may, so each area's room is itself a draw
         # from a falling tail. Only a band of many households gets the benefit of the doubt.
         luck = -np.log(random_stream(0, "room").uniform(1e-3, 1, len(tops))) - 0.5
