@@ -21,4 +21,4 @@ from popweave._files._staging import (
     staged_folder,
     writing,
 )
-from popweave._files._text import decode, fold, fold_name, plain, quoted
+from popweave._files._text import decode, fold, fold_name, plain, quoted, shown_name

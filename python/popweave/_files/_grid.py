@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from popweave._files._bands import is_band
@@ -15,6 +16,7 @@ from popweave._model import InputError
 
 EDGE_ROWS = 200  # How far from either end titles and footnotes are looked for.
 _NO_TEXT = re.compile(r"[\x00\ud800-\udfff]")
+_FORMULA_ERROR = re.compile(r"#+|#N/[AVBD]|#NV|#[A-Z/0]+[!?]")
 _FOOTNOTE = re.compile(
     r"[*#※†©]|\(?(?:foot)?(?:notes?|sources?|quelle|fuente|remarks?)\b(?: ?\d*[:.)]| \w+ \w|$)"
     r"|\(?(?:注|備考|备注|資料|资料|出典|出所|来源|数据来源|说明)[\d :)]|\(?(?:資料|资料)"
@@ -134,6 +136,8 @@ def tidy(grid: Grid, expected: Collection[str], *, any_names: bool = False) -> G
     if not filled.any():
         raise InputError(f"{grid.source} is empty")
     top = find_header(grid, expected)
+    if top is not None and _is_data(grid, top, expected):
+        top = None
     if top is None and any_names:
         widths = filled[:EDGE_ROWS].sum(axis=1)
         top = int((widths >= np.median(widths[widths > 0] if widths.any() else 0)).argmax())
@@ -142,7 +146,8 @@ def tidy(grid: Grid, expected: Collection[str], *, any_names: bool = False) -> G
     if top is None:
         raise InputError(
             f"{grid.source}: no row names the columns; expected a header with some of "
-            f"{', '.join(expected)}"
+            f"{', '.join(expected)}. The file starts with "
+            f"{quoted(', '.join(grid.cells.iloc[int(filled.any(axis=1).argmax())]))}"
         )
     header = [fold_name(cell) for cell in grid.cells.iloc[top]]
     _check_titles(grid, filled, top, expected)
@@ -153,7 +158,31 @@ def tidy(grid: Grid, expected: Collection[str], *, any_names: bool = False) -> G
         grid.note(f"the text from row {grid.cells.index[end]} on was taken for footnotes")
         kept[end:] = False
     kept &= ~_repeats(grid.cells, top)
+    kept &= ~_comments(grid, kept)
     return _named(grid.rows(kept), header, filled[kept])
+
+
+def _is_data(grid: Grid, position: int, expected: Collection[str]) -> bool:
+    """Whether a row only happens to hold a column's name, as a cell ``Count`` beside 20 does."""
+    row = grid.cells.iloc[position].tolist()
+    return (
+        any(map(is_number, row))
+        and len(set(map(fold_name, row)) & set(expected)) == 1
+        and any((grid.cells.iloc[:position] != "").all(axis=1))
+    )
+
+
+def _comments(grid: Grid, body: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The rows that start with ``#``. If all do, it belongs to their codes."""
+    first = grid.cells.iloc[:, 0]
+    marked: NDArray[np.bool_] = first.str.startswith("#").to_numpy(dtype=np.bool_) & body
+    marked[marked] = [not _FORMULA_ERROR.fullmatch(text) for text in first[marked]]
+    if not 0 < marked.sum() < body.sum():
+        return np.zeros_like(body)
+    rows = grid.cells.index[marked]
+    more = f", and {len(rows) - 1:,} more rows likewise" * (len(rows) > 1)
+    grid.note(f"row {rows[0]} starts with # and was left out as a comment{more}")
+    return marked
 
 
 def _check_titles(
@@ -163,6 +192,8 @@ def _check_titles(
     has_numbers = False
     for position in range(top):
         texts = [fold_name(cell) for cell in grid.cells.iloc[position] if cell]
+        if texts and texts[0].startswith("#"):
+            continue
         has_number = any(map(is_number, texts)) and not texts[0].endswith(":")
         is_data = has_number and position == top - 1 and (filled[position] == filled[top]).all()
         if is_data or len(set(texts) & set(expected)) > 1:
@@ -224,12 +255,35 @@ def _named(grid: Grid, header: list[str], filled: NDArray[np.bool_]) -> Grid:
     return replace(grid, cells=grid.cells[named].set_axis([header[c] for c in named], axis=1))
 
 
+def _from_arrow(source: str, table: object) -> pd.DataFrame:
+    if not hasattr(table, "__arrow_c_stream__") and not hasattr(table, "__arrow_c_array__"):
+        kind = type(table).__name__
+        hint = "; call its collect() first" * (kind == "LazyFrame")
+        raise InputError(f"{source} must be a DataFrame or an Arrow table, not {kind}{hint}")
+    try:
+        rows = pa.table(table)
+        # Arrow cannot hand the unsigned codes of polars' categories to pandas.
+        plain = [
+            pa.chunked_array(
+                [chunk.dictionary.cast(pa.string()).take(chunk.indices) for chunk in column.chunks],
+                pa.string(),
+            )
+            if pa.types.is_dictionary(column.type)
+            else column
+            for column in rows.columns
+        ]
+        frame: pd.DataFrame = pa.table(plain, names=rows.column_names).to_pandas()
+    except (pa.ArrowException, TypeError, ValueError) as error:
+        raise InputError(f"{source} cannot be read as a table: {error}") from None
+    return frame
+
+
 def frame_grid(source: str, frame: object) -> Grid:
     """A user's DataFrame, with its column names folded. A named index counts as columns."""
     if isinstance(frame, pd.Series):
         frame = frame.to_frame()
     if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"{source} must be a DataFrame, not {type(frame).__name__}")
+        frame = _from_arrow(source, frame)
     if levels := [name for name in frame.index.names if name and name not in frame.columns]:
         frame = frame.reset_index(levels)
     names = [fold_name(str(name)) for name in frame.columns]

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from popweave._files._grid import EDGE_ROWS, Grid, find_header, tidy
 from popweave._files._limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_FILE_CELLS, MAX_SHEET_CELLS
-from popweave._files._text import decode
+from popweave._files._text import decode, shown_name
 from popweave._files._workbooks import check_extent, open_archive, read_sheets
 from popweave._model import InputError, require_memory
 
@@ -24,12 +24,13 @@ _BYTES_A_CELL, _BYTES_A_CHARACTER = 40, 8  # At the peak of reading and checking
 _LARGE_TEXT = 1 << 18  # From here on, Arrow's reader repays its start-up.
 
 
-def read_grids(path: Path) -> list[Grid]:
+def read_grids(path: Path, encoding: str | None = None) -> list[Grid]:
     """The grid of a CSV or Parquet file, of each sheet of a workbook, or of each CSV in a zip.
 
-    Empty sheets are left out. A Parquet file's column names are its row 0.
+    Empty sheets are left out. A Parquet file's column names are its row 0. ``encoding`` is that of
+    text which is not in Unicode; without it, the code page is inferred.
     """
-    data, source = read_bytes(path), path.name
+    data, source = read_bytes(path), shown_name(path)
     if data.startswith(_PARQUET):
         frame = read_parquet(path)
         grid = Grid(source, frame)
@@ -45,10 +46,10 @@ def read_grids(path: Path) -> list[Grid]:
                 members = [name for name in names if name.lower().endswith(".csv")]
                 if not members:
                     raise InputError(f"{source} is no Excel workbook, and holds no CSV file")
-                return [_text_grid(archive.read(n), f"{source}, {n}", n) for n in members]
+                return [_text_grid(archive.read(n), f"{source}, {n}", encoding, n) for n in members]
             check_extent(archive, source)
     elif not data.startswith(_OLD_WORKBOOK):
-        return [_text_grid(data, source)]
+        return [_text_grid(data, source, encoding)]
     return [
         Grid(f"{source}, sheet {name}", _frame(list(zip(*rows, strict=True))), name)
         for name, rows in read_sheets(data, source).items()
@@ -60,11 +61,11 @@ def read_table(path: Path, expected: Collection[str]) -> Grid:
     """The one tidy table of a file, whose header has some of the expected column names."""
     grids = read_grids(path)
     if not grids:
-        raise InputError(f"{path.name} is empty")
+        raise InputError(f"{shown_name(path)} is empty")
     tables = [grid for grid in grids if find_header(grid, expected) is not None] or grids[:1]
     if len(tables) > 1:
         sheets = ", ".join(grid.sheet for grid in tables)
-        raise InputError(f"{path.name} holds several tables ({sheets}); keep one")
+        raise InputError(f"{shown_name(path)} holds several tables ({sheets}); keep one")
     return tidy(tables[0], expected)
 
 
@@ -85,13 +86,13 @@ def read_parquet(path: Path) -> pd.DataFrame:
     import pyarrow.parquet
 
     try:
-        with pyarrow.parquet.ParquetFile(path) as file:
-            _check_size(path.name, file.metadata.num_rows, file.metadata.num_columns)
+        with path.open("rb") as stream, pyarrow.parquet.ParquetFile(stream) as file:
+            _check_size(shown_name(path), file.metadata.num_rows, file.metadata.num_columns)
             frame: pd.DataFrame = file.read().to_pandas()
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path.name} cannot be read as Parquet: {error}") from None
+        raise InputError(f"{shown_name(path)} cannot be read as Parquet: {error}") from None
     frame = frame.reset_index(drop=not any(frame.index.names))
     return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
 
@@ -110,9 +111,9 @@ def _frame(columns: Sequence[Sequence[str]], first_row: int = 1) -> pd.DataFrame
     return frame.set_axis(pd.RangeIndex(first_row, first_row + len(frame)))
 
 
-def _text_grid(data: bytes, source: str, sheet: str = "") -> Grid:
+def _text_grid(data: bytes, source: str, encoding: str | None, sheet: str = "") -> Grid:
     require_memory(f"reading {source}", _BYTES_A_CHARACTER * len(data))
-    text, code_page = decode(data, source)
+    text, code_page = decode(data, source, encoding)
     text = text.removesuffix("\x1a")  # The end-of-file mark of DOS.
     if re.match(r"\s*<(?:!doctype|html|\?xml|table)", text[:200], re.IGNORECASE):
         raise InputError(f"{source} is a web page or XML, not a table; save the table as CSV")

@@ -1,8 +1,10 @@
 """From a file's bytes to text, and from text as typed to text that can be compared."""
 
 import codecs
+import os
 import re
 import unicodedata
+from pathlib import Path
 
 from popweave._model import InputError
 
@@ -16,7 +18,9 @@ _MARKS = (
 _CODE_PAGES = {"cp932": "CP932", "gb18030": "GB18030", "cp1252": "Windows-1252"}
 _WESTERN_SIGNS = "–—‘’“”…€£¥§°±·«»¿¡ºª²³½©®\xa0"
 _LETTERS = {*filter(str.isalpha, map(chr, range(0xC0, 0x100))), *"ŒœŠšŽžŸ"}
-_SAVE_AS_UTF8 = "save the file as UTF-8"
+_SAVE_AS_UTF8 = (
+    'save the file as UTF-8, or name its code page in study.toml, as in encoding = "cp949"'
+)
 
 # Not NFKC, which would turn the footnote mark of "120¹" into a digit.
 _NARROW = (
@@ -51,8 +55,21 @@ def quoted(text: object) -> str:
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
 
 
-def decode(data: bytes, source: str) -> tuple[str, str]:
-    """Return the text, and the name of its code page if that had to be inferred."""
+def shown_name(path: Path) -> str:
+    """A file's name as text that can be printed. A zip from Japan leaves names in Shift-JIS."""
+    data = os.fsencode(path.name)
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        found = _in_code_page(data)
+        return found[0] if found else data.decode(errors="replace")
+
+
+def decode(data: bytes, source: str, code_page: str | None = None) -> tuple[str, str]:
+    """Return the text, and the name of its code page if that had to be inferred.
+
+    A stated ``code_page`` is used only for text that is not in Unicode, so files may be mixed.
+    """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:4096]:
         even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
@@ -62,7 +79,10 @@ def decode(data: bytes, source: str) -> tuple[str, str]:
         text, inferred = data.decode(encoding or "utf-8"), ""
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        found = None if encoding or _is_damaged_utf8(data) else _in_code_page(data)
+        if code_page and not encoding:
+            found: tuple[str, str] | None = (_in_stated(data, source, code_page), "")
+        else:
+            found = None if encoding or _is_damaged_utf8(data) else _in_code_page(data)
         if found is None and b"\0" in data and not encoding:
             raise InputError(f"{source} is not a table: it holds binary data") from None
         if found is None:
@@ -74,6 +94,14 @@ def decode(data: bytes, source: str) -> tuple[str, str]:
     if "\0" in text:
         raise InputError(f"{source} is not a table: it holds binary data")
     return text, inferred
+
+
+def _in_stated(data: bytes, source: str, code_page: str) -> str:
+    try:
+        return data.decode(code_page)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{source}, line {line}: the text is not in {code_page}") from None
 
 
 def _is_damaged_utf8(data: bytes) -> bool:
@@ -102,7 +130,16 @@ def _is_korean(data: bytes) -> bool:
     """Hangul reads as everyday Chinese, but Chinese seldom keeps to the bytes of Hangul."""
     letters = {c for c in data[: 1 << 20].decode("cp949", "replace") if c.isalpha()}
     hangul = {c for c in letters if "가" <= c <= "힣" and min(c.encode("cp949")) > 0xA0}
-    return len(hangul) >= 10 and all(c.isascii() for c in letters - hangul)
+    is_likely = len(hangul) >= 10 or (len(hangul) >= 3 and all(map(_is_plain_syllable, hangul)))
+    return is_likely and all(c.isascii() for c in letters - hangul)
+
+
+def _is_plain_syllable(syllable: str) -> bool:
+    """Whether it sounds as those of Korean place names do. Most that Chinese bytes give do not."""
+    sound = unicodedata.name(syllable).split()[-1]  # As in HANGUL SYLLABLE GANG.
+    return bool(
+        re.fullmatch(r"[GNDRMBSJCTPH]?(?:[YW]?(?:A|EO|O|U|AE|E|I)|EU)(?:[GNLMB]|NG)?", sound)
+    )
 
 
 def _plausibility(text: str, encoding: str) -> float:

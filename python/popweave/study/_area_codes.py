@@ -158,7 +158,8 @@ def read_areas(grid: Grid) -> AreaTree:
     rows, codes = typed_codes(grid, "area")
     areas = pd.DataFrame({"area": np.array(codes, dtype=object)[rows], "parent": "", "name": ""})
     grid.refuse((areas["area"] == "").to_numpy(), "area", "is empty")
-    grid.refuse(areas["area"].duplicated().to_numpy(), "area", "is listed twice")
+    cause = "is listed twice; if it is a code of two levels, name each row's in a column level"
+    grid.refuse(areas["area"].duplicated().to_numpy(), "area", cause)
     if "name" in grid.cells:
         rows, names = grid.distinct("name")
         areas["name"] = np.array(list(map(plain, names)), dtype=object)[rows]

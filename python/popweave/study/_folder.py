@@ -19,6 +19,7 @@ from popweave._files import (
     frame_grid,
     read_grids,
     read_parquet,
+    shown_name,
     staged_folder,
     tidy,
     writing,
@@ -41,7 +42,9 @@ def kind_of(name: str) -> str | None:
     return next((kind for kind in KINDS if fold_name(name).startswith(kind)), None)
 
 
-def find_tables(path: Path) -> tuple[list[tuple[str, Grid]], list[str]]:
+def find_tables(
+    path: Path, encoding: str | None = None
+) -> tuple[list[tuple[str, Grid]], list[str]]:
     """The named tables of a folder or of one file, and a note on whatever else is there."""
     if not path.exists():
         raise InputError(f"{path} does not exist")
@@ -57,37 +60,39 @@ def find_tables(path: Path) -> tuple[list[tuple[str, Grid]], list[str]]:
         if file.name.startswith((".", "~$")) or file.name.lower() == SETTINGS_FILE:
             continue
         if file.suffix.lower() in _SUFFIXES and not file.is_dir():
-            tables += _tables_in(file, notes)
+            tables += _tables_in(file, notes, encoding)
         elif file.suffix.lower() == ".toml" or file.name.lower().startswith(SETTINGS_FILE + ".t"):
-            raise InputError(f"{file.name} would be ignored; settings go in {SETTINGS_FILE}")
+            raise InputError(f"{shown_name(file)} would be ignored; settings go in {SETTINGS_FILE}")
         elif kind_of(file.name) and re.search(r"\.(ods|numbers|xlsb|gz|zip|parquet)$", file.name):
             raise InputError(
-                f"{file.name} would be ignored; save it as one CSV, Parquet or .xlsx file"
+                f"{shown_name(file)} would be ignored; save it as one CSV, Parquet or .xlsx file"
             )
         elif kind_of(file.name):
-            notes.append(f"{file.name} is not a CSV, Parquet or Excel file and was not read.")
+            notes.append(
+                f"{shown_name(file)} is not a CSV, Parquet or Excel file and was not read."
+            )
     if not tables:
         raise InputError(f"{path} holds no table of a study: {NAMING_RULE}")
     return tables, notes
 
 
-def _tables_in(file: Path, notes: list[str]) -> Iterator[tuple[str, Grid]]:
+def _tables_in(file: Path, notes: list[str], encoding: str | None) -> Iterator[tuple[str, Grid]]:
     """A sheet goes by its own name, unless it is the one table of a file that is named as one."""
-    name = re.sub(r"\.csv$", "", file.stem.strip(), flags=re.IGNORECASE)
+    name = re.sub(r"\.csv$", "", Path(shown_name(file)).stem.strip(), flags=re.IGNORECASE)
     kind = kind_of(name)
     if kind and file.suffix.lower() == ".parquet":
-        yield name, frame_grid(file.name, read_parquet(file))
+        yield name, frame_grid(shown_name(file), read_parquet(file))
         return
     try:
-        grids = read_grids(file)
+        grids = read_grids(file, encoding)
     except InputError:
         if kind or file.suffix.lower() in WORKBOOK_SUFFIXES or _is_misspelt(name):
             raise
-        notes.append(f"{file.name} is not named as a table and was not read.")
+        notes.append(f"{shown_name(file)} is not named as a table and was not read.")
         return
     named = [(grid.sheet.strip(), grid) for grid in grids if kind_of(grid.sheet)]
     if kind and not grids:
-        raise InputError(f"{file.name} is empty")
+        raise InputError(f"{shown_name(file)} is empty")
     if kind and (len(grids) == 1 or not named):
         headed = [grid for grid in grids if find_header(grid, _expected(kind)) is not None]
         named = [(name, (headed or grids)[0])]
@@ -103,7 +108,7 @@ def _tables_in(file: Path, notes: list[str]) -> Iterator[tuple[str, Grid]]:
             notes.append(f"{grid.source} is not named as a table and was not read.")
     for name, grid in named:
         kind = kind_of(name)
-        yield name, tidy(grid, _expected(kind), any_names=kind in SAMPLES)
+        yield name, tidy(grid, _expected(kind), any_names=kind not in UNITS)
 
 
 def _is_misspelt(name: str) -> bool:

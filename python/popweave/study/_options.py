@@ -45,7 +45,9 @@ def checked_options(
     stated_tables = known_keys({} if options is None else options, tables, source, "table")
     for table, stated in stated_tables.items():
         place = f"{source}, table {table}"
-        chosen = known_keys(stated, ("weight", "given", "partial", "noise"), place, "option")
+        chosen = known_keys(
+            stated, ("weight", "given", "partial", "noise", "add_up"), place, "option"
+        )
         weight, given = chosen.get("weight", 1), chosen.get("given", [])
         if (
             isinstance(weight, bool)
@@ -53,8 +55,9 @@ def checked_options(
             or not 0 < float(weight) < math.inf
         ):
             raise InputError(f"{place}: weight must be a number above zero, not {weight!r}")
-        if not isinstance(chosen.get("partial", False), bool):
-            raise InputError(f"{place}: partial must be true or false, not {chosen['partial']!r}")
+        for key in ("partial", "add_up"):
+            if not isinstance(chosen.get(key, False), bool):
+                raise InputError(f"{place}: {key} must be true or false, not {chosen[key]!r}")
         noise = checked_noise(chosen.get("noise", 0), f"{place}: noise")
         given = [given] if isinstance(given, str) else given
         if not isinstance(given, list | tuple) or not all(isinstance(c, str) for c in given):

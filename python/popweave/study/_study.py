@@ -16,6 +16,7 @@ from popweave._files import Grid, fold_name, frame_grid, quoted
 from popweave._model import AreaTree, InputError, area_tree
 from popweave.study._area_codes import AreaCodes, named_areas, read_areas
 from popweave.study._folder import NAMING_RULE, SAMPLES, find_tables, kind_of, write_folder
+from popweave.study._levels import as_parents, with_area_column
 from popweave.study._limits import MAX_TABLE_ROWS
 from popweave.study._options import SETTINGS_FILE, checked_options, checked_year, read_settings
 from popweave.study._samples import parse_sample
@@ -29,9 +30,11 @@ class Study:
     Each table is checked on its own here; ``popweave.check`` compares them with each other.
 
     Args:
-        tables: DataFrames by name, as the files of a study folder would be named.
+        tables: DataFrames by name, as the files of a study folder would be named. Any table that
+            Arrow can read will do, such as a polars frame.
         year: the year that the tables describe.
-        options: for a table's name, its ``weight``, ``given``, ``partial`` and ``noise``.
+        options: for a table's name, its ``weight``, ``given``, ``partial``, ``noise`` and
+            ``add_up``.
         settings: the other keys of ``study.toml``, such as ``{"noise": 3}``.
 
     Attributes:
@@ -73,8 +76,15 @@ class Study:
         self.year = year
         self.options = checked_options(options, tables, options_source)
         if "areas" in grids:
-            tree = read_areas(grids["areas"])
-            codes = AreaCodes(tree.codes[1:], grids["areas"].source)
+            areas, levels = as_parents(grids["areas"])
+            tree = read_areas(areas)
+            codes = AreaCodes(tree.codes[1:], areas.source)
+            for name in [*tables, *(name for name in SAMPLES if name in grids)]:
+                is_sample = name in SAMPLES
+                grids[name] = with_area_column(
+                    grids[name], levels, codes.source, is_sample=is_sample
+                )
+            tables = {name: grids[name] for name in tables}
         else:
             codes = named_areas(tables.values() or grids.values())
             tree = area_tree(None, codes.known)
@@ -206,13 +216,14 @@ def read_study(path: str | PathLike[str]) -> Study:
     2020
     """
     path = Path(path)
-    grids, notes = find_tables(path)
     folder = path if path.is_dir() else path.parent
-    file = next((f for f in folder.iterdir() if f.name.lower() == SETTINGS_FILE), None)
+    file = next((f for f in folder.glob("*") if f.name.lower() == SETTINGS_FILE), None)
     settings = read_settings(file, KEYS) if file else {}
     year = checked_year(settings.pop("year", None), f"{SETTINGS_FILE}: ")
     options, study = settings.pop("tables", None), Study.__new__(Study)
     study.settings = checked_settings(settings, SETTINGS_FILE)
+    # It is about these files only: a saved study is in UTF-8.
+    grids, notes = find_tables(path, study.settings.pop("encoding", None))
     study._parse(grids, year, options, SETTINGS_FILE, notes, folder)
     return study
 

@@ -119,6 +119,8 @@ def parse_table(
         grid, values = grid.rows(~is_total), values[~is_total]
         codes = {column: rows[~is_total] for column, rows in codes.items()}
     area = codes.pop("area", np.zeros(len(values), dtype=np.intp))
+    if not options.get("add_up"):
+        _require_once(grid, name, area, codes, cells)
     _require_disjoint(grid, area, codes, cells)
     if is_total.any():
         is_complete = measure == "count" and not partial
@@ -126,7 +128,7 @@ def parse_table(
     if measure == "count" and not areas.source:
         _require_flat(grid, area, values)
     if not samples and _cap_ages(grid, codes, cells):
-        _require_disjoint(grid, area, codes, cells, may_repeat=True)
+        _require_disjoint(grid, area, codes, cells)
     given = _given(grid, options.get("given", ()), measure, renamed, area, codes, cells)
 
     columns = {renamed[column]: column for column in codes}
@@ -204,35 +206,40 @@ def _read_columns(
     return codes, cells, renamed
 
 
+def _described(row: int, codes: Mapping[str, Codes], cells: Mapping[str, list[Cell]]) -> list[str]:
+    return [f"{name} {cells[name][rows[row]]}" for name, rows in codes.items()]
+
+
+def _require_once(
+    grid: Grid, name: str, area: Codes, codes: Mapping[str, Codes], cells: Mapping[str, list[Cell]]
+) -> None:
+    key = row_keys([area, *codes.values()], len(area))
+    if (np.diff(np.sort(key)) == 0).any():
+        second = int(pd.Index(key).duplicated().argmax())
+        first = int((key == key[second]).argmax())
+        place = [f"area {grid.cells['area'].iloc[first]}"] if "area" in grid.cells else []
+        raise InputError(
+            f"{grid.source}: rows {grid.cells.index[first]} and {grid.cells.index[second]} both "
+            f"give {', '.join([*place, *_described(first, codes, cells)]) or 'the whole study'}. "
+            "If such rows are parts of one cell, as married and cohabiting couples are, add them "
+            f"up with add_up = true under [tables.{name}] in study.toml"
+        )
+
+
 def _require_disjoint(
     grid: Grid,
     area: Codes,
     codes: Mapping[str, Codes],
     cells: Mapping[str, list[Cell]],
     *,
-    may_repeat: bool = False,
     rule: str = "no two rows may count the same units",
 ) -> None:
-    def described(row: int) -> str:
-        return ", ".join(f"{name} {cells[name][rows[row]]}" for name, rows in codes.items())
-
-    numbers = grid.cells.index
-    if not may_repeat:
-        key = row_keys([area, *codes.values()], len(area))
-        if (np.diff(np.sort(key)) == 0).any():
-            second = int(pd.Index(key).duplicated().argmax())
-            first = int((key == key[second]).argmax())
-            place = [f"area {grid.cells['area'].iloc[first]}"] if "area" in grid.cells else []
-            raise InputError(
-                f"{grid.source}: rows {numbers[first]} and {numbers[second]} both give "
-                f"{', '.join(filter(None, [*place, described(first)])) or 'the whole study'}"
-            )
     if pair := overlapping_rows(area, list(codes.values()), [cells[name] for name in codes]):
-        first, second = pair
-        raise InputError(
-            f"{grid.source}: row {numbers[first]} ({described(first)}) overlaps row "
-            f"{numbers[second]} ({described(second)}); {rule}"
+        first, second = (
+            f"row {grid.cells.index[row]} ({', '.join(_described(row, codes, cells))})"
+            for row in pair
         )
+        raise InputError(f"{grid.source}: {first} overlaps {second}; {rule}")
 
 
 def _require_flat(grid: Grid, area: Codes, values: NDArray[np.float64]) -> None:
@@ -288,5 +295,5 @@ def _given(
     if len(groups) == len(codes):
         raise InputError(f"{grid.source}: the option given must leave a column to be shared out")
     rule = "the groups of the option given must be equal or apart"
-    _require_disjoint(grid, area, groups, cells, may_repeat=True, rule=rule)
+    _require_disjoint(grid, area, groups, cells, rule=rule)
     return tuple(renamed[column] for column in groups)
