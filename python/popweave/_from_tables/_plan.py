@@ -119,6 +119,8 @@ def _reconciled(
     apart = _names_collective(held.tables, "persons") and "collective" not in types
     points, tables = agreed(institutions_apart=apart)
     surplus = find_surplus(points, tables)
+    if surplus and "collective" in types and not (surplus.is_noisy or surplus.is_counted or choice):
+        return points, tables, None  # The tables themselves leave the rest to institutions.
     if not surplus or not surplus.persons.any():
         return points, tables, surplus
     if not surplus.is_counted:
