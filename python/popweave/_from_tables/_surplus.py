@@ -19,14 +19,14 @@ from popweave._constraints import (
     top_of_rows,
     tops_of,
 )
-from popweave._from_tables._points import Points
-from popweave._from_tables._sizes import (
+from popweave._from_tables._capacity import (
     Sizes,
     counts_every_size,
     is_collective,
     private_cells,
     sizes_of,
 )
+from popweave._from_tables._points import Points
 from popweave._model import (
     Flags,
     Floats,
@@ -87,7 +87,7 @@ def find_surplus(points: Points, tables: Reconciler) -> Surplus | None:
         noise *= min(np.mean(gap[gap < 0] ** 2) / max(noise.mean(), 1e-9), 1)
 
     def is_surplus(gap: Floats, doubt: Floats, variance: Floats) -> Flags:
-        return gap > doubt + np.maximum(3 * np.sqrt(variance), _LEAST)
+        return np.greater(gap, doubt + np.maximum(3 * np.sqrt(variance), _LEAST))
 
     stands_out = is_surplus(gap, doubt, chance + noise)
     # A surplus that no one area shows may still show in their sum.
@@ -165,10 +165,10 @@ def name_surplus(
         f"{surplus.persons[at]:,} in {tables.tree.codes[surplus.tops[at]] or 'all'}"
         for at in order[:_NAMED_AREAS]
     )
-    more = len(order) - _NAMED_AREAS
+    more, source = len(order) - _NAMED_AREAS, surplus.sizes.margin.table.source
     text = (
         f"{total:,} of the {surplus.counted.sum():,.0f} persons are more than the households of "
-        f"{surplus.sizes.margin.table.source} hold ({', '.join(named)}"
+        f"{source} hold ({', '.join(named)}"
         f"{f', and the rest in {more:,} more areas' * (more > 0)})."
     )
     fate = {
