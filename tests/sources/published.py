@@ -55,6 +55,7 @@ def japanese(folder, households, persons):
     )
     sizes = {"0_総数": list(range(7))} | {f"{n}_世帯人員が{n}人": [n - 1] for n in range(1, 7)}
     sizes["7_世帯人員が7人以上"] = [6]
+    types = {label: atoms for label, atoms in TYPES.items() if "再掲" not in label}
     typed = {"世帯の家族類型": TYPES, "男女": SEXES}
     spouses = {"夫の年齢": _ages(1, 15), "妻の年齢": _ages(1, 15)}
     sheets = {
@@ -63,7 +64,7 @@ def japanese(folder, households, persons):
         "3-2": database(by_age.sum(1), {AREA: _ALL, "男女": SEXES, "年齢": _ages(1)}, [], "人口"),
         "11": workbook_2020(
             by_size,
-            {AREA: _ALL, "世帯の家族類型": TYPES, "世帯人員の人数": sizes},
+            {AREA: _ALL, "世帯の家族類型": types, "世帯人員の人数": sizes},
             ["世帯人員の人数"],
             "一般世帯数",
         ),

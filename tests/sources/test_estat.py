@@ -193,11 +193,35 @@ def test_wards_lie_in_their_designated_city(tmp_path):
     assert [parents[ward] for ward in ("14118", "14131", "14153")] == ["14100", "14130", "14150"]
 
 
-def test_a_higher_area_that_the_study_holds_only_part_of_is_left_out(tmp_path):
+def test_the_rest_of_a_prefecture_is_an_area(tmp_path):
     areas = {"31000_鳥取県": [0, 1, 2], "31201_鳥取市": [0]}
-    study, log = imported(tmp_path, simple(SIMPLE | {AREA: areas}))
-    assert {key[0] for key in written(study / "persons_by_sex_age_groups.csv")} == {"31201"}
-    assert "for 31000: it counts more than" in log
+    for _ in range(2):
+        study, _ = imported(tmp_path, simple(SIMPLE | {AREA: areas}))
+    parts = np.stack([SIMPLE_TRUTH[0], SIMPLE_TRUTH[1:].sum(0)])
+    assert written(study / "persons_by_sex_age_groups.csv") == expected(
+        parts, [["31201", "31000-rest"], *SIMPLE_CELLS[1:]]
+    )
+
+
+def test_a_rest_gives_up_an_area_that_is_added_later(tmp_path):
+    truth = SIMPLE_TRUTH // 20 * [1, 1, 1, 1, 0]
+    imported(
+        tmp_path, simple(SIMPLE | {AREA: {"31000_鳥取県": [0, 1, 2], "31201_鳥取市": [0]}}, truth)
+    )
+    study, _ = imported(tmp_path, simple(SIMPLE | {AREA: {"31202_米子市": [1]}}, truth))
+    made = pw.synthesize(pw.read_study(study), threads=1)
+    persons = made.persons.merge(made.households, on="household_id")["area"].value_counts()
+    assert persons[["31201", "31202", "31000-rest"]].tolist() == truth.sum((1, 2)).tolist()
+
+
+def test_a_nation_that_the_study_holds_only_part_of_is_left_out(tmp_path):
+    areas = {"00000_全国": [0, 1, 2], "31000_鳥取県": [0]}
+    log = pw.import_files(
+        save(tmp_path / "a.csv", simple(SIMPLE | {AREA: areas})), into=tmp_path / "s"
+    )
+    assert {key[0] for key in written(tmp_path / "s/persons_by_sex_age_groups.csv")} == {"31000"}
+    assert log["action"][:3].tolist() == ["read", "warning", "left out"]
+    assert f"(sum {SIMPLE_TRUTH[1:].sum():,})" in " ".join(log["detail"])
 
 
 def test_a_category_that_is_not_printed_comes_from_the_total(tmp_path):
@@ -279,7 +303,9 @@ def test_the_census_of_2020(tmp_path, data):
     areas, ages = tables["areas"], tables["persons_by_sex_age5"]
     assert (len(areas), (~areas["area"].isin(areas["parent"])).sum()) == (1965, 1896)
     assert ages["count"].sum() == tables["persons_by_sex"]["count"].sum() == 126_146_099
-    assert ages.query("age == 'unknown'")["count"].sum() == 2_931_838
+    assert ages.query("age in ('0-4', '5-9', '10-14')")["count"].sum() == 15_031_602  # Imputed.
+    assert tables["persons_alone_by_age"].query("age == '65+'")["count"].sum() == 6_716_806
+    assert tables["households_three_generations"]["count"].sum() == 2_337_703
     assert ages[ages["area"].str.startswith("31")]["count"].sum() == 553_407
     types = tables["households_by_type"].groupby("family_type")["count"].sum()
     assert (types["collective"], types.drop("collective").sum()) == (125_205, 55_704_949)

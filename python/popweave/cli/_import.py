@@ -20,6 +20,10 @@ def import_(
     replace: Annotated[
         bool, typer.Option("--replace", help="Overwrite figures that differ from the study's.")
     ] = False,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Keep a further item as an attribute; may repeat."),
+    ] = None,
 ) -> None:
     """Add official census files, known by their content, to a study.
 
@@ -31,11 +35,12 @@ def import_(
     from popweave.sources import import_files
 
     width = max(shutil.get_terminal_size((100, 24)).columns, 40)
-    for file, action, detail in import_files(files, into=into, replace=replace).to_numpy():
+    log = import_files(files, into=into, replace=replace, keep=keep or ())
+    for file, action, detail in log.to_numpy():
         if action == "read":
             print(f"{file}: {detail}")
         elif file:
             first = f"  {action:<10}"
             print(textwrap.fill(detail, width, initial_indent=first, subsequent_indent=" " * 12))
         else:
-            print(f"{action} {detail}")
+            print(textwrap.fill(f"{action} {detail}", width, subsequent_indent="  "))

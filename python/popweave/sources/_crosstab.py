@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, reduce
 from itertools import groupby
 from operator import and_, itemgetter
@@ -11,11 +11,21 @@ import numpy as np
 import pandas as pd
 
 from popweave._model import InputError
-from popweave.sources._dimensions import Dimension
-from popweave.sources._pivot import Line, Pivot, counts
-from popweave.sources._reader import Imported
-from popweave.sources._subtotals import Categories, Cube, finest_tables
+from popweave.sources._dimensions import FAMILY_TYPE, PRIVATE, Dimension
+from popweave.sources._pivot import Line, Pivot, counts, figure_sum
+from popweave.sources._reader import Imported, NewTable
+from popweave.sources._subtotals import Categories, Cube, Values, finest_tables
 from popweave.study import COLUMNS
+
+
+@dataclass(frozen=True)
+class Recap:
+    """Households that are counted again beside the others (再掲), such as those of three
+    generations. They make a partial table of one cell."""
+
+    label: str
+    table: str
+    cell: tuple[tuple[str, str], ...]  # Columns and their texts.
 
 
 @dataclass(frozen=True)
@@ -25,13 +35,17 @@ class Meaning:
     unit: str | None = None
     box: Categories = frozenset()
     foreign: str | None = None  # A label for something that a study has no column for.
+    recap: Recap | None = None
 
     def __and__(self, other: "Meaning") -> "Meaning":
         box = dict(self.box)
         for dimension, category in other.box:
             box[dimension] = box.get(dimension, category) & category
         return Meaning(
-            other.unit or self.unit, frozenset(box.items()), self.foreign or other.foreign
+            other.unit or self.unit,
+            frozenset(box.items()),
+            self.foreign or other.foreign,
+            self.recap or other.recap,
         )
 
 
@@ -40,6 +54,8 @@ def meaning(dimension: Dimension, category: int, unit: str | None = None) -> Mea
 
 
 TOTAL = Meaning()
+# Labels of figures that comment on the counts and add no units: rates, means and earlier years.
+_REMARK = re.compile("[率比%％]|平均|当たり|中位|総年齢|面積|密度|増減|組替|再掲")
 TOPIC_ROW = "事項名"  # The line that names, column by column, what the next line classifies.
 # Gives the meaning of a label, with the name of what it classifies where the sheet has that.
 Vocabulary = Callable[[str, str], Meaning]
@@ -90,8 +106,15 @@ def read_crosstab(
             f"{pivot.source}: no figure is a count of persons, households or couples that a study "
             f"can use; {cause}"
         )
-    if foreign:
-        into.left_out.append(f"Figures for {listed(foreign)}: a study has no column for them.")
+    if (unused := filled & ~wanted).any():
+        what = f"Figures for {listed(foreign)}: a study has no column for them"
+        is_remark = np.array([bool(_REMARK.search(m.foreign or "")) for m in meanings])
+        into.lost += figure_sum(pivot.figures[unused & ~is_remark[cell]])
+        into.leave_out(
+            what if foreign else "Figures whose labels do not say what they count",
+            figure_sum(pivot.figures[unused]),
+            repeats=True,
+        )
     values = counts(pivot, wanted, marks)
     if (missing := wanted & np.isnan(values)).any():
         at = np.argwhere(missing)[0].tolist()
@@ -110,18 +133,41 @@ def read_crosstab(
             f"categories but different figures ({values[*at]:,.0f} and {values[*last]:,.0f})"
         )
 
+    kept = np.flatnonzero(usable)
+    add_tables(pivot.source, np.asarray(codes), [meanings[n] for n in kept], matrix[:, kept], into)
+
+
+def add_tables(
+    source: str,
+    areas: np.typing.NDArray[np.object_],
+    meanings: list[Meaning],
+    values: Values,
+    into: Imported,
+) -> None:
+    """Add the tables that figures by [area, meaning] hold."""
     for unit in sorted({m.unit for m in meanings if m.unit}):
-        chosen = [n for n, m in enumerate(meanings) if m.unit == unit and usable[n]]
+        chosen = [n for n, m in enumerate(meanings) if m.unit == unit and not m.recap]
         boxes = [meanings[n].box for n in chosen]
-        cube = Cube(pivot.source, unit, np.asarray(codes), boxes, matrix[:, chosen])
-        finest_tables(cube, into)
+        if boxes:
+            finest_tables(Cube(source, unit, areas, boxes, values[:, chosen]), into)
+    for item, figures in zip(meanings, values.T, strict=True):
+        if item.recap and (known := ~np.isnan(figures)).any():
+            columns = {"area": areas[known], **dict(item.recap.cell)}
+            frame = pd.DataFrame(columns | {"count": figures[known].astype(np.int64)})
+            into.tables.append(NewTable(item.recap.table, frame, {"partial": True}))
 
 
 def _of_a_study(item: Meaning) -> Meaning:
     """Mark a figure as foreign if its unit cannot have its columns, as persons by head's age."""
+    if item.recap:
+        is_plain = _without_totals(item).box <= {(FAMILY_TYPE, PRIVATE)}
+        if item.unit != "households" or not is_plain:
+            return Meaning(foreign=f"(再掲){item.recap.label} in detail")
+        return replace(item, box=frozenset())
     for dimension, category in item.box if item.unit and not item.foreign else ():
         column = dimension.column
         allowed = column in COLUMNS[str(item.unit)] or column.startswith("members_")
+        allowed |= dimension.is_attribute
         if not allowed and category != dimension.everything:
             return Meaning(foreign=f"{item.unit} by {column}")
     return item
@@ -140,7 +186,7 @@ def _distinct(meanings: Iterable[Meaning]) -> tuple[np.typing.NDArray[np.intp], 
 
 def _without_totals(item: Meaning) -> Meaning:
     box = frozenset((d, category) for d, category in item.box if category != d.everything)
-    return Meaning(item.unit, box, item.foreign)
+    return replace(item, box=box)
 
 
 def fill_merged(lines: list[Line]) -> None:

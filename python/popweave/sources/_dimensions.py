@@ -23,6 +23,7 @@ class Dimension:
     column: str
     atoms: tuple[str | int, ...]
     first: int = 0  # In a numeric dimension, the number of the first atom.
+    is_attribute: bool = False  # The study must declare its column.
 
     @property
     def everything(self) -> int:

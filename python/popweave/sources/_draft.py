@@ -1,6 +1,7 @@
 """A study folder with additions, which are checked together before any file is written."""
 
 import tomllib
+from collections.abc import Callable, Iterable
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,8 @@ import pandas as pd
 
 from popweave._files import RUN_FILE, decode, read_bytes, read_table, staged_files, writing
 from popweave._model import UNKNOWN, InputError
-from popweave.sources._reader import Imported, NewTable
+from popweave.sources._levels import reopen_rests
+from popweave.sources._reader import Imported, NewTable, Together
 from popweave.sources._settings_text import with_settings
 from popweave.study import (
     AREA_COLUMNS,
@@ -45,6 +47,7 @@ class Draft:
                 areas = contents(study).tree.frame()
                 self.parents = dict(zip(areas["area"], areas["parent"], strict=True))
                 self.names = dict(zip(areas["area"], areas["name"], strict=True))
+        self._dropped: list[str] = []
         self._areas_before = (dict(self.parents), dict(self.names))
 
     def set_year(self, year: int | None, source: str) -> None:
@@ -107,6 +110,30 @@ class Draft:
             del self.names[code]
             self.parents = {a: above if p == code else p for a, p in self.parents.items()}
 
+    def finish(self, new: list[NewTable], steps: Iterable[Callable[[Together], None]]) -> list[str]:
+        """Let the publishers fit the new tables and the study's to each other. Gives notes."""
+        own = [
+            NewTable(name, frame, self.options.get(name, {}))
+            for name, frame in self.tables.items()
+            if self._file(name).exists()
+        ]
+        for code in self.parents.keys() - self.names.keys():
+            self.names[code] = f"{self.names[self.parents[code]]} (rest)".strip()
+        added = self.parents.keys() - self._areas_before[0].keys()
+        for table in own:
+            reopen_rests(table, self.parents, added)
+        together = Together([*own, *new], self.parents)
+        for step in steps:
+            step(together)
+        for table in own:
+            if table.frame.empty:
+                del self.tables[table.name]
+                self.options.pop(table.name, None)
+                self._dropped.append(table.name)
+            elif table.frame is not self.tables[table.name]:
+                self._put(table.name, table.frame, table.options)
+        return together.notes
+
     def add_table(self, table: NewTable, source: str) -> str:
         """Add a table, or add its areas to one of the same name and shape. Gives the name."""
         for number in count(1):
@@ -135,7 +162,12 @@ class Draft:
             again = new[new["area"].isin(old["area"])] if by_area else new
             rows = pd.concat([old.drop(kept.index), again])
             differing = rows[rows.iloc[:, -1] != 0].drop_duplicates(keep=False)
-            if len(differing):
+            # A partial table that only says less than the study's does not contradict it.
+            if options.get("partial") and rows.duplicated()[len(rows) - len(again) :].all():
+                kept, new = old, new.drop(again.index)
+                if new.empty:
+                    return True
+            elif len(differing):
                 place = f" for area {differing['area'].iloc[0]}" if by_area else ""
                 self._require_replace(name, source, f"other figures{place}")
             elif len(again) == len(new):
@@ -204,6 +236,9 @@ class Draft:
         with writing(self.folder), staged_files(self.folder, files) as staging:
             for name, text in files.items():
                 (staging / name).write_bytes(text.encode())
+        with writing(self.folder):
+            for name in set(self._dropped) - self.changed:
+                self._file(name).unlink()
 
     def _toml(self) -> str:
         wanted = ({"year": self.year} if self.year else {}) | self.settings

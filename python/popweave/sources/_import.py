@@ -19,6 +19,8 @@ from popweave.sources._japan._estat import read_estat
 from popweave.sources._japan._replies import Reply, read_pages, request_of, saved_reply
 from popweave.sources._levels import drop_repeated_levels
 from popweave.sources._reader import Imported, InputFile, NewTable
+from popweave.sources._shares import as_shares, drop_covered_levels
+from popweave.study import MEASURES
 
 # Each file goes to the first reader that knows it. Those that look only at its start come first.
 # A reader gives None for a file of another kind, and raises InputError for a faulty one of its own.
@@ -42,12 +44,17 @@ _NEAR_MISSES = {
     "地区|区划|家庭户|年龄": "A table of China's census needs its title and header rows as they "
     "were published, and figures under them",
 }
+_MUCH = 0.1  # With more than this share of its figures left out, a file gets a warning.
 
 FilePath = str | PathLike[str]
 
 
 def import_files(
-    files: FilePath | Iterable[FilePath], *, into: FilePath, replace: bool = False
+    files: FilePath | Iterable[FilePath],
+    *,
+    into: FilePath,
+    replace: bool = False,
+    keep: str | Iterable[str] = (),
 ) -> pd.DataFrame:
     """Add official files, known by their content, to a study folder: all of them or none.
 
@@ -56,46 +63,78 @@ def import_files(
             fetch from the e-Stat API, with the key in the environment variable ``ESTAT_APP_ID``.
         into: the study's folder, which is made if need be. Its other files are left alone.
         replace: let the files' figures take the place of different ones that the study has.
+        keep: further items of the files to keep as attributes, such as ``income``.
 
     Returns:
         What was done, with the columns ``file``, ``action`` (``read``, ``wrote``, ``unchanged``,
-        ``left out`` or ``note``) and ``detail``.
+        ``left out``, ``warning`` or ``note``) and ``detail``.
 
     >>> pd.DataFrame({"year": [2020], "mother_age": [30], "births": [9]}).to_csv("births.csv")
     >>> pw.Study({"persons": pd.DataFrame({"count": [99]})}, year=2020).save("town")
     >>> pw.import_files("births.csv", into="town")["detail"][1]
     'mothers_by_cohort.csv: 1 rows'
     """
-    given = [files] if isinstance(files, str | PathLike) else list(files)
+    given = [fspath(file) for file in ([files] if isinstance(files, str | PathLike) else files)]
     if not given:
         raise InputError("name at least one file to import")
     draft = Draft(Path(into), replace=replace)
+    keep = (keep,) if isinstance(keep, str) else tuple(keep)
+    has_year = draft.year is not None
     read = []
-    for name, imported in _read_all(list(dict.fromkeys(fspath(file) for file in given)), draft):
-        draft.set_year(imported.year, name)
-        draft.add_areas(imported, name)
+    for name, imported in _read_all(list(dict.fromkeys(given)), draft, keep):
         read.append((name, imported))
+        if not imported.is_supplement:
+            _place(draft, imported, name, year_stands=has_year)
+    for name, imported in read:
+        if imported.is_supplement:
+            _place(draft, imported, name, year_stands=True)
+    if unanswered := [item for item in keep if all(item not in i.answered for _, i in read)]:
+        raise InputError(
+            f"no file has the item {unanswered[0]!r} to keep; an import without it lists what "
+            "each file leaves out"
+        )
     add_cohorts(read, draft.year)
     keys = [key for _, imported in read for key in draft.add_settings(imported)]
-    names = [[_add(draft, table, *file) for table in file[1].tables] for file in read]
+    taken = [sum(t.frame.filter(MEASURES).to_numpy().sum() for t in i.tables) for _, i in read]
+    new = [_at_its_levels(draft, table, *file) for file in read for table in file[1].tables]
+    notes = draft.finish(new, dict.fromkeys(i.finish for _, i in read if i.finish))
+    names = [[draft.add_table(t, name) for t in i.tables if len(t.frame)] for name, i in read]
     draft.drop_unused_areas({code for _, imported in read for code in imported.optional_areas})
     draft.write()
 
     log = []
-    for (file, imported), tables in zip(read, names, strict=True):
+    for (file, imported), tables, total in zip(read, names, taken, strict=True):
         log.append((file, "read", imported.kind))
-        log += [(file, *_outcome(draft, name)) for name in dict.fromkeys(tables)]
-        log += [(file, "left out", text) for text in dict.fromkeys(imported.left_out)]
+        outcomes = [(file, *_outcome(draft, name)) for name in dict.fromkeys(tables)]
+        left_out = [(file, "left out", text) for text in dict.fromkeys(imported.left_out)]
+        if total and imported.lost > _MUCH * (total + imported.lost):
+            log.append((file, "warning", "Much of this file is not in the study:"))
+            outcomes, left_out = left_out, outcomes
+        log += [*outcomes, *left_out]
         log += [(file, "note", text) for text in dict.fromkeys(imported.notes)]
+    others = draft.changed - {"areas", *chain(*names)}
+    log += [("", *_outcome(draft, name)) for name in sorted(others)]
     if "areas" in draft.changed:
         lowest = len(draft.parents.keys() - set(draft.parents.values()))
         log.append(("", "wrote", f"areas.csv: {len(draft.parents):,} areas, {lowest:,} lowest"))
     if keys:
         log.append(("", "wrote", f"{draft.toml_name}: {', '.join(keys)}"))
+    log += [("", "note", text) for text in dict.fromkeys(notes)]
     return pd.DataFrame(log, columns=["file", "action", "detail"])
 
 
-def _read_all(given: list[str], draft: Draft) -> Iterator[tuple[str, Imported]]:
+def _place(draft: Draft, imported: Imported, source: str, *, year_stands: bool) -> None:
+    """Take a file's year and areas. Of two censuses in one import, neither is the study's."""
+    other_year = draft.year is not None and imported.year not in (None, draft.year)
+    if imported.is_estimate or (other_year and imported.suits_other_years and year_stands):
+        as_shares(imported, source, draft.year, draft.parents)
+    draft.set_year(imported.year, source)
+    draft.add_areas(imported, source)
+
+
+def _read_all(
+    given: list[str], draft: Draft, keep: tuple[str, ...]
+) -> Iterator[tuple[str, Imported]]:
     """Read each file in turn, so that it may use the areas and the year of those before it."""
     requests = [text for text in given if is_request(text) and not Path(text).exists()]
     paths = [Path(text) for text in given if text not in requests]
@@ -106,7 +145,7 @@ def _read_all(given: list[str], draft: Draft) -> Iterator[tuple[str, Imported]]:
     saved: dict[str, tuple[str, list[Reply]]] = {}
     # The file that ties tracts to PUMAs needs the tracts of the others.
     for path in sorted(paths, key=lambda path: "PUMA5CE" in InputFile(path).head):
-        file = InputFile(path, draft.year, draft.names)
+        file = InputFile(path, draft.year, draft.names, keep)
         if (reply := saved_reply(file)) is not None:
             saved.setdefault(request_of(reply), (file.name, []))[1].append(reply)
         else:
@@ -131,7 +170,7 @@ def _read(file: InputFile) -> Imported:
     )
 
 
-def _add(draft: Draft, table: NewTable, source: str, imported: Imported) -> str:
+def _at_its_levels(draft: Draft, table: NewTable, source: str, imported: Imported) -> NewTable:
     frame = table.frame
     if "area" in frame and not table.name.startswith("sample_"):
         areas = set(frame["area"].unique())
@@ -141,11 +180,13 @@ def _add(draft: Draft, table: NewTable, source: str, imported: Imported) -> str:
             # As shares it suits a study of any region of the nation.
             table.frame = frame.drop(columns="area").rename(columns={"count": "share"})
             imported.notes.append(f"{table.name} is national, so it is kept as shares.")
+        elif imported.is_estimate:
+            drop_covered_levels(table, draft.parents, imported)
         else:
             drop_repeated_levels(table, draft.parents, source, imported)
     if table.name.startswith("couples") and not table.options:  # Most pairs of ages have none.
         table.frame = table.frame[table.frame["share"] > 0].reset_index(drop=True)
-    return draft.add_table(table, source)
+    return table
 
 
 def _outcome(draft: Draft, name: str) -> tuple[str, str]:

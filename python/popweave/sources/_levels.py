@@ -1,6 +1,6 @@
 """Tables that list areas together with the areas they lie in."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -8,13 +8,16 @@ import pandas as pd
 from popweave._model import InputError
 from popweave.sources._reader import Imported, NewTable
 
+REST = "-rest"  # Ends the code of what remains of an area beside the areas listed inside it.
+
 
 def drop_repeated_levels(
-    table: NewTable, parents: Mapping[str, str], source: str, into: Imported
+    table: NewTable, parents: dict[str, str], source: str, into: Imported
 ) -> None:
     """Drop the rows of each area that say no more than the rows of the areas inside it.
 
     An area stays if it counts more than those, and the study has other areas to hold the rest.
+    Where it has none, the rest may become an area, which is added to ``parents``.
     """
     frame = table.frame
     measure = "count" if "count" in frame else "share"
@@ -35,8 +38,12 @@ def drop_repeated_levels(
     above = np.array([nearest(parents.get(code, "")) for code in codes])
     inside = np.zeros_like(values)
     np.add.at(inside, above[above >= 0], values[above >= 0])
-    holds_others = {nearest(code) for code in parents.keys() - set(parents.values())}
-    dropped, partly = [], []
+    lowest = parents.keys() - set(parents.values())
+    holds_others = {nearest(code) for code in lowest if not code.endswith(REST)}
+    # An area has no clear rest if the user has moved one of its own areas into another grouping.
+    lineages = ((parents[code], into.lineage(code)) for code in parents if into.lineage)
+    regrouped = {code for parent, line in lineages if parent not in line for code in line}
+    dropped, partly, rests = [], [], []
     for upper in np.unique(above[above >= 0]).tolist():
         if not listed[above == upper].any(axis=0)[values[upper] > 0].all() and (
             (listed[above == upper].any(axis=0) & ~listed[upper]).any()
@@ -54,14 +61,53 @@ def drop_repeated_levels(
         if not rest.any():
             dropped.append(upper)
         elif measure == "count" and upper not in holds_others:
-            partly.append(upper)
+            is_whole = listed[above == upper][:, rest > 0].all() or not table.options
+            is_whole = is_whole and codes[upper] not in regrouped
+            if into.keeps_rests and codes[upper] != into.nation and is_whole:
+                rows = area == upper
+                rests.append(frame[rows].assign(area=codes[upper] + REST))
+                rests[-1][measure] = rest[cell[rows]].astype(np.int64)
+                parents[codes[upper] + REST] = codes[upper]
+                dropped.append(upper)
+            else:
+                partly.append(upper)
     if dropped:
         which = f"{len(dropped):,} higher areas: each" if dropped[1:] else "1 higher area: it"
         into.left_out.append(f"{table.name} for {which} equals the sum of its areas.")
-    if partly:
-        into.left_out.append(
-            f"{table.name} for {', '.join(codes[partly][:6])}{' and more' * (len(partly) > 6)}: "
-            "it counts more than the areas that the study has inside it. If you add the missing "
-            "areas, import this file again."
+    if rests:
+        into.notes.append(
+            f"{table.name}: {sum(rest[measure].sum() for rest in rests):,} lie in no listed area "
+            f"of {_some([rest['area'].iloc[0].removesuffix(REST) for rest in rests])}, so the rest "
+            f"of each is an area, whose code ends in {REST}."
         )
-    table.frame = frame[~np.isin(area, dropped + partly)].reset_index(drop=True)
+    if partly:
+        into.leave_out(
+            f"{table.name} for {_some(list(codes[partly]))}: it counts more than the areas that "
+            "the study has inside it. If you add the missing areas, import this file again",
+            np.where(listed[partly], values[partly] - inside[partly], 0).sum(),
+        )
+    frame = frame[~np.isin(area, dropped + partly)]
+    table.frame = pd.concat([frame, *rests], ignore_index=True)
+
+
+def _some(codes: list[str]) -> str:
+    return ", ".join(codes[:6]) + " and more" * (len(codes) > 6)
+
+
+def reopen_rests(table: NewTable, parents: Mapping[str, str], added: Collection[str]) -> None:
+    """When areas are ``added`` beside a rest, it no longer holds what a table gave it. The table
+    then speaks of their whole parent instead."""
+    if not {"area", "count"} <= set(table.frame):
+        return
+    columns = [column for column in table.frame if column != "count"]
+    grown = {parents[code] for code in added if not code.endswith(REST)}
+    codes = table.frame["area"].unique().tolist()
+    for upper in sorted(grown & {code.removesuffix(REST) for code in codes if code.endswith(REST)}):
+
+        def is_inside(code: str, upper: str = upper) -> bool:
+            return bool(code) and (code == upper or is_inside(parents.get(code, "")))
+
+        frame = table.frame
+        inside = frame[frame["area"].isin(list(filter(is_inside, codes)))]
+        whole = inside.assign(area=upper).groupby(columns, sort=False)["count"].sum().reset_index()
+        table.frame = pd.concat([frame[frame["area"] != upper + REST], whole], ignore_index=True)

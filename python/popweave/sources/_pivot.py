@@ -214,6 +214,14 @@ def _last(cells: Texts) -> str:
     return next((str(cell) for cell in cells[::-1] if cell), "")
 
 
+def figure_sum(texts: Texts) -> float:
+    """The sum of the numbers among some cells, to say how much is left out."""
+    codes, distinct = pd.factorize(texts.ravel())
+    digits = pd.Series([text.replace(",", "") for text in distinct], dtype=object)
+    numbers = pd.to_numeric(digits, errors="coerce").to_numpy(float)
+    return float(np.nan_to_num(numbers, posinf=0, neginf=0)[codes].sum())
+
+
 def counts(pivot: Pivot, wanted: NDArray[np.bool_], marks: dict[str, float]) -> NDArray[np.float64]:
     """The wanted figures as numbers. ``marks`` gives the value, or NaN, of what is no number."""
     codes, texts = pd.factorize(pivot.figures[wanted])

@@ -19,6 +19,7 @@ class InputFile:
     path: Path
     year: int | None = None
     area_names: dict[str, str] = field(default_factory=dict)  # By code.
+    keep: tuple[str, ...] = ()  # The further items that the user asks for.
 
     @property
     def name(self) -> str:
@@ -52,7 +53,7 @@ def top_text(grid: Grid) -> str:
     return fold(" ".join(grid.cells.iloc[:40].to_numpy().ravel()))
 
 
-@dataclass
+@dataclass(eq=False)
 class NewTable:
     """A table in the study's format: ``area`` if it has one, cells as text, a count or a share.
 
@@ -63,6 +64,16 @@ class NewTable:
     name: str
     frame: pd.DataFrame
     options: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class Together:
+    """The study's tables and the new ones, before they are merged. A publisher's ``finish`` may
+    give a table another frame, and a table that is left with no rows is dropped."""
+
+    tables: list[NewTable]
+    parents: Mapping[str, str]  # By area.
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -86,6 +97,23 @@ class Imported:
     births: dict[str, pd.DataFrame] = field(default_factory=dict)
     # Areas that join the study only if a table still names them after repeats are dropped.
     optional_areas: frozenset[str] = frozenset()
+    # What a higher area counts beyond the areas listed inside it becomes an area, "12000-rest".
+    keeps_rests: bool = False
+    is_estimate: bool = False  # From a sample survey, so its tables become shares.
+    suits_other_years: bool = False  # In a study of another year, its tables become shares.
+    is_supplement: bool = False  # It joins after the other files, which settle the year and areas.
+    finish: Callable[[Together], None] | None = None  # Run once, when every file is read.
+    answered: set[str] = field(default_factory=set)  # Which of the names in `keep` the file has.
+    lost: float = 0.0  # The sum of what `leave_out` was given, but for repeats.
+
+    def leave_out(self, what: str, total: float, *, repeats: bool = False) -> None:
+        """List figures that are neither in the study nor a checked total, with their sum.
+
+        Those that only count the study's units again, as a former municipality or an earlier year
+        does, are ``repeats``. Much of any others brings a warning.
+        """
+        self.left_out.append(f"{what.removesuffix('.')} (sum {total:,.0f}).")
+        self.lost += 0 if repeats else total
 
     def add_areas(self, nation: str, areas: Mapping[str, tuple[str, str]]) -> None:
         """Add areas of a nation, given as the parent and the name for each code."""

@@ -79,6 +79,7 @@ def _tables(cube: Cube, into: Imported) -> list[tuple[str, bool, pd.DataFrame]]:
             inside = [n for n, box in enumerate(boxes) if box.keys() <= set(crossed)]
             axes = [_axis(d, {box[d] for box in full}, [boxes[n] for n in inside]) for d in crossed]
             values = _reduced(cube, inside, axes, into)
+            _list_cutting(cube, crossed, axes, into)
             cells = [_study_cells(axis) for axis in axes]
             for number, merged in enumerate(cells, start=1):
                 sums = [values.take(pieces, number).sum(number) for pieces in merged.values()]
@@ -96,6 +97,21 @@ def _tables(cube: Cube, into: Imported) -> list[tuple[str, bool, pd.DataFrame]]:
                 (_name(cube.unit, pieces), not (whole and covered), _frame(cube, pieces, values))
             )
     return tables
+
+
+def _list_cutting(
+    cube: Cube, crossed: tuple[Dimension, ...], axes: list[_Axis], into: Imported
+) -> None:
+    """List the figures of categories that cut through others, as 20-69 does through 15-64."""
+    for axis in axes:
+        used = {*axis.pieces, *axis.repeats, *axis.remainders.values()}
+        for category in (c for c in axis.published if c not in used):
+            chosen = [
+                len(box) == len(crossed) and (axis.dimension, category) in box for box in cube.boxes
+            ]
+            what = f"{cube.unit} of {axis.dimension.column} {axis.dimension.cell(category)}"
+            total = np.nansum(cube.values[:, chosen])
+            into.leave_out(f"{what}, which cuts through other categories", total, repeats=True)
 
 
 def _position(dimension: Dimension) -> tuple[int, str]:
@@ -149,16 +165,23 @@ def _reduced(cube: Cube, inside: list[int], axes: list[_Axis], into: Imported) -
         for category, weights in axis.repeats.items():
             total = values.take(axis.published.index(category), number)
             summed = _combined(values, number, weights)
-            _require(cube, axes, number, category, summed, total, np.abs(summed - total) > 0)
+            wrong = np.abs(summed - total) > _slack(weights, into)
+            _require(cube, axes, number, category, summed, total, wrong)
         for rest, category in axis.remainders.items():
             total = values.take(axis.published.index(category), number)
             left = _combined(values, number, axis.pieces[rest])
-            _require(cube, axes, number, category, total - left, total, left < 0)
+            wrong = left < -_slack(axis.pieces[rest], into)
+            _require(cube, axes, number, category, total - left, total, wrong)
             if np.nansum(left) > 0:
                 into.notes.append(_remainder_note(axis.dimension, rest))
     for number, axis in enumerate(axes, start=1):
         values = np.stack([_combined(values, number, w) for w in axis.pieces.values()], number)
-    return values
+    return np.maximum(values, 0) if into.is_estimate else values
+
+
+def _slack(weights: Values, into: Imported) -> float:
+    """How far a sum may miss its total. A survey rounds each of its estimates, to 100 at most."""
+    return 50.0 * (np.count_nonzero(weights) + 1) * into.is_estimate
 
 
 def _combined(values: Values, number: int, weights: Values) -> Values:

@@ -2,9 +2,12 @@
 
 import re
 
+import numpy as np
+
 from popweave._model import InputError
 from popweave.sources._crosstab import Areas, fill_merged
-from popweave.sources._pivot import Line
+from popweave.sources._japan._together import finish
+from popweave.sources._pivot import Line, Pivot, figure_sum
 from popweave.sources._reader import Imported
 
 NATION = "00000"
@@ -15,6 +18,7 @@ _NAME = re.compile(r".*(全国|[都道府県市区町村郡]|[市郡区]部|振�
 _ABOUT_AREAS = re.compile(r"地域|全国|都道府県|市区町村|境域|市などの別|^area")
 _FORMER = "municipalities as they were in 2000, which lie inside today's"
 _DENSE = "densely inhabited districts, which lie inside municipalities"
+_NO_AREA = "Figures that belong to no prefecture or municipality"
 _ACROSS = (
     "counties, subprefectures and national sums of cities or towns, which repeat municipalities"
 )
@@ -37,8 +41,14 @@ def lineage(code: str) -> list[str]:
     return [*above, *([f"{prefecture}000"] if local else []), NATION]
 
 
-def take_areas(source: str, lines: list[Line], length: int, into: Imported) -> Areas:
-    """Remove the lines about areas from one side of a table, and give each position's code."""
+def take_areas(pivot: Pivot, side: int, into: Imported) -> Areas:
+    """Remove the lines about areas from the rows (0) or the columns (1) of a table, and give each
+    position's code."""
+    source, lines, length = (
+        pivot.source,
+        (pivot.rows, pivot.columns)[side],
+        pivot.figures.shape[side],
+    )
     names = [line for line in lines if _names_areas(line)]
     if not (names := names or _split_headings(lines)):
         return [""] * length
@@ -51,17 +61,18 @@ def take_areas(source: str, lines: list[Line], length: int, into: Imported) -> A
     rows = [Line("", list(line.labels)) for line in (named, *coded[-1:])]
     for line in rows:
         fill_merged([line])
-    found = {
-        entry: _area(source, *entry)
-        for entry in dict.fromkeys(zip(kinds.labels, *(line.labels for line in rows), strict=True))
-    }
-    kept = {code: name for code, name, reason in found.values() if code and not reason}
-    for why in (_FORMER, _DENSE, _ACROSS):
-        if count := sum(reason == why for _, _, reason in found.values()):
-            into.left_out.append(f"{count:,} areas: {why}.")
-    add_areas(kept, into)
-    codes = {entry: None if reason else code or None for entry, (code, _, reason) in found.items()}
-    return [codes[entry] for entry in zip(kinds.labels, *(n.labels for n in rows), strict=True)]
+    entries = list(zip(kinds.labels, *(line.labels for line in rows), strict=True))
+    found = {entry: _area(source, *entry) for entry in dict.fromkeys(entries)}
+    add_areas({code: name for code, name, reason in found.values() if not reason}, into)
+    reasons = np.array([found[entry][2] for entry in entries], dtype=object)
+    for why in (_FORMER, _DENSE, _ACROSS, _NO_AREA):
+        count = sum(reason == why for _, _, reason in found.values())
+        total = figure_sum(pivot.figures.compress(reasons == why, side)) if count else 0
+        if why == _NO_AREA and total:
+            into.leave_out(why, total)
+        elif why != _NO_AREA and count:
+            into.leave_out(f"{count:,} areas: {why}", total, repeats=True)
+    return [None if found[entry][2] else found[entry][0] for entry in entries]
 
 
 def add_areas(names: dict[str, str], into: Imported) -> None:
@@ -69,7 +80,9 @@ def add_areas(names: dict[str, str], into: Imported) -> None:
     above = {code: "" for area in names for code in lineage(area) if code.endswith("000")}
     names = above | {NATION: "全国"} | names
     into.add_areas(NATION, {code: ("", name) for code, name in names.items()})
-    into.lineage = lineage
+    into.lineage, into.finish = lineage, finish
+    into.keeps_rests = into.suits_other_years = True
+    into.settings["priors"] = {"like": "japan"}
     into.optional_areas |= {code for code in names if code[2:] in ("001", "002")}
 
 
@@ -102,7 +115,7 @@ def _area(source: str, kind: str, label: str, code: str = "") -> tuple[str, str,
     if kind == "d" or "人口集中地区" in name:
         return code, name, _DENSE
     if not label or not (code or is_area(name)):  # A heading or a footnote.
-        return "", name, None
+        return "", name, _NO_AREA
     if name == "全国":
         return NATION, name, None
     if code.isdecimal() and len(code) < 5:  # A spreadsheet took it for a number.

@@ -7,9 +7,10 @@ from popweave._model import InputError
 from popweave.sources._crosstab import TOPIC_ROW, TOTAL, Meaning, fill_merged, read_crosstab
 from popweave.sources._japan._areas import NATION, add_areas, is_area, take_areas
 from popweave.sources._japan._births import read_vital_births
-from popweave.sources._japan._labels import COUNTED, YEAR, interpret, year_in
-from popweave.sources._japan._summary import summary_pivot
-from popweave.sources._pivot import Line, Pivot, find_pivot, is_figure
+from popweave.sources._japan._labels import COUNTED, RECAPS, YEAR, interpret, year_in
+from popweave.sources._japan._summary import read_summary
+from popweave.sources._japan._together import PRELIMINARY
+from popweave.sources._pivot import Line, Pivot, Texts, figure_sum, find_pivot, is_figure
 from popweave.sources._reader import Imported, InputFile
 
 KIND = "an e-Stat table"
@@ -21,24 +22,25 @@ _CODED = re.compile(r"[\dA-Z]+_.")
 # A title may end in brackets that say whom it counts, while the header has only 一般世帯数.
 _QUALIFIER = re.compile(r"(?:人口|世帯数|世帯人員|夫婦数)\(([^()]+)\)|\((人口集中地区)\)$")
 _EVERYONE = re.compile(r"掲|総数|組替|補完|原数値|^(?:(?:一般|総)?世帯|人|組)$")
+_RECAP_TABLES = {recap.table for recap in RECAPS.values()}
 
 
 def read_estat(file: InputFile) -> Imported | None:
     imported = Imported(KIND)
     skipped = []
-    for sheet in file.sheets:
+    for sheet in read_summary(file.sheets, imported):
         pivot = None
-        if "主な結果" in sheet.top(3):
-            pivot = summary_pivot(sheet, imported)
-        elif _MARKS_OF_ESTAT.search(sheet.top(40)):
+        if _MARKS_OF_ESTAT.search(sheet.top(40)) and "主な結果" not in sheet.top(3):
             pivot = find_pivot(sheet, _is_known, lambda text: bool(_IN_TITLE.search(text)))
         if pivot is None:
-            skipped.append(sheet.source)
+            skipped.append(sheet)
         else:
             read_pivot(pivot, file.year, imported)
     if not imported.tables and not imported.births:
         return None
-    imported.left_out += [f"{name}: it has no table that a study can use." for name in skipped]
+    for sheet in skipped:
+        what = f"{sheet.source}: it has no table that a study can use"
+        imported.leave_out(what, figure_sum(sheet.cells))
     return imported
 
 
@@ -57,10 +59,7 @@ def read_pivot(pivot: Pivot, year: int | None, into: Imported) -> None:
     _check_title(pivot)
     earlier = len(into.tables)
     sides = (pivot.rows, pivot.columns)
-    rows, columns = (
-        take_areas(pivot.source, lines, length, into)
-        for lines, length in zip(sides, pivot.figures.shape, strict=True)
-    )
+    rows, columns = take_areas(pivot, 0, into), take_areas(pivot, 1, into)
     if not any(rows) and not any(columns):
         if "全国" not in pivot.title:
             raise InputError(f"{pivot.source}: the table does not say what area it covers")
@@ -71,13 +70,18 @@ def read_pivot(pivot: Pivot, year: int | None, into: Imported) -> None:
         fill_merged(lines)
     _caption_topics(pivot.columns)
     into.year = year_in(pivot.title) or into.year
-    for lines, areas in zip(sides, (rows, columns), strict=True):
-        for line in lines:
-            _keep_one_year(line, areas, year, into)
+    for side, areas in enumerate((rows, columns)):
+        for line in sides[side]:
+            _keep_one_year(line, areas, year, into, pivot.figures.T if side else pivot.figures)
     titled = _TITLED_COUNT.search(pivot.title)
     measure: Meaning = COUNTED[titled[1]] if titled else TOTAL
     read_crosstab(pivot, (rows, columns), interpret, measure, _marks(pivot), into)
     for table in into.tables[earlier:]:
+        if table.name in _RECAP_TABLES and set(table.frame["area"].unique()) == {NATION}:
+            into.tables.remove(table)  # One national count suits no part of the country.
+            into.leave_out(f"{table.name}, of the nation", table.frame["count"].sum(), repeats=True)
+        if "速報" in pivot.title:
+            table.name += PRELIMINARY
         if table.name.startswith("couples"):
             # The census also counts couples in households that a study calls `other`.
             table.frame = table.frame.rename(columns={"count": "share"})
@@ -123,18 +127,21 @@ def _holds_labels(line: Line) -> bool:
     )
 
 
-def _keep_one_year(line: Line, areas: list[str | None], wanted: int | None, into: Imported) -> None:
+def _keep_one_year(
+    line: Line, areas: list[str | None], wanted: int | None, into: Imported, figures: Texts
+) -> None:
     """Of a series of censuses, keep the study's year if it is there, or else the latest."""
     years = {label: year_in(label) for label in set(line.labels) if YEAR.fullmatch(label)}
     if not years:
         return
     found = sorted(filter(None, years.values()))
     into.year = next((y for y in (wanted, into.year) if y in found), found[-1])
-    for at, label in enumerate(line.labels):
-        if years.get(label, into.year) != into.year:
-            areas[at] = None
-    if len(found) > 1:
-        into.left_out.append(f"The years other than {into.year}: a study describes one.")
+    others = [at for at, n in enumerate(line.labels) if years.get(n, into.year) != into.year]
+    for at in others:
+        areas[at] = None
+    if others:
+        what = f"The years other than {into.year}: a study describes one"
+        into.leave_out(what, figure_sum(figures[others]), repeats=True)
 
 
 def _marks(pivot: Pivot) -> dict[str, float]:

@@ -3,7 +3,7 @@
 import re
 
 from popweave._model import UNKNOWN
-from popweave.sources._crosstab import TOTAL, Meaning, meaning
+from popweave.sources._crosstab import TOTAL, Meaning, Recap, meaning
 from popweave.sources._dimensions import (
     AGE,
     FAMILY_TYPE,
@@ -17,6 +17,7 @@ from popweave.sources._dimensions import (
     WIFE_AGE,
     Dimension,
 )
+from popweave.sources._japan._unknown_ages import ALONE
 
 _of = FAMILY_TYPE.of
 _OTHER = [(_of("other") & -_of("other")) << kind for kind in range(OTHER_KINDS)]
@@ -51,6 +52,19 @@ _FAMILY_TYPES = {
     "親族": _RELATIVES,
     "一般": PRIVATE,
     "施設等": _of("collective"),
+}
+_RECAPS = (
+    Recap("65歳以上の単独世帯", ALONE, (("family_type", "single"), ("age", "65+"))),
+    Recap(
+        "夫65歳以上,妻60歳以上の夫婦のみの世帯",
+        "households_elderly_couples",  # A couple's head is the husband.
+        (("family_type", "couple"), ("head_age", "65+"), ("members_60+", "2")),
+    ),
+    Recap("3世代世帯", "households_three_generations", (("generations", "3+"),)),
+)
+RECAPS = {recap.label: recap for recap in _RECAPS} | {
+    "65歳以上の高齢単身者世帯": _RECAPS[0],
+    "高齢夫婦世帯(夫65歳以上妻60歳以上の夫婦1組のみの一般世帯)": _RECAPS[1],
 }
 COUNTED = {
     "一般世帯人員": meaning(FAMILY_TYPE, PRIVATE, "persons"),
@@ -96,6 +110,8 @@ def interpret(label: str, topic: str) -> Meaning:
         or YEAR.fullmatch(text)
     ):
         return TOTAL  # A code, a translation or a unit.
+    if recap := RECAPS.get(text):
+        return Meaning(recap=recap)
     if measure := COUNTED.get(re.sub(rf"({YEAR.pattern})$|総数$", "", text)):
         return measure
     if match := re.fullmatch(r"(?:国籍)?(?:総数|男女計|合?計)(?:\((.*)\))?", text):
