@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from popweave._files import Grid, plain, quoted
 from popweave._model import AreaTree, InputError, area_tree
-from popweave.study._columns import BLANK, TOTAL, TOTAL_WORDS, suggestion
+from popweave.study._columns import BLANK, TOTAL, suggestion
 from popweave.study._limits import MAX_AREA_DEPTH, MAX_CELL_LENGTH
+from popweave.study._spellings import TOTAL_WORDS
 
 AREA_COLUMNS = ("area", "parent", "name")
 _GUARDED = re.compile(r"""="(.*)"|'(\d+)""")  # How people make a spreadsheet keep a code as text.

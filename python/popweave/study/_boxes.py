@@ -21,7 +21,7 @@ _CHUNK = 1 << 23  # How many pairs of a point and a box are compared at a time.
 class Boxes:
     areas: NDArray[Any]
     columns: dict[str, Coded]  # Each box's cell.
-    values: NDArray[np.float64]  # [area, box]
+    values: NDArray[np.float64]  # [area, box]; NaN where the figure is hidden.
     listed: NDArray[np.bool_]  # [area, box]
     spread: NDArray[np.float64]  # By area: what the unknown cells held.
     importance: NDArray[np.float64]  # [area, box]; 1 where none was given. Read-only.
@@ -43,7 +43,10 @@ class Boxes:
         spread = np.zeros(len(areas))
         boxes = cls(np.array(areas, dtype=object), columns, values, listed, spread, importance)
         if any(UNKNOWN in texts for _, texts in columns.values()):
+            hidden = np.isnan(values)
+            values[hidden] = 0  # What is unknown goes to the cells that have figures.
             boxes._spread_unknown(rounded=rounded and table.is_count and not (values % 1 > 0).any())
+            values[hidden & listed] = np.nan
         return boxes
 
     @cached_property

@@ -32,6 +32,7 @@ from popweave.study._limits import (
     MAX_HOUSEHOLD_SIZE,
     MAX_STATED_AGE,
 )
+from popweave.study._spellings import SEXES, TOTAL_WORDS, UNKNOWN_WORDS, in_english
 
 MEMBERS = "members_"
 COLUMNS = {
@@ -44,24 +45,6 @@ COLUMNS = {
 }
 TOTAL, BLANK = -1, -2  # The codes of rows that have no cell.
 
-UNKNOWN_WORDS = frozenset(
-    {
-        "unknown", "not stated", "age unknown", "unknown age",
-        "不詳", "不详", "不明", "年齢「不詳」", "年齢不詳",
-    }
-)  # fmt: skip
-TOTAL_WORDS = frozenset(
-    {
-        "total", "totals", "total:", "subtotal", "grand total", "sum", "all", "all ages",
-        "both sexes", "total population", "total households", "total persons", "all households",
-        "all persons", "gesamt", "insgesamt",
-        "総数", "合計", "総計", "小計", "計", "男女計", "全国", "总计", "合计", "小计", "总数",
-    }
-)  # fmt: skip
-_SEXES = {
-    **dict.fromkeys(("m", "males", "man", "men", "男", "男性"), "male"),
-    **dict.fromkeys(("f", "females", "woman", "women", "女", "女性"), "female"),
-}
 _MARKED_NUMBER = re.compile(r"\d+(?:[.,]\d+)+")
 
 
@@ -102,7 +85,7 @@ def model_column(name: str, unit: str, source: str) -> tuple[str, Domain]:
         )
     elif name in CATEGORIES:
         labels = {label: label for label in CATEGORIES[name]}
-        return name, Domain(labels | (_SEXES if name.endswith("sex") else {}), is_closed=True)
+        return name, Domain(labels | (SEXES if name.endswith("sex") else {}), is_closed=True)
     elif name == "gap":
         bounds = (0 if unit == "siblings" else -MAX_STATED_AGE, MAX_STATED_AGE)
     else:
@@ -135,6 +118,8 @@ def read_cells(grid: Grid, column: str, domain: Domain) -> tuple[NDArray[np.intp
             f"{grid.source}: {column} has {len(texts):,} different cells; the limit is "
             f"{MAX_DISTINCT_CELLS:,}"
         )
+    if domain.is_closed or domain.is_numeric:
+        texts = _translated(texts, domain)
     read: dict[int, Cell | int] = {}
     doubtful: dict[int, list[Band]] = {}
     position = 0
@@ -161,6 +146,19 @@ def read_cells(grid: Grid, column: str, domain: Domain) -> tuple[NDArray[np.intp
         position = error.position if isinstance(error, NumberError) else position
         raise grid.error(int((codes == position).argmax()), column, str(error)) from None
     return _encoded(codes, [read[position] for position in range(len(texts))], domain)
+
+
+def _translated(texts: list[str], domain: Domain) -> list[str]:
+    english = [
+        text
+        if fold_name(text) in domain.labels or len(text) > MAX_CELL_LENGTH
+        else in_english(text)
+        for text in texts
+    ]
+    if "Y_OPEN" in english:  # Eurostat's code for the ages above the last that it lists.
+        ends = [high for text in english if is_band(text) for _, high in band_readings(text)]
+        english[english.index("Y_OPEN")] = f"{max(ends, default=math.inf) + 1:.0f}+"
+    return english
 
 
 def _encoded(
@@ -255,7 +253,7 @@ def _read_cell(text: str, domain: Domain) -> Cell | int:
         word = fold(text)
         if not word:
             return BLANK
-        if word in TOTAL_WORDS or (word == "both" and "male" in domain.labels):
+        if word in TOTAL_WORDS:
             return TOTAL
         if word in UNKNOWN_WORDS:
             return Cell()

@@ -27,7 +27,7 @@ from popweave._files import (
 from popweave._model import InputError
 from popweave.study._area_codes import AREA_COLUMNS
 from popweave.study._columns import COLUMNS
-from popweave.study._measures import MEASURES, SUM
+from popweave.study._measures import MEASURES, SUM, written
 from popweave.study._options import SETTINGS_FILE
 from popweave.study._table import UNITS
 
@@ -142,9 +142,7 @@ def _write_csv(frame: pd.DataFrame, file: Path) -> None:
     import pyarrow.csv
 
     if "count" in frame and frame["count"].dtype.kind == "f":
-        # A count of 1.234 is written as 1.2340, so that no reader takes it for 1,234.
-        texts = frame["count"].astype(str).str.replace(r"(\.\d{3})$", r"\g<1>0", regex=True)
-        frame = frame.assign(count=texts)
+        frame = frame.assign(count=written(frame["count"]))
     rows = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
     options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
     try:

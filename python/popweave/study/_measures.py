@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._files import Grid, fold, quoted
+from popweave._files import Grid, band_readings, fold, is_band, quoted
 from popweave._model import Flags, InputError
-from popweave.study._columns import TOTAL_WORDS
 from popweave.study._limits import MAX_COUNT
+from popweave.study._spellings import TOTAL_WORDS, in_english
 
 MEASURES = ("count", "share")
 SUM, IMPORTANCE = "sum", "importance"
+HIDDEN = "x"
+# What offices print for a figure that they withhold. A dash is not among them, since it often is 0.
+_HIDDEN_MARKS = (HIDDEN, "X", ":", ".", "..", "...", "…", "*", "/", "c", "[c]", "[x]", ": c", ":c")
 
 
 def measure_of(grid: Grid, attributes: Collection[object]) -> str:
@@ -51,16 +54,47 @@ def summed_column(grid: Grid, samples: Sequence[pd.DataFrame]) -> str:
 
 
 def read_values(grid: Grid, measure: str, is_total: Flags) -> NDArray[np.float64]:
-    """Each row's number. It is NaN in a total row that gives none."""
+    """Each row's number. It is NaN in a hidden cell, and in a total row that gives none."""
     is_count = measure == "count"
-    values = grid.numbers(measure, whole=is_count, estimates=True, special={"": math.nan})
-    grid.refuse(np.isnan(values) & ~is_total, measure, "is empty; write 0, or delete the row")
+    special = dict.fromkeys(("", *_HIDDEN_MARKS), math.nan)
+    values = grid.numbers(measure, whole=is_count, estimates=True, special=special)
+    if (is_hidden := np.isnan(values) & ~is_total).any():
+        rows, texts = grid.distinct(measure)
+        cause = f"is empty; write 0, or {HIDDEN} for a hidden figure, or delete the row"
+        grid.refuse(is_hidden & (np.array(texts) == "")[rows], measure, cause)
+        if is_hidden[~is_total].all():
+            raise InputError(f"{grid.source}: every figure is hidden")
+        grid.note(f"{is_hidden.sum():,} of its figures are hidden; their cells are free, not zero")
     grid.refuse(values < 0, measure, "is negative")
     limit = MAX_COUNT if is_count else 1e100
     grid.refuse(values > limit, measure, f"is above the limit of {limit:,}")
-    if measure == "share" and not values[~is_total].any():
+    if measure == "share" and not (values[~is_total] > 0).any():
         raise InputError(f"{grid.source}: every share is zero")
     return values
+
+
+def written(values: "pd.Series[float]") -> "pd.Series[str]":
+    """Numbers as text that is read back the same: 1.234 is 1.2340, which cannot be a thousand."""
+    texts = (
+        values.astype(str).str.removesuffix(".0").str.replace(r"(\.\d{3})$", r"\g<1>0", regex=True)
+    )
+    return texts.where(values.notna(), HIDDEN)
+
+
+def without_size_zero(grid: Grid, measure: str) -> Grid:
+    """England's tables have a row for households of no people, whose count is always 0."""
+    if "size" not in grid.cells or measure == SUM:
+        return grid
+    rows, texts = grid.distinct("size")
+    is_empty = np.array([_is_zero(in_english(text)) for text in texts])[rows]
+    if is_empty.any():
+        rows, texts = grid.distinct(measure)
+        is_empty &= (np.array(texts) == "0")[rows]
+    return grid.rows(~is_empty) if 0 < is_empty.sum() < len(is_empty) else grid
+
+
+def _is_zero(text: str) -> bool:
+    return is_band(text) and text.startswith("0") and band_readings(text) == [(0, 0)]
 
 
 def read_importance(grid: Grid) -> NDArray[np.float64]:

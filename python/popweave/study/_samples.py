@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from popweave._files import Grid, date_readings, fold, fold_name, is_number, plain, quoted
 from popweave._model import InputError
 from popweave.study._area_codes import AreaCodes
-from popweave.study._columns import BLANK, TOTAL, UNKNOWN_WORDS
+from popweave.study._columns import BLANK, TOTAL
+from popweave.study._spellings import UNKNOWN_WORDS
 
 _MISSING = UNKNOWN_WORDS | {"", "na", "n/a", "#n/a", "nan", "null", "."}
 _IDENTIFIER = re.compile(r"(?:.*_)?(?:id|serial|serialno)")

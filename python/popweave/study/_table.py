@@ -23,6 +23,8 @@ from popweave.study._measures import (
     read_importance,
     read_values,
     summed_column,
+    without_size_zero,
+    written,
 )
 from popweave.study._overlap import Codes, overlapping_rows, row_keys
 from popweave.study._totals import check_totals, total_rows
@@ -38,9 +40,9 @@ class Table:
     """A table in canonical form.
 
     ``frame`` has ``area`` (text; empty for the whole study), each of ``columns`` (text that
-    ``parse_cell`` reads) and ``value`` (float, and a count may have a fraction). It has
-    ``importance`` too if that was given. Its rows are in a canonical order, and no two repeat an
-    area and a cell.
+    ``parse_cell`` reads) and ``value`` (a float: a count may have a fraction, and a hidden figure
+    is NaN). It has ``importance`` too if that was given. Its rows are in a canonical order, and
+    no two repeat an area and a cell.
     """
 
     name: str
@@ -79,11 +81,12 @@ class Table:
                 frame[name] = texts.astype(np.int64).to_numpy()[codes]
         values = self.frame["value"]
         if self.summed:
-            frame[self.summed], frame[SUM] = "all", values
-        elif self.is_count:
-            frame["count"] = values.astype(np.int64) if (values % 1 == 0).all() else values
-        else:
-            frame["share"] = values
+            frame[self.summed] = "all"
+        if values.hasnans:
+            values = written(values)
+        elif self.is_count and (values % 1 == 0).all():
+            values = values.astype(np.int64)
+        frame[SUM if self.summed else "count" if self.is_count else "share"] = values
         if self.has_importance:
             frame[IMPORTANCE] = self.frame[IMPORTANCE]
         return frame.drop(columns="area") if frame["area"].iloc[0] == "" else frame
@@ -102,6 +105,7 @@ def parse_table(
     attributes = {*settings.get("attributes", ())}.union(*samples.values())
     measure = measure_of(grid, attributes)
     summed = summed_column(grid, list(samples.values())) if measure == SUM else ""
+    grid = grid if samples else without_size_zero(grid, measure)
     has_importance = IMPORTANCE in grid.cells and IMPORTANCE not in attributes
     others = {"area", measure, summed, *[IMPORTANCE] * has_importance}
     partial = bool(options.get("partial", False))
@@ -244,7 +248,7 @@ def _require_disjoint(
 
 def _require_flat(grid: Grid, area: Codes, values: NDArray[np.float64]) -> None:
     """Without an areas table, a row for the whole country would double the population."""
-    sums = np.bincount(area, values)
+    sums = np.bincount(area, np.nan_to_num(values))
     if np.count_nonzero(sums) >= 4 and sums.max() >= 1000 and 2 * sums.max() == sums.sum():
         cause = "is the sum of all the other areas; delete its rows, or add an areas table"
         grid.refuse(area == sums.argmax(), "area", cause)

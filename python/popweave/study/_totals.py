@@ -44,15 +44,17 @@ def check_totals(
     """
     totals = np.flatnonzero(is_total)
     patterns = row_keys([(c[totals] < 0).astype(np.intp) for c in codes.values()], len(totals))
-    largest = 0.0
+    known, largest = np.nan_to_num(values[~is_total]), 0.0
     for pattern in np.unique(patterns):
         rows = totals[patterns == pattern]
         summed = [name for name, column in codes.items() if column[rows[0]] < 0]
         kept = [np.maximum(column, 0) for name, column in codes.items() if name not in summed]
         group, groups = pd.factorize(row_keys(kept, len(values)))
-        sums = np.bincount(group[~is_total], values[~is_total], len(groups))[group[rows]]
+        sums = np.bincount(group[~is_total], known, len(groups))[group[rows]]
+        hidden = np.bincount(group[~is_total], np.isnan(values[~is_total]), len(groups))
         addends = np.bincount(group[~is_total], minlength=len(groups))[group[rows]]
         stated = np.where(np.isnan(values[rows]), sums, values[rows])
+        stated = np.where(hidden[group[rows]] > 0, np.minimum(stated, sums), stated)
         wrong = (addends == 0) & (stated > 0)
         if is_complete and not (areas_nest and "area" in summed):
             wrong |= np.abs(sums - stated) > np.maximum(_TOLERANCE * stated, np.sqrt(addends))
