@@ -35,7 +35,12 @@ def drop_repeated_levels(
             code = parents.get(code, "")
         return position.get(code, -1)
 
-    above = np.array([nearest(parents.get(code, "")) for code in codes])
+    def published_parent(code: str) -> int:
+        """Where codes imply the hierarchy, it holds whatever groupings the user has made."""
+        line = [position[c] for c in into.lineage(code) if c in position] if into.lineage else []
+        return line[0] if line and into.keeps_rests else nearest(parents.get(code, ""))
+
+    above = np.array([published_parent(code) for code in codes])
     inside = np.zeros_like(values)
     np.add.at(inside, above[above >= 0], values[above >= 0])
     lowest = parents.keys() - set(parents.values())
