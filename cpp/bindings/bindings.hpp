@@ -36,8 +36,10 @@ Array<T> to_numpy(std::vector<T>&& values) {
 
 void bind_fit(py::module_ module);
 void bind_synthesis(py::module_ module);
+void bind_attributes(py::module_ module);
 void bind_matching(py::module_ module);
 void bind_copula(py::module_ module);
 void bind_projection(py::module_ module);
+void bind_places(py::module_ module);
 
 }  // namespace popweave::bindings

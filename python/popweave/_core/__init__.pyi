@@ -1,3 +1,3 @@
-from . import copula, fit, matching, projection, synthesis
+from . import attributes, copula, fit, matching, projection, synthesis
 
-__all__ = ["copula", "fit", "matching", "projection", "synthesis"]
+__all__ = ["attributes", "copula", "fit", "matching", "projection", "synthesis"]
