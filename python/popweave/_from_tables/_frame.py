@@ -126,7 +126,11 @@ def _priority(margin: Margin) -> float:
     if margin.table.noise:
         level = 1 if margin.is_local else 10
         return _NOISY_PRIORITY.get(margin.unit, 0.001) * margin.table.weight * level
-    return _PRIORITY[margin.unit] * margin.table.weight * (1 if margin.table.partial else 3)
+    return (
+        _PRIORITY[margin.unit]
+        * margin.table.weight
+        * (1 if margin.table.partial and margin.is_local else 3)
+    )
 
 
 def _order(margin: Margin) -> tuple[bool, bool, float]:

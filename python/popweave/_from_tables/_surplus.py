@@ -87,7 +87,7 @@ def find_surplus(points: Points, tables: Reconciler) -> Surplus | None:
         noise *= min(np.mean(gap[gap < 0] ** 2) / max(noise.mean(), 1e-9), 1)
 
     def is_surplus(gap: Floats, doubt: Floats, variance: Floats) -> Flags:
-        return np.greater(gap, doubt + np.maximum(3 * np.sqrt(variance), _LEAST))
+        return np.asarray(gap > doubt + np.maximum(3 * np.sqrt(variance), _LEAST))
 
     stands_out = is_surplus(gap, doubt, chance + noise)
     # A surplus that no one area shows may still show in their sum.
