@@ -4,6 +4,9 @@
 #include <atomic>
 #include <exception>
 #include <mutex>
+#include <system_error>
+#include <thread>
+#include <vector>
 
 #if defined(_OPENMP) && __has_include(<unistd.h>)
 #include <unistd.h>
@@ -26,7 +29,7 @@ namespace {
 
 }  // namespace
 
-void parallel_for(std::size_t count, [[maybe_unused]] int threads,
+void parallel_for(std::size_t count, int threads,
                   const std::function<void(std::size_t)>& task) {
   std::atomic<std::size_t> next{0};
   std::exception_ptr failure;
@@ -40,14 +43,22 @@ void parallel_for(std::size_t count, [[maybe_unused]] int threads,
       failure = std::current_exception();
     }
   };
-#ifdef _OPENMP
   const int team = static_cast<int>(std::min<std::size_t>(count, std::max(threads, 1)));
+#ifdef _OPENMP
   if (team > 1 && may_start_threads()) {
 #pragma omp parallel num_threads(team)
     work();
   }
-#endif
   work();  // After a team, nothing is left for it.
+#else
+  std::vector<std::thread> others;
+  try {
+    for (int started = 1; started < team; ++started) others.emplace_back(work);
+  } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch): fewer threads will do.
+  }
+  work();
+  for (std::thread& other : others) other.join();
+#endif
   if (failure) std::rethrow_exception(failure);
 }
 

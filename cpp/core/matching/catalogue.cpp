@@ -165,7 +165,7 @@ std::vector<std::pair<Signature, Pile>> piles_by_class(std::span<const std::uint
   }
   std::vector<std::pair<Signature, Pile>> piles(std::make_move_iterator(whole.begin()),
                                                 std::make_move_iterator(whole.end()));
-  std::ranges::sort(piles, {}, &std::pair<Signature, Pile>::first);
+  std::ranges::sort(piles, std::less{}, &std::pair<Signature, Pile>::first);
   return piles;
 }
 

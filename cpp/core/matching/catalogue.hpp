@@ -20,7 +20,11 @@ struct Signature {
   std::uint32_t group = 0;
   std::array<std::uint32_t, kSlots> members{};
 
-  auto operator<=>(const Signature&) const = default;
+  bool operator==(const Signature&) const = default;
+  // Not a defaulted <=>, which libc++ 16 lacks for std::array.
+  bool operator<(const Signature& other) const {
+    return group != other.group ? group < other.group : members < other.members;
+  }
 };
 
 // The kinds of household in one class. A kind is a row of ages, and the rows rise
