@@ -1,9 +1,11 @@
 """Files as people save them, and folders that are written whole or not at all."""
 
 from popweave._files._bands import Band, band_readings, date_readings, is_band, parse_band
+from popweave._files._formulas import guarded, unguarded
 from popweave._files._grid import Grid, find_header, frame_grid, tidy
 from popweave._files._limits import MAX_STREAMED_BYTES
 from popweave._files._numbers import NumberError, is_number, parse_numbers
+from popweave._files._ownership import RUN_FILE, require_replaceable
 from popweave._files._reading import (
     TEXT_SUFFIXES,
     WORKBOOK_SUFFIXES,
@@ -14,8 +16,7 @@ from popweave._files._reading import (
     read_table,
 )
 from popweave._files._staging import (
-    RUN_FILE,
-    require_replaceable,
+    ARRIVING,
     require_writable,
     staged_files,
     staged_folder,

@@ -1,72 +1,21 @@
-"""The one guard against overwriting, and output that appears whole or not at all.
+"""Output that appears whole or not at all, from one writer at a time."""
 
-A folder is replaced only if popweave wrote all that it holds. Its ``kind`` says how that is known:
-
-- ``run``: its ``run.json`` lists the files, as in a population.
-- ``study``, or an export's format such as ``csv``: people edit these, so a hidden record has a
-  stamp of each file, and one that has changed since is theirs.
-- ``new``: there is no record, so the folder must be empty.
-"""
-
-import hashlib
-import json
+import os
 import shutil
 import tempfile
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+import time
+import uuid
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from popweave._files._lock import locked
+from popweave._files._ownership import HIDDEN, own_entries, require_replaceable, stamp_files
 from popweave._model import InputError
 
-RUN_FILE = "run.json"
-_RECORDS = {"run": RUN_FILE, "study": ".saved.json"}
-_EXPORT_RECORD = ".exported.json"  # It has the stamps under the name of the format.
-
-
-def _stamp(file: Path, kind: str) -> object:
-    """What shows an edit. An export may have gigabytes, so its size and time must do."""
-    if kind != "study":
-        return [file.stat().st_size, file.stat().st_mtime_ns]
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
-
-
-def _foreign_file(folder: Path, kind: str) -> Path | None:
-    """A file under ``folder`` that is not popweave's, if there is one."""
-    record = _RECORDS.get(kind, _EXPORT_RECORD)
-    try:
-        read = json.loads((folder / record).read_text(encoding="utf-8"))
-        if kind == "run":
-            ours = dict.fromkeys([record, *read["files"]])
-        else:
-            ours = {record: None, **(read if kind == "study" else read[kind])}
-    except (OSError, ValueError, KeyError, TypeError):
-        ours = {} if kind == "run" else {record: None}
-    ours[".DS_Store"] = None  # macOS leaves one in every folder that it shows.
-    for entry in sorted(folder.iterdir()):
-        listed, stamp = entry.name in ours, ours.get(entry.name)
-        if kind == "run" and entry.is_dir() and (not listed or (entry / RUN_FILE).exists()):
-            if found := _foreign_file(entry, kind):  # A replicate has a record of its own.
-                return found
-        elif not listed or (stamp and (entry.is_dir() or stamp != _stamp(entry, kind))):
-            return entry
-    return None
-
-
-def require_replaceable(target: Path, kind: str = "run", apart: Iterable[Path | None] = ()) -> None:
-    """Refuse a target that holds what popweave did not write, or one of the folders ``apart``."""
-    if target.exists() and not target.is_dir():
-        raise InputError(f"{target} is a file; name a folder to write into")
-    if target.is_dir() and (found := _foreign_file(target, kind)):
-        raise InputError(
-            f"{target} holds {found.relative_to(target)}, which writing there would destroy; "
-            "name a new or empty folder"
-        )
-    for other in filter(None, apart):
-        if other.resolve().is_relative_to(target.resolve()):
-            raise InputError(
-                f"writing to {target} would destroy what {other} holds; they must not overlap"
-            )
+# In a folder that cannot be renamed: the new files, once they are whole and until all are in place.
+ARRIVING = f"{HIDDEN}arriving"
+_CLEARED = f"{HIDDEN}cleared"
 
 
 def require_writable(file: Path) -> None:
@@ -87,36 +36,112 @@ def writing(target: Path) -> Iterator[None]:
 
 @contextmanager
 def staged_folder(target: Path, kind: str = "run", *, resume: bool = False) -> Iterator[Path]:
-    """Yield a hidden folder beside ``target``, which takes its place if the block succeeds.
+    """Yield a hidden folder, whose files take the place of ``target``'s if the block succeeds.
 
     With ``resume``, what an interrupted run left in the hidden folder is there to be used, and an
     interruption keeps it for the next run.
     """
-    require_replaceable(target, kind)
-    target = target.resolve()
-    staging = target.with_name(f".{target.name}.partial")
-    earlier = staging.with_suffix(".earlier")
-    if earlier.exists() and not target.exists():  # A kill fell between the two renames below.
-        earlier.rename(target)
-    if not resume:
-        shutil.rmtree(staging, ignore_errors=True)
-    staging.mkdir(parents=True, exist_ok=True)
-    try:
-        yield staging
-        if kind not in ("run", "new"):
-            stamps = {file.name: _stamp(file, kind) for file in sorted(staging.iterdir())}
-            text = json.dumps(stamps if kind == "study" else {kind: stamps}, indent=1)
-            (staging / _RECORDS.get(kind, _EXPORT_RECORD)).write_text(text, encoding="utf-8")
+    with _claimed(target) as staging:
         require_replaceable(target, kind)
-    except BaseException as error:
-        if not resume or isinstance(error, InputError):
+        if not resume:
             shutil.rmtree(staging, ignore_errors=True)
-        raise
-    shutil.rmtree(earlier, ignore_errors=True)
-    if target.exists():
-        target.rename(earlier)
-    staging.rename(target)
-    shutil.rmtree(earlier, ignore_errors=True)
+        staging.mkdir(exist_ok=True)
+        try:
+            yield staging
+            stamp_files(staging, kind)
+            _flush(staging)
+            require_replaceable(target, kind)
+        except BaseException as error:
+            if not resume or isinstance(error, InputError):
+                shutil.rmtree(staging, ignore_errors=True)
+            if isinstance(error, OSError) and error.errno and not error.filename:
+                error.filename = str(target)  # A full disk names no path by itself.
+            raise
+        target, earlier = target.resolve(), staging.with_suffix(".earlier")
+        if staging.parent == target:
+            _rename(staging, target / ARRIVING)
+            _move_in(target)
+            return
+        shutil.rmtree(earlier, ignore_errors=True)
+        if target.exists():
+            _rename(target, earlier)
+        _rename(staging, target)
+        _flush_one(target.parent)
+        shutil.rmtree(earlier, ignore_errors=True)
+
+
+@contextmanager
+def _claimed(target: Path) -> Iterator[Path]:
+    """Lock a target, finish what a killed write left half done, and yield where to stage."""
+    if target.is_file():
+        raise InputError(f"{target} is a file; name a folder to write into")
+    full = target.resolve()
+    full.parent.mkdir(parents=True, exist_ok=True)
+    stem = full.with_name(f".{full.name}.") if _can_be_renamed(full) else full / HIDDEN
+    with locked(Path(f"{stem}lock"), target):
+        if (earlier := Path(f"{stem}earlier")).exists() and not full.exists():
+            _rename(earlier, full)
+        if (full / ARRIVING).exists():
+            _move_in(full)
+        yield Path(f"{stem}partial")
+
+
+def _can_be_renamed(folder: Path) -> bool:
+    """Not the folder that we work in, a mount point such as a Docker volume, or one in a folder
+    that we cannot write to. Only moving something into it shows every kind of mount."""
+    if not folder.exists():
+        return True
+    probe = folder.with_name(f"{HIDDEN}probe-{uuid.uuid4().hex}")
+    try:
+        probe.rename(folder / probe.name)  # No such file exists, but mounts are compared first.
+    except FileNotFoundError:
+        is_free = not os.path.ismount(folder) and os.access(folder.parent, os.W_OK)
+        return is_free and not Path.cwd().is_relative_to(folder)
+    except OSError:
+        pass
+    return False
+
+
+def _move_in(folder: Path) -> None:
+    """Replace a folder's files by the arriving ones. After a kill, a second call goes on."""
+    arriving = folder / ARRIVING
+    if not (arriving / _CLEARED).exists() and own_entries(arriving):
+        for entry in own_entries(folder):
+            shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+        (arriving / _CLEARED).touch()
+    for entry in own_entries(arriving):
+        _rename(entry, folder / entry.name)
+    shutil.rmtree(arriving)
+    _flush_one(folder)
+
+
+def _rename(source: Path, destination: Path) -> None:
+    """On Windows, a virus scanner that has a new file open refuses a rename for a moment."""
+    for wait in (0.1, 0.5, 2) if os.name == "nt" else ():
+        with suppress(PermissionError):
+            source.replace(destination)
+            return
+        time.sleep(wait)
+    source.replace(destination)
+
+
+def _flush(folder: Path) -> None:
+    """Put everything on the disk, so that a power cut after the rename leaves no empty file."""
+    for path in [*folder.rglob("*"), folder]:
+        _flush_one(path)
+
+
+def _flush_one(path: Path) -> None:
+    if path.is_file():
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())
+        return
+    with suppress(OSError):  # Not every system can open or flush a folder.
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 @contextmanager
@@ -126,14 +151,15 @@ def staged_files(folder: Path, names: Collection[str]) -> Iterator[Path]:
         with staged_folder(folder, "new") as staging:
             yield staging
         return
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as hidden:
+    with _claimed(folder), tempfile.TemporaryDirectory(prefix=HIDDEN, dir=folder) as hidden:
         yield (staging := Path(hidden))
+        _flush(staging)
         for name in names:
             if (folder / name).exists():
                 shutil.copy2(folder / name, staging / f"{name}.earlier")
         try:
             for name in names:
-                (staging / name).replace(folder / name)
+                _rename(staging / name, folder / name)
         except BaseException:
             for name in names:
                 if (earlier := staging / f"{name}.earlier").exists():

@@ -1,0 +1,34 @@
+"""Keeps text in a CSV file from running as a formula when a spreadsheet opens it."""
+
+import re
+
+import pandas as pd
+
+# A spreadsheet takes text that starts so for a formula, even in quotes. A plain number is none.
+FORMULA = r"^\s*[=+\-@＝＋－＠]|^[\t\r]"
+NUMBER = r"^[+-]?\d+(\.\d+)?$"
+_BAND = r"-[\d.|+-]+"  # Such as -5..-1, which can call nothing.
+
+
+def _needs_guard(text: str) -> bool:
+    """Text that looks guarded already gets another apostrophe, so that it too reads back."""
+    bare = text.lstrip("'")
+    return bool(re.match(FORMULA, bare) and not re.fullmatch(f"{NUMBER}|{_BAND}", bare))
+
+
+def guarded(frame: pd.DataFrame) -> pd.DataFrame:
+    """The table with an apostrophe before whatever a spreadsheet would run."""
+
+    def changes(values: "pd.Series | pd.Index") -> dict[str, str]:
+        return {v: f"'{v}" for v in values.unique() if isinstance(v, str) and _needs_guard(v)}
+
+    frame = frame.copy(deep=False)
+    for name, values in frame.items():
+        if not pd.api.types.is_numeric_dtype(values) and (own := changes(values)):
+            frame[name] = values.astype(object).replace(own)
+    return frame.rename(columns=changes(frame.columns))
+
+
+def unguarded(text: str) -> str:
+    """The text as it was before ``guarded``."""
+    return text[1:] if text.startswith("'") and _needs_guard(text) else text
