@@ -1,7 +1,6 @@
 """Files as people save them, and folders that are written whole or not at all."""
 
 from popweave._files._bands import Band, band_readings, date_readings, is_band, parse_band
-from popweave._files._formulas import guarded, unguarded
 from popweave._files._grid import Grid, find_header, frame_grid, tidy
 from popweave._files._limits import MAX_STREAMED_BYTES
 from popweave._files._numbers import NumberError, is_number, parse_numbers
@@ -15,11 +14,5 @@ from popweave._files._reading import (
     read_regular,
     read_table,
 )
-from popweave._files._staging import (
-    ARRIVING,
-    require_writable,
-    staged_files,
-    staged_folder,
-    writing,
-)
+from popweave._files._staging import require_writable, staged_files, staged_folder, writing
 from popweave._files._text import decode, fold, fold_name, plain, quoted, shown_name
