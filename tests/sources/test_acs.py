@@ -4,7 +4,6 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from popweave._from_sample._synthesis import synthesize_from_sample
 
 import popweave as pw
 from popweave._model._cells import parse_cell
@@ -78,7 +77,7 @@ def test_the_imported_study_runs_and_meets_its_tracts(tmp_path):
         "01003010200": "0102600",
         "01003010300": "0102700",
     }
-    households = synthesize_from_sample(study, seed=1).households
+    households = pw.synthesize(study, seed=1, threads=1).households
     for table in contents(study).tables:
         assert recount(table, households, np.ones(len(households))) == table.frame["value"].tolist()
 
@@ -94,7 +93,12 @@ def test_housing_records_become_households(tmp_path):
 
 
 def test_persons_carry_their_household(tmp_path):
-    assert sample_of(write(tmp_path, "p.csv", PERSONS)).to_csv(index=False).splitlines() == [
+    sample = sample_of(write(tmp_path, "p.csv", PERSONS))
+    assert sample.pop("relationship").tolist() == ["head", "spouse", "child", "resident"]
+    assert sample.pop("group_quarters").tolist() == ["no", "no", "no", "institutional"]
+    assert sample.drop(columns=["household_id", "person_number"]).to_csv(
+        index=False
+    ).splitlines() == [
         "area,age,sex,race,hispanic,employment,personal_income,size,income,child_count,workers,weight",
         "0102600,40,male,white,no,employed,55000,3,53900,1,2,10",
         "0102600,38,female,asian,yes,armed_forces,-1100,3,53900,1,2,11",
@@ -138,10 +142,10 @@ def test_the_samples_of_several_states_are_joined(tmp_path):
     assert ages(redrawn, replace=True) == {"0102600": 82, "0102700": 80, "1302800": 162}
 
 
-def test_a_file_of_two_geographies_uses_the_later(tmp_path):
+def test_a_file_of_two_geographies_deals_its_older_records_to_the_later(tmp_path):
     text = "SERIALNO,PUMA10,PUMA20,ST,WGTP,NP\n"
     text += "2018HU1,02600,-0009,01,5,2\n2022HU1,-0009,02700,01,5,1\n"
-    assert sample_of(write(tmp_path, "h.csv", text))["area"].tolist() == ["01", "0102700"]
+    assert sample_of(write(tmp_path, "h.csv", text))["area"].tolist() == ["0102700", "0102700"]
 
 
 @pytest.mark.parametrize(
@@ -204,12 +208,11 @@ def test_areas_without_figures_or_of_other_kinds_are_named(tmp_path):
         (TENURE.replace("Renter", "Tenant"), "B25003_003E: the label 'tenant occupied'"),
         (TENURE.replace("B25003", "B99999"), "table B99999, which popweave does not know"),
         (TENURE.replace("US01003", "US1003"), "too few or too many digits"),
-        (TENURE.replace(TENURE.splitlines()[1], ""), "lost its second row"),
+        (TENURE.replace(TENURE.splitlines()[1], "").replace("003E", "009E"), "no second row"),
         ('"Label (Grouping)","Census Tract 101!!Estimate"\n"Total:","10"\n', "ZIP button"),
         (PERSONS.replace("20,1,1", "20,3,1"), "row 2: sex '3' is not a code"),
         (PERSONS.replace("50000", "1e300"), "row 2: pincp '1e300' is larger"),
         (PERSONS[:-20], "row 5: .* is empty"),
-        (acs_files.relationship(), "tract tables"),
     ],
 )
 def test_faulty_files_are_refused(tmp_path, text, message):

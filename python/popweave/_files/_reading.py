@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from popweave._files._grid import EDGE_ROWS, Grid, find_header, tidy
 from popweave._files._limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_FILE_CELLS, MAX_SHEET_CELLS
-from popweave._files._text import decode, shown_name
+from popweave._files._text import decode, fold_name, shown_name
 from popweave._files._workbooks import check_extent, open_archive, read_sheets
 from popweave._model import InputError, require_memory
 
@@ -81,14 +81,15 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
 
 
-def read_parquet(path: Path) -> pd.DataFrame:
-    """A Parquet file with its own types, its rows numbered from 1."""
+def read_parquet(path: Path, wanted: Collection[str] | None = None) -> pd.DataFrame:
+    """A Parquet file with its own types, its rows numbered from 1. ``wanted`` are folded names."""
     import pyarrow.parquet
 
     try:
         with path.open("rb") as stream, pyarrow.parquet.ParquetFile(stream) as file:
-            _check_size(shown_name(path), file.metadata.num_rows, file.metadata.num_columns)
-            frame: pd.DataFrame = file.read().to_pandas()
+            names = [n for n in file.schema_arrow.names if wanted is None or fold_name(n) in wanted]
+            _check_size(shown_name(path), file.metadata.num_rows, len(names))
+            frame: pd.DataFrame = file.read(names).to_pandas()
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:

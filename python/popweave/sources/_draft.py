@@ -1,5 +1,6 @@
 """A study folder with additions, which are checked together before any file is written."""
 
+import json
 import tomllib
 from collections.abc import Callable, Iterable
 from itertools import count
@@ -22,6 +23,8 @@ from popweave.study import (
     kind_of,
     read_study,
 )
+
+_REMEMBERED = ".imported.json"
 
 
 class Draft:
@@ -47,6 +50,7 @@ class Draft:
                 areas = contents(study).tree.frame()
                 self.parents = dict(zip(areas["area"], areas["parent"], strict=True))
                 self.names = dict(zip(areas["area"], areas["name"], strict=True))
+        self.remembered = _read_remembered(folder / _REMEMBERED)
         self._dropped: list[str] = []
         self._areas_before = (dict(self.parents), dict(self.names))
 
@@ -61,6 +65,8 @@ class Draft:
     def add_settings(self, imported: Imported) -> list[str]:
         """Add the keys that the study lacks, and name them. An entry such as ``attributes.income``
         is added whole or not at all, so that one of the user's own keeps its meaning."""
+        for subject, facts in imported.remembered.items():
+            self.remembered.setdefault(subject, {}).update(facts)
         added = []
         for key, value in imported.settings.items():
             own = self.settings.setdefault(key, {}) if isinstance(value, dict) else None
@@ -122,7 +128,7 @@ class Draft:
         added = self.parents.keys() - self._areas_before[0].keys()
         for table in own:
             reopen_rests(table, self.parents, added)
-        together = Together([*own, *new], self.parents)
+        together = Together([*own, *new], self.parents, self.names, self.settings, self.remembered)
         for step in steps:
             step(together)
         for table in own:
@@ -233,6 +239,8 @@ class Draft:
         }
         if (toml := self._toml()) != self.toml:
             files[self.toml_name] = toml
+        if self.remembered != _read_remembered(self.folder / _REMEMBERED):
+            files[_REMEMBERED] = json.dumps(self.remembered)
         with writing(self.folder), staged_files(self.folder, files) as staging:
             for name, text in files.items():
                 (staging / name).write_bytes(text.encode())
@@ -243,6 +251,14 @@ class Draft:
     def _toml(self) -> str:
         wanted = ({"year": self.year} if self.year else {}) | self.settings
         return with_settings(self.toml, wanted | ({"tables": self.options} if self.options else {}))
+
+
+def _read_remembered(path: Path) -> dict[str, dict[str, Any]]:
+    try:
+        stored = json.loads(read_bytes(path)) if path.exists() else {}
+        return {subject: dict(facts) for subject, facts in stored.items()}
+    except (ValueError, TypeError, AttributeError):
+        raise InputError(f"{path} is damaged; delete it, and import the files again") from None
 
 
 def _read_settings(path: Path) -> tuple[str, dict[str, Any]]:

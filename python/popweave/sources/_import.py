@@ -143,8 +143,7 @@ def _read_all(
             problem = "is a folder; name its files" if path.is_dir() else "does not exist"
             raise InputError(f"{path} {problem}")
     saved: dict[str, tuple[str, list[Reply]]] = {}
-    # The file that ties tracts to PUMAs needs the tracts of the others.
-    for path in sorted(paths, key=lambda path: "PUMA5CE" in InputFile(path).head):
+    for path in paths:
         file = InputFile(path, draft.year, draft.names, keep)
         if (reply := saved_reply(file)) is not None:
             saved.setdefault(request_of(reply), (file.name, []))[1].append(reply)

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from popweave._files import Grid, find_header, fold, read_grids
+from popweave._files import Grid, find_header, fold, read_grids, shown_name
 from popweave.sources._pivot import Sheet, compact_sheet
 
 
@@ -23,7 +23,7 @@ class InputFile:
 
     @property
     def name(self) -> str:
-        return self.path.name
+        return shown_name(self.path)
 
     @cached_property
     def head(self) -> str:
@@ -43,7 +43,7 @@ class InputFile:
 
     def grids_with(self, column: str) -> list[Grid]:
         """The grids whose header has a column. A text file that lacks the word is not read."""
-        is_packed = self.head.startswith("PK") or self.path.suffix.lower() == ".xls"
+        is_packed = self.head.startswith(("PK", "PAR1")) or self.path.suffix.lower() == ".xls"
         grids = self.grids if is_packed or column in self.head.lower() else []
         return [grid for grid in grids if find_header(grid, [column]) is not None]
 
@@ -72,7 +72,10 @@ class Together:
     give a table another frame, and a table that is left with no rows is dropped."""
 
     tables: list[NewTable]
-    parents: Mapping[str, str]  # By area.
+    parents: dict[str, str]  # By area.
+    names: dict[str, str]  # By area.
+    settings: dict[str, Any]
+    remembered: dict[str, dict[str, Any]]  # From this import and the earlier ones.
     notes: list[str] = field(default_factory=list)
 
 
@@ -103,6 +106,8 @@ class Imported:
     suits_other_years: bool = False  # In a study of another year, its tables become shares.
     is_supplement: bool = False  # It joins after the other files, which settle the year and areas.
     finish: Callable[[Together], None] | None = None  # Run once, when every file is read.
+    # What later imports into the study will need, such as each tract's PUMA, as JSON by subject.
+    remembered: dict[str, dict[str, Any]] = field(default_factory=dict)
     answered: set[str] = field(default_factory=set)  # Which of the names in `keep` the file has.
     lost: float = 0.0  # The sum of what `leave_out` was given, but for repeats.
 

@@ -34,7 +34,13 @@ _CATEGORIES: dict[str, dict[str, tuple[str, ...]]] = {
         "households with one or more people under 18 years": CHILDREN[:3],
         "households with no people under 18 years": ("none",),
     },
-    "tenure": {"owner occupied": ("owner",), "renter occupied": ("renter",)},
+    "tenure": {"owner occupied|owned .*": ("owner",), "renter occupied": ("renter",)},
+    "group_quarters": {
+        "(?:institutionalized|correctional|juvenile|nursing|other institutional) .*": (
+            "institutional",
+        ),
+        "(?:noninstitutionalized|college|military|other noninstitutional).*": ("noninstitutional",),
+    },
     "sex": {"male": ("male",), "female": ("female",)},
     "hispanic": {"hispanic or latino": ("yes",), "not hispanic or latino": ("no",)},
     "race": {
@@ -46,7 +52,7 @@ _CATEGORIES: dict[str, dict[str, tuple[str, ...]]] = {
             "asian": "asian alone",
             "pacific_islander": "native hawaiian and other pacific islander alone",
             "other": "some other race alone",
-            "two_or_more": "two or more races|(?:householder who is )?two races .*",
+            "two_or_more": "(?:population of )?(?:two or more|[a-z]+) races.*|.*; .*",
         }.items()
     },
 }
@@ -54,6 +60,7 @@ _CATEGORIES: dict[str, dict[str, tuple[str, ...]]] = {
 _BANDS = {
     "size": r"(.*person) household",
     "vehicles": r"(.*) vehicles? available",
+    "workers": r"(.*) workers?",
     "income": r"((?:less than )?\$.*)",
     "age": r"((?:under )?\d.* years?(?: and over)?)",
     "head_age": r"householder (.* years.*)",
@@ -77,6 +84,7 @@ def label_cells(label: str, attributes: tuple[str, ...]) -> dict[str, str]:
 def label_steps(label: str) -> tuple[str, ...]:
     """A label's steps from ``total`` on. The colons came and went over the years."""
     steps = [fold(step).rstrip(": ") for step in label.split("!!")]
+    steps = [step for step in steps if step != "population of one race"]
     return tuple(steps[steps.index("total") :] if "total" in steps else steps)
 
 

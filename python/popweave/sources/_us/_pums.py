@@ -5,8 +5,9 @@ Variables and codes are those of the Census Bureau's PUMS data dictionary.
 
 import math
 import zipfile
-from collections.abc import Mapping
-from contextlib import ExitStack
+import zlib
+from collections.abc import Collection, Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,7 +15,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._files import MAX_STREAMED_BYTES, Grid, read_regular, tidy
+from popweave._files import (
+    MAX_STREAMED_BYTES,
+    Grid,
+    fold_name,
+    frame_grid,
+    read_parquet,
+    read_regular,
+    tidy,
+)
 from popweave._model import InputError
 from popweave.sources._reader import Imported, InputFile, NewTable
 from popweave.sources._us._labels import CHILDREN, HOUSEHOLD_TYPES
@@ -60,18 +69,37 @@ _ATTRIBUTES: dict[str, dict[str, tuple[str, Mapping[int, str] | None]]] = {
     },
 }
 _PUMAS = ("puma", "puma20", "puma10", "puma00")  # A file that spans two censuses has two.
-_GROUP_QUARTERS = {"relshipp": (37, 38), "relp": (16, 17)}
+_QUARTERS = ("institutional", "noninstitutional")
+# What each code is to the householder: RELSHIPP has been used since 2019, and RELP before.
+_RELATIONSHIPS = {
+    "relshipp": dict(enumerate((
+        "head", "spouse", "partner", "spouse", "partner", "child", "child", "child", "sibling",
+        "parent", "grandchild", "parent_in_law", "child_in_law", "relative", "other", "other",
+        "other", *_QUARTERS,
+    ), 20)),
+    "relp": dict(enumerate((
+        "head", "spouse", "child", "child", "child", "sibling", "parent", "grandchild",
+        "parent_in_law", "child_in_law", "relative", "other", "other", "partner", "other", "other",
+        *_QUARTERS,
+    ))),
+}  # fmt: skip
 _VARIABLES = frozenset(
-    {"serialno", "sporder", "wgtp", "pwgtp", "st", "state", "adjinc", "adjust"}
-    | {*_PUMAS, *_GROUP_QUARTERS}
+    {"serialno", "sporder", "wgtp", "pwgtp", "st", "state", "adjinc", "adjust", "typehugq", "type"}
+    | {*_PUMAS, *_RELATIONSHIPS}
     | {variable for unit in _ATTRIBUTES.values() for variable, _ in unit.values()}
 )
 _BLANK = {"": math.nan, "NA": math.nan, "N": math.nan}
 
 
 def read_pums(file: InputFile) -> Imported | None:
-    """A housing or person file, as a CSV or as the zip that holds it."""
-    grids = _streamed(file) or _read_whole(file)
+    """A housing or person file, as Parquet, as a CSV or as the zip that holds it."""
+    kept = {fold_name(name): name for name in file.keep}
+    wanted = _VARIABLES | kept.keys()
+    grids = (
+        _typed(file, wanted)
+        if file.head.startswith("PAR1")
+        else _streamed(file, wanted) or _read_whole(file)
+    )
     if not grids:
         return None
     units = {"persons" if "pwgtp" in grid.cells else "households" for grid in grids}
@@ -79,13 +107,21 @@ def read_pums(file: InputFile) -> Imported | None:
         raise InputError(f"{file.name} holds housing and person records; import them apart")
     unit = units.pop()
     imported = Imported(f"the ACS sample of {unit} (PUMS)")
-    sample = pd.concat([_records(grid, unit, imported) for grid in grids], ignore_index=True)
+    kept = {column: name for column, name in kept.items() if column in grids[0].cells}
+    imported.answered = set(kept.values())
+    sample = pd.concat([_records(grid, unit, kept, imported) for grid in grids], ignore_index=True)
+    imported.left_out.append("any other variables; name one with --keep to have it in the sample.")
     imported.tables.append(NewTable(f"sample_{unit}", sample))
     imported.notes += [note for grid in grids for note in grid.notes]
     return imported
 
 
-def _streamed(file: InputFile) -> list[Grid]:
+def _typed(file: InputFile, wanted: Collection[str]) -> list[Grid]:
+    grid = frame_grid(file.name, read_parquet(file.path, wanted))
+    return [grid] if _is_pums(list(grid.cells)) else []
+
+
+def _streamed(file: InputFile, wanted: Collection[str]) -> list[Grid]:
     """The few columns that we use, of files as they are served, which may run to gigabytes."""
     try:
         with ExitStack() as stack:
@@ -101,15 +137,17 @@ def _streamed(file: InputFile) -> list[Grid]:
             if sum(size for _, size, _ in csvs) > MAX_STREAMED_BYTES:
                 return []
             streams = ((name, stack.enter_context(path.open("rb"))) for name, _, path in csvs)
-            return [grid for name, stream in streams if (grid := _stream_columns(name, stream))]
+            return [
+                grid for name, stream in streams if (grid := _stream_columns(name, stream, wanted))
+            ]
     except Exception:  # The general reader says what is wrong with a file that is not regular.
         return []
 
 
-def _stream_columns(source: str, stream: IO[bytes]) -> Grid | None:
+def _stream_columns(source: str, stream: IO[bytes], wanted: Collection[str]) -> Grid | None:
     header = stream.readline(1 << 16).decode("utf-8-sig", "replace").lower()
     names = [name.strip().strip('"') for name in header.split(",")]
-    used = [name for name in names if name in _VARIABLES]
+    used = [name for name in names if name in wanted]
     if not _is_pums(names) or len(set(used)) < len(used):
         return None
     table = read_regular(stream, names, used)
@@ -128,13 +166,13 @@ def _is_pums(names: list[Any]) -> bool:
     return "serialno" in names and ("wgtp" in names or "pwgtp" in names)
 
 
-def _records(grid: Grid, unit: str, imported: Imported) -> pd.DataFrame:
+def _records(grid: Grid, unit: str, kept: Collection[str], imported: Imported) -> pd.DataFrame:
     weight = "pwgtp" if unit == "persons" else "wgtp"
     if unit == "households":
         grid = _occupied(grid, imported)
     if grid.cells.empty:
         raise InputError(f"{grid.source} has no records of {unit}")
-    records = pd.DataFrame(index=grid.cells.index)
+    records = pd.DataFrame({"household_id": _serials(grid)}, index=grid.cells.index)
     if (areas := _areas(grid, imported)) is not None:
         records["area"] = areas
     for name, (variable, labels) in _ATTRIBUTES[unit].items():
@@ -147,11 +185,43 @@ def _records(grid: Grid, unit: str, imported: Imported) -> pd.DataFrame:
         else:
             records[name] = _counted(grid, variable)
     if unit == "persons":
+        _add_relationship(grid, records, imported)
         _add_household(grid, records, imported)
     records["weight"] = _whole(grid, weight)
     grid.refuse(records["weight"].to_numpy() < 0, weight, "is negative")
     numeric = records.select_dtypes("number").columns
-    return records.astype(dict.fromkeys(numeric, "Int64"))
+    further = {name: _as_given(grid, name) for name in kept if name not in records}
+    return records.astype(dict.fromkeys(numeric, "Int64")).assign(**further)
+
+
+def _serials(grid: Grid) -> NDArray[Any]:
+    """Each record's SERIALNO, without the leading zeros that a spreadsheet would lose."""
+    rows, serials = grid.distinct("serialno")
+    grid.refuse(np.array([not serial for serial in serials])[rows], "serialno", "is empty")
+    return np.array([serial.lstrip("0") or "0" for serial in serials], dtype=object)[rows]
+
+
+def _as_given(grid: Grid, variable: str) -> Any:
+    """A variable with the survey's own codes, which are numbers unless some hold letters."""
+    rows, texts = grid.distinct(variable)
+    values = pd.Series([None if text in _BLANK else text for text in texts], dtype=object)
+    with suppress(ValueError):
+        values = pd.to_numeric(values).convert_dtypes()
+    return values.array.take(rows)
+
+
+def _add_relationship(grid: Grid, records: pd.DataFrame, imported: Imported) -> None:
+    if "sporder" in grid.cells:
+        records["person_number"] = _whole(grid, "sporder")
+    variable = next((name for name in _RELATIONSHIPS if name in grid.cells), None)
+    if variable is None:
+        imported.left_out.append("relationship: the file has no RELSHIPP.")
+        is_resident = records["household_id"].str.upper().str.contains("GQ")
+        records["group_quarters"] = np.where(is_resident, "yes", "no")
+        return
+    labels = _labelled(grid, variable, _RELATIONSHIPS[variable])
+    records["relationship"] = np.where(np.isin(labels, _QUARTERS), "resident", labels)
+    records["group_quarters"] = np.where(np.isin(labels, _QUARTERS), labels, "no")
 
 
 def _occupied(grid: Grid, imported: Imported) -> Grid:
@@ -162,10 +232,15 @@ def _occupied(grid: Grid, imported: Imported) -> Grid:
         )
     is_vacant = _whole(grid, "np") == 0
     is_quarters = _whole(grid, "wgtp") == 0
+    if column := next((name for name in ("typehugq", "type") if name in grid.cells), None):
+        residents = grid.rows(is_quarters & ~is_vacant)
+        kinds = _labelled(residents, column, {1: "no", **dict(enumerate(_QUARTERS, 2))})
+        told = imported.remembered.setdefault("group_quarters", {})
+        told |= dict(zip(_serials(residents), kinds, strict=True))
     if (is_vacant | is_quarters).any():
         imported.left_out.append(
             f"{is_vacant.sum():,} vacant units and {(is_quarters & ~is_vacant).sum():,} records "
-            "of group quarters, which are not households."
+            "of group quarters, which are not households. The person file has their residents."
         )
     return grid.rows(~is_vacant & ~is_quarters)
 
@@ -182,8 +257,17 @@ def _areas(grid: Grid, imported: Imported) -> list[str] | None:
     grid.refuse(pumas > 99_999, puma, "is not a PUMA's code")
     if older := int((pumas < 0).sum()):
         imported.notes.append(
-            f"{older:,} records have only an earlier census's PUMA, so their area is the state."
+            f"{older:,} records have only an earlier census's PUMA, which the file does not tie to "
+            "the new ones. So that they count, they are dealt evenly among their state's PUMAs."
         )
+        # By the serial number, so that a household's persons go with it.
+        lots = np.array([zlib.crc32(serial.encode()) for serial in _serials(grid)])
+        for code in np.unique(states[pumas >= 0]):
+            newer, dealt = (
+                np.unique(pumas[(states == code) & (pumas >= 0)]),
+                (states == code) & (pumas < 0),
+            )
+            pumas = np.where(dealt, newer[lots % len(newer)], pumas)
     pairs = zip(states.astype(int).tolist(), pumas.astype(int).tolist(), strict=True)
     return [f"{s:02}{p:05}" if p >= 0 else f"{s:02}" for s, p in pairs]
 
@@ -197,7 +281,7 @@ def _whole(
 
 
 def _labelled(grid: Grid, variable: str, labels: Mapping[int, str]) -> NDArray[Any]:
-    special = dict.fromkeys(_BLANK, 0.0) if 0 in labels else None
+    special = dict.fromkeys(_BLANK, 0.0) if variable == "esr" else None
     codes = pd.Series(_whole(grid, variable, special)).map(labels)
     grid.refuse(codes.isna().to_numpy(), variable, "is not a code of the PUMS data dictionary")
     return codes.to_numpy()
@@ -228,7 +312,7 @@ def _dollars(grid: Grid, variable: str, imported: Imported) -> NDArray[np.float6
 
 def _add_household(grid: Grid, records: pd.DataFrame, imported: Imported) -> None:
     """Give each person the size, income, children and workers of their household."""
-    household, serials = grid.distinct("serialno")
+    household = grid.distinct("serialno")[0]
     size = np.bincount(household)
     order = _whole(grid, "sporder") if "sporder" in grid.cells else None
     if order is None or (np.bincount(household, order) != size * (size + 1) / 2).any():
@@ -237,10 +321,7 @@ def _add_household(grid: Grid, records: pd.DataFrame, imported: Imported) -> Non
             "show every household to be complete."
         )
         return
-    in_quarters = np.array(["GQ" in serial.upper() for serial in serials])[household]
-    for variable, codes in _GROUP_QUARTERS.items():
-        if variable in grid.cells:
-            in_quarters |= np.isin(_whole(grid, variable), codes)
+    in_quarters = records["group_quarters"].to_numpy() != "no"
     summed: dict[str, NDArray[Any]] = {"size": np.ones(len(records))}
     if "personal_income" in records:
         summed["income"] = records["personal_income"].fillna(0).to_numpy()
