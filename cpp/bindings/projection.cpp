@@ -6,6 +6,7 @@
 #include "core/projection/households.hpp"
 #include "core/projection/kin.hpp"
 #include "core/projection/marriage.hpp"
+#include "core/projection/members.hpp"
 
 namespace popweave::bindings {
 namespace {
@@ -72,10 +73,11 @@ void bind_draws(py::module_& module) {
     return to_numpy(
         released([&] { return draw(agents, cells, view(probability), stream, threads); }));
   });
-  module.def("count", [](const py::dict& columns, const Shape& shape, const Rows& zone_of_area) {
+  module.def("count", [](const py::dict& columns, const Shape& shape, const Rows& zone_of_area,
+                         int threads) {
     const Agents agents = agents_of(columns);
     const RateCells cells(shape, view(zone_of_area));
-    return to_numpy(released([&] { return count(agents, cells); }));
+    return to_numpy(released([&] { return count(agents, cells, threads); }));
   });
   module.def("uniform", [](const Array<std::uint64_t>& keys, std::uint64_t stream) {
     std::vector<double> draws(keys.size());
@@ -144,6 +146,10 @@ void bind_households(py::module_& module) {
     const Agents agents = agents_of(columns);
     return to_numpy(released([&] { return dependants(agents, view(parents), view(candidates)); }));
   });
+  module.def("residents", [](const py::dict& columns, int threads) {
+    const Agents agents = agents_of(columns);
+    return to_numpy(released([&] { return residents(agents, threads); }));
+  });
   module.def("unattended", [](const py::dict& columns, int threads) {
     const Agents agents = agents_of(columns);
     return to_numpy(released([&] { return unattended(agents, threads); }));
@@ -160,9 +166,20 @@ void bind_kin(py::module_& module) {
                                        stream, threads);
                }));
              });
-  module.def("link_households", [](const py::dict& columns, const Rows& starts, int threads) {
+  module.def("link_households", [](const py::dict& columns, const Rows& starts, bool impute,
+                                   bool keep_other, int threads) {
     const Agents agents = agents_of(columns);
-    released([&] { link_households(agents, view(starts), threads); });
+    const Guess imputing = keep_other ? Guess::kKeepOther : Guess::kAnyType;
+    const Guess guess = impute ? imputing : Guess::kNothing;
+    released([&] { link_households(agents, view(starts), guess, threads); });
+  });
+  module.def("count_generations", [](const py::dict& columns, const Rows& starts, int threads) {
+    const Agents agents = agents_of(columns);
+    return to_numpy(released([&] { return count_generations(agents, view(starts), threads); }));
+  });
+  module.def("children_of", [](const py::dict& columns, const Rows& parents, int threads) {
+    const Agents agents = agents_of(columns);
+    return to_numpy(released([&] { return children_of(agents, view(parents), threads); }));
   });
   module.def("impute_parents",
              [](const py::dict& columns, std::size_t areas, const Array<double>& birth_age,

@@ -1,22 +1,30 @@
-"""Japan from 2020, with the rates and benchmarks of bench/projection_japan.py."""
+"""Japan from 2020, with the start and the benchmarks of bench/projection_japan.py."""
 
-import runpy
+import importlib
 from pathlib import Path
 
 import pytest
 
 
 @pytest.fixture(scope="module")
-def japan():
-    return runpy.run_path(str(Path(__file__).parents[2] / "bench" / "projection_japan.py"))
+def bench():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(Path(__file__).parents[2] / "bench")
+        yield importlib.import_module("projection_japan")
 
 
-def test_a_small_japan_follows_the_ipss_once_calibrated(japan, data):
-    rates = data / "japan" / "rates"
-    start = japan["small_japan"](rates, 500)
-    path, shares, multipliers = japan["run"](start, rates, "households")
-    assert path["gap"].abs().max() < 0.5
-    # The medium variant falls from 125,325 thousand to 88,077.
-    assert path["persons"][2065] / len(start.persons) == pytest.approx(88_077 / 125_325, rel=0.005)
-    assert shares["single"][2050] == pytest.approx(44.3, abs=2)
+@pytest.fixture(scope="module")
+def japan(bench, data):
+    return bench.small_japan(2020, 500)
+
+
+def test_the_built_in_rates_give_the_vital_statistics_of_2021(bench, japan):
+    found = bench.first_years(japan).loc[2021]
+    assert dict(found.drop("divorces")) == pytest.approx(bench.VITAL_2021, rel=0.05)
+
+
+def test_a_small_japan_follows_the_ipss_once_calibrated(bench, japan):
+    total, shares, multipliers = bench.beside_ipss(japan, bench.CALIBRATED)
+    assert total.abs().max() < 0.5
+    assert shares.abs().max().max() < 2
     assert multipliers[["birth", "death"]].stack().between(0.4, 1.6).all()

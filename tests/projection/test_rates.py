@@ -28,11 +28,12 @@ def counts(count, **columns):
     return pd.DataFrame({**columns, "count": count})
 
 
-def test_death_is_the_fall_in_survivors():
-    survivors = counts([1000, 990, 891, 891 * 0.8**5], age=[0, 1, 2, 7])
+def test_death_is_the_fall_in_the_years_lived_at_each_age():
+    survivors = counts([1000, 990, 890, 890 * 0.8**5], age=[0, 1, 2, 7])
     death = estimate_rates({"survivors": survivors})["death"]
-    assert list(death["age"]) == ["0", "1", "2-6"]
-    assert list(death["probability"]) == pytest.approx([0.01, 0.1, 0.2])
+    assert list(death["age"]) == list("0123456")
+    # L(1) is 940 and L(2) is 801. The newborn start from l(0).
+    assert list(death["probability"]) == pytest.approx([1 - 0.94, 1 - 801 / 940, *[0.2] * 5])
 
 
 def test_events_are_divided_by_those_who_can_have_them():
@@ -92,7 +93,7 @@ def test_bad_counts_are_refused(tables, message):
 
 def test_the_built_in_life_table_is_near_japan_s_of_2020():
     death = default_rates()["death"].pivot(index="age", columns="sex", values="probability")
-    lives = np.cumprod(1 - death).sum() + 0.5
+    lives = 1 + np.cumprod(1 - death).sum()  # The years in which one is counted.
     assert list(lives[["male", "female"]]) == pytest.approx([81.56, 87.71], abs=0.2)
 
 

@@ -56,3 +56,14 @@ def test_exchanges_meet_other_targets_and_an_exact_size(city):
 def test_what_cannot_be_met_is_refused(city, options, message):
     with pytest.raises(pw.InputError, match=message):
         starting_sample(city, **options)
+
+
+def test_targets_may_ask_for_couples_that_the_wife_heads(city):
+    targets = pd.DataFrame(
+        [("male", "15+", 90), ("female", "15-39", 4), ("female", "40+", 6)],
+        columns=["head_sex", "head_age", "share"],
+    ).assign(household_type="couple")
+    sample = starting_sample(city, targets=targets, persons=(2000, 2000))
+    assert list(sample.tables["sample_households"]["households"]) == [900, 40, 60]
+    assert sample.households["household_id"].is_unique
+    assert set(sample.households["family_type"]) == {"couple"}

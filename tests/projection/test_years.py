@@ -19,6 +19,7 @@ from projection.families import (
     table,
 )
 
+FURTHER_RATES = ("collective", "unmarried_birth", "rejoining_parent", "joining_child")
 MIGRATION = pd.DataFrame({"age": ["0-14", "15-39", "40+"], "count": [6, 15, -12]})
 
 
@@ -37,7 +38,7 @@ def near(count, probabilities):
 @given(
     seed=st.integers(0, 2**32),
     chances=st.fixed_dictionaries(
-        {}, optional=dict.fromkeys((*EVENT_RATES, "collective"), st.floats(0.05, 0.4))
+        {}, optional=dict.fromkeys((*EVENT_RATES, *FURTHER_RATES), st.floats(0.05, 0.4))
     ),
     migrants=st.sampled_from([1, -1, 0]),
 )
@@ -105,8 +106,14 @@ def test_births_of_an_order_go_to_wives_with_one_child_fewer():
 
 def test_a_cohort_lives_as_long_as_the_2015_life_table_says(data):
     published = pd.read_csv(data / "japan/rates/life_table_qx_complete_1995_2020.csv")
-    death = published.rename(columns={"qx2015M": "male", "qx2015F": "female"})
-    death = death.melt("age", ["male", "female"], "sex", "probability").dropna()
+    left = {
+        sex: np.cumprod([1, *(1 - published[column].dropna())])
+        for sex, column in (("male", "qx2015M"), ("female", "qx2015F"))
+    }
+    survivors = [
+        pd.DataFrame({"sex": s, "age": range(len(n)), "count": n}) for s, n in left.items()
+    ]
+    death = pw.projection.estimate_rates({"survivors": pd.concat(survivors)})["death"]
     size = 100_000
     sexes = np.repeat(["male", "female"], size)
     cohort = pw.Population(
@@ -125,8 +132,8 @@ def test_a_cohort_lives_as_long_as_the_2015_life_table_says(data):
     )
     result = project(cohort, 125, rates={"death": death}, events=[pw.projection.death])
     assert len(result.persons) == 0
-    # Those who die within a year live half of it. Life spans have a deviation of under 15 years.
-    lived = result.tables["persons_by_age"].groupby("sex")["count"].sum() / size - 0.5
+    # A yearly census finds a person once for each year lived. Spans deviate by under 15 years.
+    lived = result.tables["persons_by_age"].groupby("sex")["count"].sum() / size
     assert list(lived[["male", "female"]]) == pytest.approx([80.75, 86.99], abs=3 * 15 / size**0.5)
 
 
@@ -160,6 +167,7 @@ def test_a_run_continues_from_its_result_as_if_unbroken(tmp_path):
     """A start is classified and regrouped afresh, while a run does each only as needed."""
     city = in_areas(pw.virtual_city(2000, seed=3), 3)
     rates = {"migration": MIGRATION, "collective": table(0.05, age=["0-89"]), "death": table(0.03)}
+    rates["flows"] = pd.DataFrame({"origin": ["00", "01"], "destination": "02", "count": 9.5})
     project(city, 7, rates=rates, out=tmp_path / "half")
     continued = pw.project(tmp_path / "half", years=6, rates=rates, threads=1)
     whole = project(city, 13, rates=rates)

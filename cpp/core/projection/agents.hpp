@@ -24,6 +24,7 @@ inline constexpr int kParities = 4;  // The last stands for three children or mo
 inline constexpr int kHouseholderAge = 15;
 inline constexpr int kAdultAge = 18;
 inline constexpr int kLeastParentGap = 15;
+inline constexpr int kUsualCoupleGap = 2;  // The husband's age less the wife's.
 
 enum Sex : std::uint8_t { kMale, kFemale, kSexes };
 enum Status : std::uint8_t { kNeverMarried, kMarried, kDivorced, kWidowed, kStatuses };
@@ -49,6 +50,14 @@ struct Agents {
     return mother[child] == parent || father[child] == parent;
   }
 };
+
+// The mother's husband, if he is old enough to be the child's father.
+inline Row husband_as_father(const Agents& agents, Row mother, Row child) {
+  const Row husband = agents.spouse[mother];
+  const bool fits =
+      agents.is_row(husband) && agents.age[husband] >= agents.age[child] + kLeastParentGap;
+  return fits ? husband : kNone;
+}
 
 // A person's 53 random bits for the event and year that `stream` names, and the same in [0, 1).
 constexpr std::uint64_t keyed_bits(std::uint64_t key, std::uint64_t stream) {

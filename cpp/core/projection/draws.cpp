@@ -1,6 +1,7 @@
 #include "core/projection/draws.hpp"
 
 #include <cmath>
+#include <functional>
 #include <iterator>
 #include <stdexcept>
 
@@ -77,16 +78,29 @@ std::vector<Row> draw(const Agents& agents, const RateCells& cells,
                 });
 }
 
-std::vector<std::int64_t> count(const Agents& agents, const RateCells& cells) {
-  std::vector<std::int64_t> counts(cells.size());
-  const Agents local = agents;  // A copy, which the stores below cannot alias.
-  Run cell;
-  for (Row first = 0, last = 0; first < local.persons(); first = last) {
-    last = first + std::min(kRun, local.persons() - first);
-    cells.locate(local, first, last, cell);
-    for (Row row = first; row < last; ++row) counts[cell[row - first]] += local.alive(row) ? 1 : 0;
+std::vector<std::int64_t> count(const Agents& agents, const RateCells& cells, int threads) {
+  // Each thread counts into a table of its own, unless the tables would outweigh the persons.
+  const std::size_t parts =
+      std::clamp<std::size_t>(agents.key.size() / std::max(cells.size(), kBlock), 1,
+                              static_cast<std::size_t>(std::max(threads, 1)));
+  std::vector<std::vector<std::int64_t>> tables(parts, std::vector<std::int64_t>(cells.size()));
+  parallel_for(parts, threads, [&](std::size_t part) {
+    const Agents local = agents;  // A copy, which the stores below cannot alias.
+    std::int64_t* counts = tables[part].data();
+    const auto end = static_cast<Row>(local.key.size() * (part + 1) / parts);
+    Run cell;
+    for (Row first = static_cast<Row>(local.key.size() * part / parts), last = 0; first < end;
+         first = last) {
+      last = first + std::min(kRun, end - first);
+      cells.locate(local, first, last, cell);
+      for (Row row = first; row < last; ++row)
+        counts[cell[row - first]] += local.alive(row) ? 1 : 0;
+    }
+  });
+  for (std::size_t part = 1; part < parts; ++part) {
+    std::ranges::transform(tables[0], tables[part], tables[0].begin(), std::plus{});
   }
-  return counts;
+  return std::move(tables[0]);
 }
 
 }  // namespace popweave::projection

@@ -29,6 +29,6 @@ std::vector<Row> draw(const Agents& agents, const RateCells& cells,
                       std::span<const double> probability, std::uint64_t stream, int threads);
 
 // The number of the living in each cell.
-std::vector<std::int64_t> count(const Agents& agents, const RateCells& cells);
+std::vector<std::int64_t> count(const Agents& agents, const RateCells& cells, int threads);
 
 }  // namespace popweave::projection

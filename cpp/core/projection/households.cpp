@@ -101,6 +101,22 @@ std::vector<Row> dependants(const Agents& agents, std::span<const Row> parents,
   return rows;
 }
 
+std::vector<Row> residents(const Agents& agents, int threads) {
+  if (agents.collective.empty()) return {};
+  const Row* household = agents.household.data();
+  const std::uint8_t* collective = agents.collective.data();
+  const auto last_home = static_cast<std::uint32_t>(agents.collective.size() - 1);
+  return select(agents, threads, [&](Row first, Row last, std::vector<Row>& rows) {
+    Run run;
+    const auto inside = [=](Row row) {
+      return collective[std::min(static_cast<std::uint32_t>(household[row]), last_home)] != 0;
+    };
+    for (const Row row : sieve(first, last, run, inside)) {
+      if (agents.alive(row)) rows.push_back(row);
+    }
+  });
+}
+
 std::vector<Row> unattended(const Agents& agents, int threads) {
   // The entry past the households takes the marks of the young and the dead.
   const auto nowhere = static_cast<std::uint32_t>(agents.collective.size());

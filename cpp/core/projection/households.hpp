@@ -41,6 +41,9 @@ void require_grouped(const Agents& agents, std::span<const Row> starts);
 std::vector<Row> dependants(const Agents& agents, std::span<const Row> parents,
                             std::span<const Row> candidates);
 
+// The members of collective households.
+std::vector<Row> residents(const Agents& agents, int threads);
+
 // The members of ordinary households in which nobody is old enough to keep house.
 std::vector<Row> unattended(const Agents& agents, int threads);
 

@@ -1,116 +1,12 @@
 #include "core/projection/kin.hpp"
 
-#include <array>
-#include <cstdlib>
 #include <numeric>
 #include <stdexcept>
-
-#include "core/projection/family_types.hpp"
-#include "core/projection/households.hpp"
 
 namespace popweave::projection {
 namespace {
 
-constexpr int kUsualCoupleGap = 2;
-constexpr int kWidestCoupleDeviation = 6;
-constexpr int kYoungestImputedSpouse = 20;
-constexpr int kOldestImputedChild = 29;
-constexpr int kOldestImputedMother = 45;
-constexpr int kLargestImputedHousehold = 20;
 constexpr int kTriesAParent = 4;
-
-void wed(const Agents& agents, Row husband, Row wife) {
-  if (husband == kNone || wife == kNone) return;
-  agents.spouse[husband] = wife;
-  agents.spouse[wife] = husband;
-  agents.status[husband] = agents.status[wife] = kMarried;
-}
-
-// Returns whether anyone had a role other than `member`.
-bool link_by_roles(const Agents& agents, Row first, Row last) {
-  std::array<Row, kSexes> heads{kNone, kNone};
-  std::array<Row, kSexes> elders{kNone, kNone};
-  Row husband = kNone;
-  Row wife = kNone;
-  bool any = false;
-  for (Row row = first; row < last; ++row) {
-    const auto role = agents.role[row];
-    any |= role != kMember;
-    if (role == kHusband) husband = row;
-    if (role == kWife) wife = row;
-    if (role == kHusband || role == kWife || role == kLoneParent || role == kParent) {
-      (role == kParent ? elders : heads)[agents.sex[row] % kSexes] = row;
-      agents.status[row] = kWidowed;
-    }
-  }
-  wed(agents, husband, wife);
-  wed(agents, elders[kMale], elders[kFemale]);
-  for (Row row = first; row < last; ++row) {
-    if (agents.role[row] != kChild && row != husband) continue;
-    const auto& parents = row == husband ? elders : heads;
-    agents.father[row] = parents[kMale];
-    agents.mother[row] = parents[kFemale];
-  }
-  return any;
-}
-
-void impute_couple(const Agents& agents, Row first, Row last) {
-  Row husband = kNone;
-  Row wife = kNone;
-  int best = kWidestCoupleDeviation + 1;
-  for (Row man = first; man < last; ++man) {
-    for (Row woman = first; woman < last; ++woman) {
-      const int deviation = std::abs(agents.age[man] - agents.age[woman] - kUsualCoupleGap);
-      if (agents.sex[man] == kMale && agents.sex[woman] == kFemale && deviation < best &&
-          std::min(agents.age[man], agents.age[woman]) >= kYoungestImputedSpouse) {
-        best = deviation;
-        husband = man;
-        wife = woman;
-      }
-    }
-  }
-  wed(agents, husband, wife);
-}
-
-// A woman of the household who could be the child's mother, a married one by preference.
-Row likely_mother(const Agents& agents, Row child, Row first, Row last) {
-  Row mother = kNone;
-  for (Row row = first; row < last; ++row) {
-    const int gap = agents.age[row] - agents.age[child];
-    if (agents.sex[row] == kFemale && gap >= kAdultAge && gap <= kOldestImputedMother &&
-        (mother == kNone || agents.status[row] == kMarried)) {
-      mother = row;
-    }
-  }
-  return mother;
-}
-
-Row husband_as_father(const Agents& agents, Row mother, Row child) {
-  const Row husband = agents.spouse[mother];
-  const bool fits =
-      agents.is_row(husband) && agents.age[husband] >= agents.age[child] + kLeastParentGap;
-  return fits ? husband : kNone;
-}
-
-void link_members(const Agents& agents, Row first, Row last) {
-  if (last - first < 3 || last - first > kLargestImputedHousehold) return;
-  std::array<Row, kLargestImputedHousehold> rows{};
-  const auto members = std::span(rows).first(last - first);
-  std::iota(members.begin(), members.end(), first);
-  impute_couple(agents, first, last);
-  for (Row row = first; row < last; ++row) {
-    if (agents.age[row] > kOldestImputedChild || agents.status[row] == kMarried) continue;
-    const Row mother = likely_mother(agents, row, first, last);
-    if (mother == kNone) continue;
-    agents.mother[row] = mother;
-    agents.father[row] = husband_as_father(agents, mother, row);
-    if (classify(agents, members) != kOther) {
-      agents.mother[row] = agents.father[row] = kNone;
-    } else if (agents.status[mother] != kMarried) {
-      agents.status[mother] = kWidowed;
-    }
-  }
-}
 
 // Those who may be given a child: women who have married, and men who have but are alone again.
 class Candidates {
@@ -152,17 +48,6 @@ class Candidates {
 };
 
 }  // namespace
-
-void link_households(const Agents& agents, std::span<const Row> starts, int threads) {
-  require_grouped(agents, starts);
-  for_blocks(agents.area.size(), threads, [&](Row first, Row last) {
-    for (Row home = first; home < last; ++home) {
-      if (!link_by_roles(agents, starts[home], starts[home + 1]) && agents.collective[home] == 0) {
-        link_members(agents, starts[home], starts[home + 1]);
-      }
-    }
-  });
-}
 
 void impute_parents(const Agents& agents, std::size_t areas, std::span<const double> birth_age,
                     std::span<const double> survivors, std::uint64_t stream, int threads) {
@@ -215,6 +100,29 @@ void count_children(const Agents& agents) {
   for (const Row mother : agents.mother) {
     if (agents.is_row(mother) && agents.parity[mother] < UINT8_MAX) ++agents.parity[mother];
   }
+}
+
+std::vector<Row> children_of(const Agents& agents, std::span<const Row> parents, int threads) {
+  // One bit a row, which stays in the cache. The bit past the rows stands for no parent.
+  constexpr std::uint32_t kBits = 64;
+  const auto nobody = static_cast<std::uint32_t>(agents.persons());
+  std::vector<std::uint64_t> chosen((nobody / kBits) + 1);
+  for (const Row row : parents) {
+    if (agents.is_row(row)) chosen[row / kBits] |= std::uint64_t{1} << (row % kBits);
+  }
+  const auto bit = [bits = chosen.data(), nobody](Row link) {
+    const auto row = std::min(static_cast<std::uint32_t>(link), nobody);
+    return (bits[row / kBits] >> (row % kBits)) & 1U;
+  };
+  const Row* mother = agents.mother.data();
+  const Row* father = agents.father.data();
+  return select(agents, threads, [&](Row first, Row last, std::vector<Row>& rows) {
+    Run run;
+    const auto is_child = [=](Row row) { return (bit(mother[row]) | bit(father[row])) != 0; };
+    for (const Row row : sieve(first, last, run, is_child)) {
+      if (agents.alive(row)) rows.push_back(row);
+    }
+  });
 }
 
 }  // namespace popweave::projection

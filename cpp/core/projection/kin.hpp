@@ -1,14 +1,9 @@
-// The kin links that a projection starts from.
+// Parents and children who live apart.
 #pragma once
 
 #include "core/projection/agents.hpp"
 
 namespace popweave::projection {
-
-// Links spouses, parents and children within each household by their roles. In a household of
-// plain members, imputes a couple and mothers by age, as far as its type stays `other`.
-// Marks spouses as married and other parents as widowed.
-void link_households(const Agents& agents, std::span<const Row> starts, int threads);
 
 // Gives a living parent in another household to those who have no parent link.
 // `birth_age` is the cumulative distribution of a mother's age at a birth (kAges entries), and
@@ -18,5 +13,8 @@ void impute_parents(const Agents& agents, std::size_t areas, std::span<const dou
 
 // Sets each woman's parity to the number of persons whose mother she is.
 void count_children(const Agents& agents);
+
+// The living who have a mother or a father among `parents`.
+std::vector<Row> children_of(const Agents& agents, std::span<const Row> parents, int threads);
 
 }  // namespace popweave::projection

@@ -41,6 +41,9 @@ def project(
         list[str] | None, typer.Option(help="A rate to fit to the benchmark. May repeat.")
     ] = None,
     replicates: Annotated[int, typer.Option(help="Runs to draw the report's bands from.")] = 1,
+    paper_events: Annotated[
+        bool, typer.Option("--paper-events", help="Only the five events of Kaneda and Uemura.")
+    ] = False,
     threads: Threads = None,
 ) -> None:
     """Carry a population forward through deaths, marriages, divorces, births and moves.
@@ -53,13 +56,14 @@ def project(
     marriage = projection.marriage
     if marriage_window is not None or closed_areas:
         marriage = partial(marriage, window=marriage_window, across_areas=not closed_areas)
+    events = projection.PAPER_EVENTS if paper_events else projection.EVENTS
     result = projection.project(
         population,
         years=years,
         seed=seed,
         rates=rates,
         start_year=start_year,
-        events=[marriage if event is projection.marriage else event for event in projection.EVENTS],
+        events=[marriage if event is projection.marriage else event for event in events],
         benchmark=benchmark,
         calibrate=calibrate or (),
         replicates=replicates,
@@ -73,7 +77,8 @@ def project(
     if len(gaps := result.tables.get("calibration", path[:0])):
         print_table("Against the benchmark", largest_gaps(gaps))
     for sentence in (*result.run["priors"], *result.run["notes"]):
-        print(sentence)
+        if not sentence.startswith("Warning:"):  # That was logged before the work began.
+            print(sentence)
     print(f"Open {out / 'report.html'} for the pyramids and paths.")
 
 

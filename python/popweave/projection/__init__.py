@@ -3,7 +3,15 @@
 from popweave.projection._collective import collective
 from popweave.projection._defaults import default_rates
 from popweave.projection._estimators import estimate_rates
-from popweave.projection._events import EVENTS, birth, death, divorce, leaving_home, marriage
+from popweave.projection._events import (
+    EVENTS,
+    PAPER_EVENTS,
+    birth,
+    death,
+    divorce,
+    leaving_home,
+    marriage,
+)
 from popweave.projection._migration import migration
 from popweave.projection._project import project
 from popweave.projection._report import largest_gaps
@@ -12,6 +20,7 @@ from popweave.projection._state import State
 
 __all__ = [
     "EVENTS",
+    "PAPER_EVENTS",
     "State",
     "birth",
     "collective",

@@ -9,13 +9,14 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from popweave._core import projection as core
-from popweave._model import derived_seed
-from popweave.projection._axes import AGES, NONE, PARITIES, Reals, Rows
+from popweave._model import FAMILY_TYPES, ROLES, derived_seed
+from popweave.projection._axes import AGES, NONE, PARITIES, Mask, Reals, Rows
 from popweave.projection._columns import GrowingTable
 from popweave.projection._origin import Origin
 from popweave.projection._rates import Rates, Schedule
 
 _ADULT_AGE = 18
+_KEEPS_HOUSE = np.isin(ROLES, ("single", "husband", "wife", "lone_parent"))
 
 
 class _ReadOnlyView:
@@ -84,7 +85,7 @@ class Agents:
     def _count(self, shape: tuple[int, ...], zone_of_area: Rows | None = None) -> NDArray[np.int64]:
         """The living by zone, marital status, parity, sex and age."""
         zones = np.zeros(0, np.int32) if zone_of_area is None else zone_of_area
-        return core.count(self._columns(), shape, zones).reshape(shape)
+        return core.count(self._columns(), shape, zones, self._threads).reshape(shape)
 
     def _cells(self, rows: Rows, shape: tuple[int, ...], zone_of_area: Rows) -> tuple[Any, ...]:
         """The index of each person into a table of this shape."""
@@ -107,6 +108,16 @@ class Agents:
 
     def _home_of(self, links: Rows) -> Rows:
         return np.where(links >= 0, self.household[np.maximum(links, 0)], NONE).astype(np.int32)
+
+    def _lives_alone(self, rows: Rows) -> Mask:
+        """Those of the living who have lived alone since the year began."""
+        types = self._households["family_type"][self.household[rows]]
+        return np.asarray(types == FAMILY_TYPES.index("single"))
+
+    def _keeps_house(self, rows: Rows) -> Mask:
+        """Those of the living who lived alone or as a family's adult when the year began."""
+        ordinary = self._households["collective"][self.household[rows]] == 0
+        return np.asarray(_KEEPS_HOUSE[self._persons["role"][rows]] & ordinary)
 
     def _add(self, keys: NDArray[np.uint64], **values: ArrayLike) -> Rows:
         serial = self._next_person + np.arange(len(keys))
@@ -154,7 +165,10 @@ class Agents:
 
     def _touch(self, rows: Rows) -> None:
         """Have the next census classify these persons' households again."""
-        self._households["family_type"][self.household[rows]] = core.CHANGED
+        homes = self.household[rows]
+        self._households["family_type"][homes] = core.CHANGED
+        if "as_given" in self._households:
+            self._households["as_given"][homes] = False
 
     def _grow_older(self) -> None:
         self.year += 1

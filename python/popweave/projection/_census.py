@@ -15,7 +15,11 @@ from popweave.projection._state import State
 
 VITAL_EVENTS = ("births", "deaths", "marriages", "divorces")
 MIGRANTS = ("immigrants", "emigrants")
-_OTHER_EVENTS = ("men_seeking", "women_seeking", "left_home", "returned_home", "orphans_placed")
+_OTHER_EVENTS = (
+    *("men_seeking", "women_seeking", "left_home", "returned_home", "orphans_placed"),
+    *("unmarried_births", "rejoined_parent", "joined_child"),
+    *("entered_collective", "left_collective", "households_moved"),
+)
 _FIVE_TYPES = np.array([[HOUSEHOLD_TYPE_OF[f] == h for f in FAMILY_TYPES] for h in HOUSEHOLD_TYPES])
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from popweave.projection._axes import Reals
+from popweave.projection._life_table import dying_by_completed_age
 
 _AGE = np.arange(111)
 
@@ -21,10 +22,15 @@ def default_rates() -> dict[str, pd.DataFrame]:
     """
     return {
         "death": _by_age("sex", {sex: _death(*_DEATH[sex]) for sex in _DEATH}, 0, 110),
+        "relative_mortality": _relative_mortality(),
         "marriage": _marriage(),
-        "divorce": _curve(0.055 * np.exp(-(_AGE - 20) / 13.5), 16, 89),
+        "divorce": _curve(_divorce(), 16, 89),
         "birth": _birth(),
+        "unmarried_birth": _curve(0.0026 * _hump(31, 8.5, 6.5), 15, 49),
         "leaving_home": _leaving_home(),
+        "staying_with_lone_parent": pd.DataFrame({"probability": [0.7]}),
+        "rejoining_parent": _rejoining_parent(),
+        "joining_child": _curve(0.015 * _step(78, 4), 60, 110),
         "return_home": _return_home(),
         "staying_with_parents": pd.DataFrame({"probability": [0.08]}),
         "custody": pd.DataFrame({"probability": [0.85]}),
@@ -57,45 +63,63 @@ _DEATH = {
 def _death(*parameters: float) -> Reals:
     infancy, accidents, at_60, scale, height, middle, width = parameters
     hazard = infancy * (_AGE == 0) + 0.0001 + accidents * _step(18, 2)
-    dying: Reals = 1 - np.exp(
-        -hazard - at_60 * np.exp((_AGE - 60) / scale) - height * _step(middle, width)
-    )
-    return dying
+    hazard += at_60 * np.exp((_AGE - 60) / scale) + height * _step(middle, width)
+    return dying_by_completed_age(1 - np.exp(-hazard))
+
+
+def _relative_mortality() -> pd.DataFrame:
+    """Against the married. The gap is widest for men of middle age, and closes among the oldest."""
+    excess = {"male": 0.2 + 1.9 * _step(72, -7), "female": 0.2 + 1.0 * _step(72, -7)}
+    parts = {"never_married": 1.0, "divorced": 1.0, "widowed": 0.7}
+    tables = {
+        status: {sex: 1 + part * curve for sex, curve in excess.items()}
+        for status, part in parts.items()
+    }
+    table = _by_status(tables, 20, 100).rename(columns={"probability": "ratio"})
+    return table.assign(age=table["age"].astype(str).replace("100", "100+"))
 
 
 def _marriage() -> pd.DataFrame:
     first = {
-        "male": 0.075 * _hump(29, 3.6, 6.5) + 0.01 * _hump(42, 6, 10),
-        "female": 0.102 * _hump(28.5, 3.6, 5.8) + 0.007 * _hump(41, 6, 8),
+        "male": 0.069 * _hump(29, 3.6, 6.3) + 0.008 * _hump(42, 6, 10),
+        "female": 0.1 * _hump(28.5, 3.6, 5.6) + 0.006 * _hump(41, 6, 8),
     }
-    again = {"male": 0.13 * _hump(30, 8, 14), "female": 0.1 * _hump(27, 8, 12)}
+    again = {"male": 0.13 * _hump(30, 8, 14), "female": 0.13 * _hump(27, 8, 12)}
     factors = {"divorced": 1.0, "widowed": 0.25}
     tables = {"never_married": first} | {
         status: {sex: factor * (curve + 0.003 * _step(72, -5)) for sex, curve in again.items()}
         for status, factor in factors.items()
     }
-    return _by_status(tables, 18, 84)
+    table = _by_status(tables, 18, 84)
+    # At one rate for all, lone mothers alone would make more remarriages than Japan has.
+    mothers = table.assign(probability=(0.45 * table["probability"]).round(6))
+    return _stacked("parity", {"0": table, "1+": mothers})
+
+
+def _divorce() -> Reals:
+    curve: Reals = 0.04 * _step(24.5, -2.2) + 0.026 * np.exp(-(_AGE - 25) / 21) * _step(60, -6)
+    return curve
 
 
 def _birth() -> pd.DataFrame:
-    fecund = _step(39, -2.3)
-    early = 0.35 * _step(22, -2)
-    by_parity: dict[str, Reals | float] = {
-        "0": 0.25 + early,
-        "1": 0.27 + early / 2,
-        "2": 0.075,
-        "3+": 0.06,
-    }
-    return _by_age("parity", {n: level * fecund for n, level in by_parity.items()}, 16, 49)
+    """By order, among all wives of an age. So births do not hang on the parities of the start."""
+    births = (0.235 + 0.33 * _step(21.5, -1.3)) * _step(35, -3.2) * _step(43, -1.5)
+    first = 0.33 + 0.5 * _step(26.5, -4)
+    later = 0.29 * _step(31, 4.2)
+    orders = {"1": first, "2": 1 - first - later, "3": 0.78 * later, "4+": 0.22 * later}
+    return _by_age("order", {order: births * part for order, part in orders.items()}, 16, 49)
 
 
 def _leaving_home() -> pd.DataFrame:
-    school = _hump(19, 0.8, 3)
-    by_sex = {
-        "male": 0.07 * school + 0.035 * _hump(24, 3, 6) + 0.012 * _step(20, 1),
-        "female": 0.058 * school + 0.035 * _hump(24, 3, 6) + 0.012 * _step(20, 1),
-    }
-    return _by_age("sex", by_sex, 15, 64)
+    work = 0.05 * _hump(23.5, 2, 5) + 0.033 * _step(20, 1) * _step(55, -8)
+    school = {"male": 0.075 * _hump(19, 0.8, 2), "female": 0.06 * _hump(19, 0.8, 2)}
+    again = dict.fromkeys(school, 0.06 * _step(50, -8))
+    tables = {"never_married": {sex: work + curve for sex, curve in school.items()}}
+    return _by_status(tables | {"divorced": again, "widowed": again}, 15, 69)
+
+
+def _rejoining_parent() -> pd.DataFrame:
+    return _curve(0.03 * _hump(24, 2, 5) + 0.008 * _step(21, 1) + 0.03 * _step(50, 4), 18, 74)
 
 
 def _return_home() -> pd.DataFrame:

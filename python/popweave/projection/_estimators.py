@@ -8,6 +8,7 @@ import pandas as pd
 
 from popweave._model import SEXES, InputError, band_text
 from popweave.projection._axes import AGES, MARITAL_STATUSES, ratio
+from popweave.projection._life_table import dying_by_completed_age
 from popweave.projection._tidy import Tables, Tidy, read_tables
 
 _PLACE = ("year", "area")
@@ -42,7 +43,7 @@ def estimate_rates(counts: Tables) -> dict[str, pd.DataFrame]:
     Returns:
         Tables by name, to pass as the ``rates`` of ``project``.
 
-    >>> survivors = pd.DataFrame({"age": [0, 1], "count": [1000, 500]})
+    >>> survivors = pd.DataFrame({"age": [80, 81], "count": [1000, 500]})
     >>> pw.projection.estimate_rates({"survivors": survivors})["death"]["probability"].tolist()
     [0.5]
     """
@@ -97,7 +98,7 @@ def _keys(frame: pd.DataFrame, *names: str) -> list[str]:
 
 
 def _death(survivors: pd.DataFrame, tidy: Tidy) -> pd.DataFrame:
-    """Equation 2. Between ages that are further apart, the risk is taken to be constant."""
+    """Equation 2 for completed ages, by single year. Between listed ages the risk is constant."""
     ordered = survivors.assign(table=0).sort_values("low", kind="stable")
     following = ordered.groupby(_keys(ordered, "table", *_PLACE, "sex"))[["low", "count"]].shift(-1)
     following = following.sort_index()
@@ -107,7 +108,15 @@ def _death(survivors: pd.DataFrame, tidy: Tidy) -> pd.DataFrame:
         raise InputError(f"{tidy.source} needs survivors at two ages or more")
     now, then = survivors[kept], following[kept]
     surviving = (then["count"] / now["count"]) ** (1 / (then["low"] - now["low"]))
-    return now.assign(high=then["low"] - 1, probability=1 - surviving)
+    bands = now.assign(table=0, years=(then["low"] - now["low"]).astype(int), risk=1 - surviving)
+    bands = bands.sort_values("low", kind="stable")
+    tables = []
+    for _, table in bands.groupby(_keys(bands, "table", *_PLACE, "sex"), sort=False):
+        single = table.loc[table.index.repeat(table["years"])]
+        age = table["low"].iloc[0] + np.arange(len(single))
+        dying = dying_by_completed_age(single["risk"].to_numpy(), from_birth=age[0] == 0)
+        tables.append(single.assign(low=age, high=age, probability=dying))
+    return pd.concat(tables)
 
 
 def _per_person(

@@ -1,11 +1,12 @@
 """The yearly events, in the order of Kaneda and Uemura (sections 3 and 4)."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from popweave._core import projection as core
-from popweave._model import FAMILY_TYPES, ROLES, whole_number
+from popweave._model import FAMILY_TYPES, whole_number
 from popweave.projection._axes import (
     AGE,
     AGES,
@@ -16,21 +17,27 @@ from popweave.projection._axes import (
     NEVER_MARRIED,
     NONE,
     PARITIES,
-    Mask,
     Reals,
     Rows,
+    ratio,
 )
 from popweave.projection._collective import collective
 from popweave.projection._migration import migration
+from popweave.projection._moves import joining_child, rejoining_parent
 from popweave.projection._state import State
 from popweave.projection._tidy import GAPS
 
 Event = Callable[[State], None]
 
 _STATUS = np.arange(len(MARITAL_STATUSES)).reshape(-1, 1, 1, 1)
-_WIVES = (_STATUS == MARRIED) & (np.arange(2).reshape(-1, 1) == FEMALE)
+_WOMEN = np.arange(2).reshape(-1, 1) == FEMALE
+_WIVES = (_STATUS == MARRIED) & _WOMEN
+_FERTILE = (AGE >= 15) & (AGE <= 55)
 _HOUSEHOLDER_AGE = 15
-_HOUSEKEEPERS = [ROLES.index(role) for role in ("single", "husband", "wife", "lone_parent")]
+_LONE_PARENT = np.isin(
+    np.arange(core.CHANGED + 1),
+    [FAMILY_TYPES.index(name) for name in ("father_children", "mother_children")],
+)
 
 
 def death(state: State) -> None:
@@ -39,10 +46,25 @@ def death(state: State) -> None:
     >>> later = pw.project(pw.virtual_city(50), years=5, events=[pw.projection.death])
     """
     table = state._rates.schedule("death", state.year)
-    dying = state._draw("death", table.with_values(table.values[..., np.maximum(AGE - 1, 0)]))
-    widowed = state.die(dying)
+    chance = table.values[..., np.maximum(AGE - 1, 0)]
+    if "relative_mortality" in state._rates.tables:
+        chance = _by_marital_status(state, chance)
+    widowed = state.die(state._draw("death", table.with_values(chance)))
     homes = _return_home(state, widowed)
     state._move(widowed[homes >= 0], homes[homes >= 0])
+
+
+def _by_marital_status(state: State, chance: Reals) -> Reals:
+    """Share each sex and age's deaths out by ``relative_mortality``, and keep their number.
+
+    The married outlive the others. If they did not, too many couples would end each year.
+    """
+    risk = state._rates.schedule("relative_mortality", state.year).values
+    risk = np.where(risk > 0, risk, 1)
+    present = state._count((1, len(_STATUS), 1, 2, AGES))
+    mean = ratio((risk * present).sum(1, keepdims=True), present.sum(1, keepdims=True), 1)
+    # A certain death stays certain, so that a life table's last age ends every life.
+    return np.where(chance < 1, chance * risk / mean, 1)
 
 
 def marriage(state: State, *, window: int | None = None, across_areas: bool = True) -> None:
@@ -89,19 +111,13 @@ def _age_preference(state: State, window: int | None) -> Reals:
 def _marital_homes(state: State, men: Rows, women: Rows) -> Rows:
     """His parents' home if they stay there, else his own, else hers, else a new one in his area."""
     at_home = state.lives_with_parent(men)
-    his = np.where(at_home, state._happens("staying_with_parents", men), _keeps_house(state, men))
+    his = np.where(at_home, state._happens("staying_with_parents", men), state._keeps_house(men))
     his &= ~state.in_collective(men)
-    hers = _keeps_house(state, women) & ~state.lives_with_parent(women)
+    hers = state._keeps_house(women) & ~state.lives_with_parent(women)
     homes = np.where(his, state.household[men], state.household[women])
     neither = ~his & ~hers
     homes[neither] = state.new_households(state.area(men[neither]))
     return homes
-
-
-def _keeps_house(state: State, rows: Rows) -> Mask:
-    """Those who lived alone or as a family's adult when the year began."""
-    role = state._persons["role"][rows]
-    return np.isin(role, _HOUSEKEEPERS) & ~state.in_collective(rows)
 
 
 def divorce(state: State) -> None:
@@ -141,8 +157,10 @@ def _first_ordinary_home(state: State, kin: Sequence[Rows]) -> Rows:
     return homes
 
 
-def birth(state: State) -> None:
+def birth(state: State, *, unmarried: bool = True) -> None:
     """Births to the married women of 15 to 55 in ``state``.
+
+    With ``unmarried``, the other women give birth too, by the table ``unmarried_birth``.
 
     >>> later = pw.project(pw.virtual_city(50), years=5, events=[pw.projection.birth])
     """
@@ -151,8 +169,19 @@ def birth(state: State) -> None:
     if "order" in state._rates.tables["birth"].tidy:
         count = state._count((len(rates), len(_STATUS), PARITIES, 2, AGES), table.zone_of_area)
         rates = _by_parity(rates, count[:, [MARRIED]][:, :, :, [FEMALE]].astype(np.float64))
-    fertile = _WIVES & (AGE >= 15) & (AGE <= 55)
-    state.bear(state._draw("birth", table.with_values(rates * fertile)))
+    state.bear(state._draw("birth", table.with_values(rates * (_WIVES & _FERTILE))))
+    if unmarried:
+        unmarried_birth(state)
+
+
+def unmarried_birth(state: State) -> None:
+    """Births to women of 15 to 55 with no husband, outside collective households."""
+    if "unmarried_birth" not in state._rates.tables:
+        return
+    table = state._rates.schedule("unmarried_birth", state.year)
+    fertile = (_STATUS != MARRIED) & _WOMEN & _FERTILE
+    women = state._draw("unmarried_birth", table.with_values(table.values * fertile))
+    state._tally["unmarried_births"] += len(state.bear(women[~state.in_collective(women)]))
 
 
 def _by_parity(by_order: Reals, wives: Reals) -> Reals:
@@ -169,10 +198,12 @@ def _by_parity(by_order: Reals, wives: Reals) -> Reals:
     return rates
 
 
-def leaving_home(state: State) -> None:
+def leaving_home(state: State, *, reunions: bool = True) -> None:
     """In ``state``, the never married of 15 and over leave a parent to live alone in the area.
 
-    A table by ``marital_status`` can let the divorced and the widowed leave too.
+    A table by ``marital_status`` can let the divorced and the widowed leave too. With
+    ``reunions``, some stay by the table ``staying_with_lone_parent``, and those who live alone may
+    move in with a parent or a child, by ``rejoining_parent`` and ``joining_child``.
 
     >>> later = pw.project(pw.virtual_city(50), years=5, events=[pw.projection.leaving_home])
     """
@@ -181,11 +212,16 @@ def leaving_home(state: State) -> None:
     free = who & (AGE >= _HOUSEHOLDER_AGE)
     leaving = state._draw("leaving_home", table.with_values(table.values * free))
     # Most of the others live alone, which is quicker to see than where their parents are.
-    homes, types = state.household[leaving], state._households["family_type"]
-    leaving = leaving[types[homes] != FAMILY_TYPES.index("single")]
+    leaving = leaving[~state._lives_alone(leaving)]
     leaving = leaving[state.lives_with_parent(leaving)]
+    if reunions and "staying_with_lone_parent" in state._rates.tables:
+        needed = _LONE_PARENT[state._households["family_type"][state.household[leaving]]]
+        leaving = leaving[~(needed & state._happens("staying_with_lone_parent", leaving))]
     state._move(leaving, state.new_households(state.area(leaving)))
     state._tally["left_home"] += len(leaving)
+    if reunions:
+        rejoining_parent(state)
+        joining_child(state)
 
 
 def place_orphans(state: State) -> None:
@@ -212,6 +248,14 @@ def place_orphans(state: State) -> None:
 
 
 EVENTS: tuple[Event, ...] = (death, marriage, divorce, birth, leaving_home, collective, migration)
+# The five of the paper's Table 6, and no others.
+PAPER_EVENTS: tuple[Event, ...] = (
+    death,
+    marriage,
+    divorce,
+    partial(birth, unmarried=False),
+    partial(leaving_home, reunions=False),
+)
 
 
 def simulate_year(state: State, events: Sequence[Event]) -> None:

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 from popweave._core import projection as core
 from popweave._model import MAX_AGE
 from popweave.projection._axes import AGE, AGES, FEMALE, MARRIED, NONE, Rows
+from popweave.projection._choice import pick
+from popweave.projection._flows import move_households
 from popweave.projection._rates import Schedule
 from popweave.projection._state import State
 
@@ -16,10 +18,13 @@ Counts = NDArray[np.int64]
 def migration(state: State) -> None:
     """Add to ``state``, or remove, each net count of the ``migration`` table, if there is one.
 
+    Before that, whole households move between areas by the ``flows`` table, if there is one.
+
     >>> rates = {"migration": pd.DataFrame({"age": ["20-29"], "count": [5]})}
     >>> pw.project(pw.virtual_city(50), years=1, rates=rates).tables["years"]["immigrants"].tolist()
     [0, 5]
     """
+    move_households(state)
     table = state._rates.tables.get("migration")
     if table is None:
         return
@@ -110,21 +115,3 @@ def _hosts(
     draws = core.uniform(keys[found], state._stream("host"))
     hosts[found] = women[pick(theirs, np.ones(len(women)), zone[found], draws)]
     return hosts
-
-
-def pick(
-    group: NDArray[np.integer],
-    weight: NDArray[np.floating],
-    wanted: NDArray[np.integer],
-    draws: NDArray[np.float64],
-) -> NDArray[np.intp]:
-    """For each wanted group, one of its members, chosen by weight."""
-    order = np.argsort(group, kind="stable")
-    bounds = np.append(0, np.cumsum(weight[order]))
-    first = np.searchsorted(group[order], wanted, side="left")
-    last = np.searchsorted(group[order], wanted, side="right")
-    point = bounds[first] + draws * (bounds[last] - bounds[first])
-    chosen: NDArray[np.intp] = order[
-        np.clip(np.searchsorted(bounds, point, side="right") - 1, first, last - 1)
-    ]
-    return chosen

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from popweave._model import FAMILY_TYPES, ROLES, InputError
+from popweave._model import FAMILY_TYPES, MAX_AGE, ROLES, InputError
 from popweave.population import (
     HOUSEHOLD_COLUMNS,
     PERSON_COLUMNS,
@@ -19,13 +19,25 @@ from popweave.population import (
     refuse_rows,
     require_both,
 )
-from popweave.projection._axes import BATCH, FEMALE, MALE, MARITAL_STATUSES, MARRIED, NONE, Rows
+from popweave.projection._axes import (
+    AGES,
+    BATCH,
+    FEMALE,
+    MALE,
+    MARITAL_STATUSES,
+    MARRIED,
+    NONE,
+    Rows,
+)
 from popweave.projection._columns import MAX_ROWS, GrowingTable
 from popweave.projection._ids import Ids
 
 LINKS = ("spouse", "mother", "father")
 # What a projection adds to the persons, and starts from if it finds them all.
-HISTORY = ("marital_status", *(f"{link}_id" for link in LINKS), "parity", "draw_id")
+KIN = tuple(f"{link}_id" for link in LINKS)
+HISTORY = ("marital_status", *KIN, "parity", "draw_id")
+# A stored `age` ends at 100, so the years beyond are kept beside it.
+OVER_100 = "years_over_100"
 
 
 class Origin:
@@ -46,18 +58,28 @@ class Origin:
         found = [column for column in HISTORY if column in persons.columns]
         self.has_history = len(found) == len(HISTORY)
         self.given_status: NDArray[np.int8] | None = None
-        if self.has_history:
-            self._read_history(persons)
-        elif found == ["marital_status"]:
-            batches = persons.frames(BATCH, found)
-            self.given_status = np.concatenate([_statuses(f, place) for _, f, place in batches])
-        elif found:
+        if not self.has_history and {"parity", "draw_id"} & set(found):
             raise InputError(
                 f"{persons.name} has {', '.join(found)} but not all of {', '.join(HISTORY)}, "
-                "which a projection writes and can continue from; rename or drop them"
+                "which a projection writes and can continue from; rename or drop parity and draw_id"
             )
+        self.notes: list[str] = []
+        self._read_links(persons)
+        if self.has_history:
+            self._read_history(persons)
+        elif "marital_status" in found:
+            batches = persons.frames(BATCH, ["marital_status"])
+            self.given_status = np.concatenate([_statuses(f, place) for _, f, place in batches])
+        self._check_couples(persons.name)
+        if OVER_100 in persons.columns:
+            self._read_oldest(persons)
         self.household_attributes = _attributes(households, HOUSEHOLD_COLUMNS)
-        self.person_attributes = _attributes(persons, (*PERSON_COLUMNS, *HISTORY))
+        self.person_attributes = _attributes(persons, (*PERSON_COLUMNS, *HISTORY, OVER_100))
+        if "generations" in self.household_attributes:
+            # Whether a household still has the members whose generations the population counted.
+            self.households.add("as_given", np.bool_, False)[:] = True
+        self.has_points = {"lon", "lat"} <= set(self.household_attributes)
+        self.first_area = self.households["area"][: None if self.has_points else 0].copy()
         self.digest = self._digest.hexdigest()
         self.household_ids.forget_index()
         self.person_ids.forget_index()
@@ -65,7 +87,7 @@ class Origin:
 
     def attribute(self, name: str, serial: Rows, fill: float) -> NDArray[Any]:
         """The starting values of a column that an event asks for."""
-        if name in (*PERSON_COLUMNS, *HISTORY):
+        if name in (*PERSON_COLUMNS, *HISTORY, OVER_100):
             raise InputError(f"{name} is a column of the projection; name the attribute otherwise")
         values = np.full(len(serial), fill)
         if name in self.person_attributes:
@@ -141,48 +163,87 @@ class Origin:
 
     def _read_history(self, source: UnitReader) -> None:
         columns = self.persons
-        absent: list[tuple[str, NDArray[np.intp], NDArray[np.int64]]] = []
-        for rows, frame, place in source.frames(BATCH, HISTORY):
+        for rows, frame, place in source.frames(BATCH, ["marital_status", "parity", "draw_id"]):
             columns["marital_status"][rows] = _statuses(frame, place)
-            for name in HISTORY[1:]:
-                try:
-                    frame[name] = frame[name].astype("Int64")
-                except (TypeError, ValueError) as error:
-                    raise InputError(f"{place}: {name} must hold whole numbers") from error
+            _make_whole(frame, ["parity", "draw_id"], place)
             refuse_rows(frame, "draw_id", frame["draw_id"].isna(), place, "is missing")
             odd = ~frame["parity"].fillna(-1).between(0, 255)
             refuse_rows(frame, "parity", odd, place, "is not 0 to 255")
             columns["key"].view(np.int64)[rows] = frame["draw_id"].to_numpy(np.int64)
             columns["parity"][rows] = frame["parity"].to_numpy(np.uint8)
-            for link in LINKS:
-                linked = frame[f"{link}_id"].notna().to_numpy()
-                ids = frame[f"{link}_id"].to_numpy(np.int64, na_value=0)
+
+    def _read_oldest(self, source: UnitReader) -> None:
+        most = AGES - 1 - MAX_AGE
+        for rows, frame, place in source.frames(BATCH, [OVER_100]):
+            _make_whole(frame, [OVER_100], place)
+            years, age = frame[OVER_100].fillna(0), self.persons["age"][rows]
+            refuse_rows(frame, OVER_100, ~years.between(0, most), place, f"is not 0 to {most}")
+            refuse_rows(
+                frame, OVER_100, (years > 0) & (age < MAX_AGE), place, "needs an age of 100"
+            )
+            age += years.to_numpy(np.uint8)
+
+    def _read_links(self, source: UnitReader) -> None:
+        """Those of the three links that the population has."""
+        columns, names = self.persons, [name for name in KIN if name in source.columns]
+        self.links_members = False  # Whether it names any kin of those whose role is `member`.
+        if not names:
+            return
+        absent: list[tuple[str, NDArray[np.intp], NDArray[np.int64]]] = []
+        for rows, frame, place in source.frames(BATCH, names):
+            _make_whole(frame, names, place)
+            members = columns["role"][rows] == ROLES.index("member")
+            for name in names:
+                link, linked = name.removesuffix("_id"), frame[name].notna().to_numpy()
+                ids = frame[name].to_numpy(np.int64, na_value=0)
                 found = columns[link][rows] = np.where(linked, self.person_ids.serials(ids), NONE)
-                lost = np.flatnonzero(linked & (found < 0))
-                if link != "spouse":
-                    absent.append((link, rows.start + lost, ids[lost]))
+                self.links_members |= bool((linked & members).any())
+                lost = linked & (found < 0)
+                itself = found == columns["serial"][rows]
+                refuse_rows(frame, name, itself, place, "is the person's own id")
+                if link == "spouse":
+                    refuse_rows(frame, name, lost, place, "is no person of the population")
+                else:
+                    absent.append((link, rows.start + np.flatnonzero(lost), ids[lost]))
+                self._digest.update(found.data)
         # Parents who are gone get serial numbers too, since they still tell who is whose sibling.
-        departed = np.unique(np.concatenate([ids for _, _, ids in absent]))
+        departed = np.unique(np.concatenate([np.zeros(0, np.int64), *(a[2] for a in absent)]))
         first = self.person_ids.extend(departed)
         for link, children, ids in absent:
             columns[link][children] = -2 - (first + np.searchsorted(departed, ids))
-        self._check_couples(source.name)
 
     def _check_couples(self, people: str) -> None:
         spouse, home, sex = (self.persons[name] for name in ("spouse", "household", "sex"))
+        same_sex = []
         for first in range(0, len(spouse), BATCH):
             rows = np.arange(first, min(first + BATCH, len(spouse)))
             other = spouse[rows]
-            couple = (
-                (spouse[other] == rows) & (home[other] == home[rows]) & (sex[other] != sex[rows])
-            )
-            married = self.persons["marital_status"][rows] == MARRIED
-            if (bad := np.where(other >= 0, ~(couple & married), married)).any():
+            couple = (spouse[other] == rows) & (home[other] == home[rows])
+            bad = (other >= 0) & ~couple
+            alike = couple & (sex[other] == sex[rows]) & (other >= 0)
+            same_sex.append(rows[alike])
+            if self.has_history:
+                bad |= alike | ((self.persons["marital_status"][rows] == MARRIED) != (other >= 0))
+            if bad.any():
                 raise InputError(
                     f"{people}, row {rows[bad][0] + 1}: the married, and only they, have a "
                     "spouse_id, which names one of the other sex and the same household who "
                     "names them in turn"
                 )
+        if len(parted := np.concatenate(same_sex)):
+            spouse[parted] = NONE
+            self.notes.append(
+                f"{len(parted) // 2:,} couples of one sex start as unmarried members of their "
+                "households, since the model has only husbands and wives."
+            )
+
+
+def _make_whole(frame: pd.DataFrame, names: Sequence[str], place: str) -> None:
+    for name in names:
+        try:
+            frame[name] = frame[name].astype("Int64")
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{place}: {name} must hold whole numbers") from error
 
 
 def _statuses(frame: pd.DataFrame, place: str) -> NDArray[np.int8]:

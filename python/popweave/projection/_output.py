@@ -5,10 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from popweave._core import projection as core
 from popweave._model import FAMILY_TYPES, MAX_AGE, ROLES, SEXES
 from popweave.population import write_units
 from popweave.projection._axes import BATCH, MARITAL_STATUSES, NONE, Rows
-from popweave.projection._origin import LINKS
+from popweave.projection._choice import pick
+from popweave.projection._origin import LINKS, OVER_100
 from popweave.projection._state import OWN_PREFIX, State
 
 
@@ -21,7 +23,44 @@ def households_of(state: State, rows: slice = slice(None)) -> pd.DataFrame:
         "family_type": _labels(columns["family_type"][rows], FAMILY_TYPES),
         "size": columns["size"][rows],
     }
-    return pd.DataFrame(own | _carried(origin.household_attributes, serial), copy=False)
+    carried = _carried(origin.household_attributes, serial)
+    if "generations" in columns:
+        carried["generations"] = columns["generations"][rows]
+    if origin.has_points:
+        carried |= _carried(origin.household_attributes[["lon", "lat"]], columns["point"][rows])
+    return pd.DataFrame(own | carried, copy=False)
+
+
+def finish(state: State) -> None:
+    """Regroup a counted state, and renew the households' columns that its events made stale."""
+    state._regroup()
+    columns, origin = state._households, state._origin
+    if "as_given" in columns:
+        counted = columns.add("generations", np.int8)
+        counted[:] = core.count_generations(state._columns(), state._starts, state._threads)
+        counted[columns["collective"] != 0] = 1
+        given = pd.to_numeric(origin.household_attributes["generations"], errors="coerce")
+        kept = np.flatnonzero(columns["as_given"])
+        values = given.to_numpy(np.float32, na_value=np.nan)[columns["serial"][kept]]
+        counted[kept] = np.where(np.isnan(values), counted[kept], values)
+    if origin.has_points:
+        columns.add("point", np.int32)[:] = _points(state)
+
+
+def _points(state: State) -> Rows:
+    """For each household, the one of the start whose point it has, or -1.
+
+    That is itself, unless it is new or in another area. Then it is a random one of its area.
+    """
+    first_area = state._origin.first_area
+    serial, area = state._households["serial"], state._households["area"]
+    stays = (serial < len(first_area)) & (first_area[serial.clip(max=len(first_area) - 1)] == area)
+    points = np.where(stays, serial, NONE).astype(np.int32)
+    lenders = np.flatnonzero(state._origin.household_attributes["lon"].notna())
+    movers = np.flatnonzero(~stays & np.isin(area, first_area[lenders]))
+    draws = state.uniform("point", state._starts[movers])
+    points[movers] = lenders[pick(first_area[lenders], np.ones(len(lenders)), area[movers], draws)]
+    return points
 
 
 def persons_of(state: State, rows: slice = slice(None)) -> pd.DataFrame:
@@ -37,6 +76,7 @@ def persons_of(state: State, rows: slice = slice(None)) -> pd.DataFrame:
         **{f"{link}_id": _linked_ids(state, columns[link]) for link in LINKS},
         "parity": columns["parity"].astype(np.int16),
         "draw_id": columns["key"].view(np.int64),
+        OVER_100: (np.maximum(columns["age"], MAX_AGE) - MAX_AGE).astype(np.int8),
     }
     changed = {n.removeprefix(OWN_PREFIX): v for n, v in columns.items() if OWN_PREFIX in n}
     carried = _carried(origin.person_attributes, columns["serial"])

@@ -19,13 +19,15 @@ from popweave.population import (
 )
 from popweave.projection._calibration import Benchmark, fit_multipliers
 from popweave.projection._census import Census, path_tables, take_census
+from popweave.projection._collective import collective_shares
+from popweave.projection._country import warn_if_abroad
 from popweave.projection._events import EVENTS, Event, simulate_year
 from popweave.projection._origin import Origin
-from popweave.projection._output import households_of, persons_of, write_state
+from popweave.projection._output import finish, households_of, persons_of, write_state
 from popweave.projection._rates import Rates, read_rates
 from popweave.projection._report import projection_page
 from popweave.projection._start import start
-from popweave.projection._state import State
+from popweave.projection._state import OWN_PREFIX, State
 from popweave.projection._tidy import Table, Tables, Tidy
 
 DEFAULT_YEAR = 2020
@@ -57,7 +59,8 @@ def project(
         rates: a folder, a workbook or DataFrames by name. Built-in approximations for Japan
             stand in for the tables that it lacks.
         start_year: the year that the population describes, if its own record does not say.
-        events: functions of a ``State``, called in order each year.
+        events: functions of a ``State``, called in order each year. ``PAPER_EVENTS`` has
+            only those of the paper.
         benchmark: a table of ``year`` and measures such as ``persons``, to compare with.
         calibrate: the rates whose yearly multipliers are fitted to the benchmark.
         replicates: runs with the seeds from ``seed`` upwards. The result's persons are those of
@@ -100,6 +103,13 @@ def project(
             return state, start(state)
 
         state, start_notes = begin(0)
+        notes = warn_if_abroad(state, reader.run) + notes
+        held = {}
+        if "collective" not in tables:
+            # A run that goes on keeps the shares of the first start.
+            earlier = reader.tables.get("collective") if state._origin.has_history else None
+            held["collective"] = collective_shares(state) if earlier is None else earlier
+            state._rates.add("collective", held["collective"])
         if goal is not None:
             goal.targets(take_census(state), years)  # Refuses a useless one before the work.
             if calibrate:
@@ -113,7 +123,7 @@ def project(
 
     used = state._rates
     small = path_tables(paths, state.areas, migration="migration" in used.tables)
-    small |= _calibration_tables(used, goal, paths[0])
+    small |= _calibration_tables(used, goal, paths[0]) | held
     totals = paths[0][-1].totals()
     run = {
         "command": "project",
@@ -133,7 +143,7 @@ def project(
         "priors": _priors(state),
         "notes": notes + start_notes + _notes(used, paths[0]),
     }
-    state._regroup()
+    finish(state)
     units = (households_of(state), persons_of(state)) if out is None else (None, None)
     result = made_population(*units, run=run, tables=small, report=projection_page)
     if out is not None:
@@ -208,10 +218,16 @@ def _priors(state: State) -> list[str]:
         )
     if "migration" not in state._rates.tables:
         priors.append("The rates have no table of migration.")
-    if not state._origin.has_history:
+    origin = state._origin
+    if not origin.has_history:
+        kin = "" if origin.links_members else ", kin within `other` households"
+        priors.append(f"Marital status{kin} and parents elsewhere were imputed at the start.")
+    columns = map(str, (*origin.household_attributes, *origin.person_attributes))
+    carried = [name for name in columns if OWN_PREFIX + name not in state._persons]
+    if carried := [name for name in carried if name not in ("generations", "lon", "lat")]:
         priors.append(
-            "Marital status, parents who live elsewhere, and kin within `other` households were "
-            "imputed at the start."
+            f"These columns are as at the start, and empty for newcomers: {', '.join(carried)}. "
+            "`enrich` renews attributes and places."
         )
     return priors
 
@@ -225,4 +241,6 @@ def _notes(rates: Rates, path: Sequence[Census]) -> list[str]:
     ]
     if missing := sum(census.events["emigrants_not_found"] for census in path):
         notes.append(f"The migration table asks for {missing:,} more emigrants than there were.")
+    if missing := sum(census.events["movers_not_found"] for census in path):
+        notes.append(f"The flows table asks for {missing:,} more households than there were.")
     return notes

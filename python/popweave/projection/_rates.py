@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from popweave._model import InputError
 from popweave.projection._axes import AGE, AGES, Reals, Rows
 from popweave.projection._defaults import default_rates
-from popweave.projection._tidy import Tables, Tidy, read_tables
+from popweave.projection._tidy import Tables, Tidy, read_one, read_tables
 
 _PLACE = ("year", "area")
 _PERSON = ("marital_status", "sex", "age")
@@ -19,10 +19,15 @@ _PERSON = ("marital_status", "sex", "age")
 # For each table, its value column and the columns that it may vary by.
 LAYOUTS = {
     "death": ("probability", (*_PLACE, *_PERSON)),
-    "marriage": ("probability", (*_PLACE, *_PERSON)),
+    "marriage": ("probability", (*_PLACE, *_PERSON, "parity")),
     "divorce": ("probability", (*_PLACE, "age", "parity")),
     "birth": ("probability", (*_PLACE, "age", "parity", "order")),
     "leaving_home": ("probability", (*_PLACE, *_PERSON)),
+    "unmarried_birth": ("probability", (*_PLACE, "marital_status", "age", "parity")),
+    "rejoining_parent": ("probability", (*_PLACE, *_PERSON)),
+    "joining_child": ("probability", (*_PLACE, *_PERSON)),
+    "staying_with_lone_parent": ("probability", (*_PLACE, *_PERSON)),
+    "relative_mortality": ("ratio", ("year", *_PERSON)),
     "return_home": ("probability", (*_PLACE, *_PERSON)),
     "staying_with_parents": ("probability", (*_PLACE, "age")),
     "custody": ("probability", (*_PLACE, "age")),
@@ -32,8 +37,22 @@ LAYOUTS = {
     "collective": ("probability", (*_PLACE, "sex", "age")),
     "migration": ("count", (*_PLACE, "sex", "age")),
 }
+# A built-in table on the left stands in only beside the built-in one on the right. A user's own
+# `birth` counts all births, and their own `leaving_home` is net of moves back, as in the paper.
+_GOES_WITH = {
+    "unmarried_birth": "birth",
+    "rejoining_parent": "leaving_home",
+    "joining_child": "leaving_home",
+    "staying_with_lone_parent": "leaving_home",
+    "relative_mortality": "death",
+}
+_OTHER_TABLES = ("flows", "multipliers", "areas")
 _OWN_LAYOUT = ("probability", (*_PLACE, *_PERSON, "parity"))
-_NEEDED = {"marriage_gap": ("gap",), "marital_status": ("marital_status",)}
+_NEEDED = {
+    "marriage_gap": ("gap",),
+    "marital_status": ("marital_status",),
+    "relative_mortality": ("marital_status",),
+}
 
 
 @dataclass(frozen=True)
@@ -58,10 +77,12 @@ class RateTable:
         tidy.require((value, *_NEEDED.get(name, ())), allowed)
         if "order" in tidy and "parity" in tidy:
             raise InputError(f"{tidy.source} has both order and parity; keep one")
-        self.tidy = tidy
+        self.tidy, self.scalable = tidy, value in ("probability", "count")
         self.values = tidy.numbers(
             value, -np.inf if value == "count" else 0, 1 if value == "probability" else np.inf
         )
+        if value == "ratio":
+            tidy.refuse(value, self.values == 0, "must be above 0")
         if "order" in tidy:  # The births of a band of orders are split evenly among them.
             codes, orders = tidy.masks("order")
             self.values = self.values / orders.sum(axis=1)[codes]
@@ -118,18 +139,56 @@ class RateTable:
         return Schedule(np.append(values, 0.0)[rows], zone_of_area)
 
 
+class Flows:
+    """Households that move in a year from one region to another: an area of any level."""
+
+    def __init__(self, tidy: Tidy, lineages: Sequence[Sequence[str]]) -> None:
+        tidy.require(("origin", "destination", "count"), ("year",))
+        inside: dict[str, list[int]] = {}
+        for area, line in enumerate(lineages):
+            for code in line[:-1]:
+                inside.setdefault(code, []).append(area)
+        self.areas_in = [np.array(areas) for areas in inside.values()]
+        ends = pd.DataFrame({end: tidy.text(end) for end in ("origin", "destination")})
+        self.origins, self.destinations = (
+            pd.Index(list(inside)).get_indexer(pd.Index(ends[end])) for end in ends
+        )
+        cause = "is no area of the population, nor above one in an `areas` table"
+        tidy.refuse("origin", self.origins < 0, cause)
+        tidy.refuse("destination", self.destinations < 0, cause)
+        self._years, self.counts = tidy.years(), tidy.numbers("count")
+        twice = ends.assign(year=self._years).duplicated()
+        tidy.refuse("destination", twice, "is listed twice for its origin")
+        self.keys = np.asarray(pd.util.hash_pandas_object(ends, index=False), dtype=np.uint64)
+
+    def rows(self, year: int) -> NDArray[np.intp]:
+        """Those of the latest listed year so far, or else of the first."""
+        latest = self._years[self._years <= year].max(initial=self._years.min())
+        return np.flatnonzero(self._years == latest)
+
+
 class Rates:
     """The user's tables over the built-in ones, bound to the areas of a population."""
 
     def __init__(self, given: dict[str, Tidy], areas: Sequence[str]) -> None:
-        lineages = _lineages(areas, given.get("areas"))
-        defaults = {n: t for n, t in _built_in().items() if n not in given}
+        lineages = self._lineages = _lineages(areas, given.get("areas"))
+        defaults = {
+            name: tidy
+            for name, tidy in _built_in().items()
+            if name not in given and _GOES_WITH.get(name) not in given
+        }
         self.defaults = list(defaults)
         self.tables = {
             name: RateTable(name, tidy, lineages)
             for name, tidy in (given | defaults).items()
-            if name not in ("areas", "multipliers")
+            if name not in _OTHER_TABLES
         }
+        if "relative_mortality" in given and "marital_status" in self.tables["death"].tidy:
+            raise InputError(
+                f"{given['death'].source} is by marital status already, so "
+                f"{given['relative_mortality'].source} would count that twice; keep one"
+            )
+        self.flows = Flows(given["flows"], lineages) if "flows" in given else None
         self.digests = {f"rates/{name}": tidy.digest for name, tidy in given.items()}
         self.multipliers: dict[str, dict[int, float]] = {}
         if "multipliers" in given:
@@ -137,7 +196,11 @@ class Rates:
 
     @property
     def scalable(self) -> list[str]:
-        return [name for name, table in self.tables.items() if "share" not in table.tidy]
+        names = [name for name, table in self.tables.items() if table.scalable]
+        return list(dict.fromkeys([*names, "collective", *["flows"] * (self.flows is not None)]))
+
+    def add(self, name: str, frame: pd.DataFrame) -> None:
+        self.tables[name] = RateTable(name, read_one(frame, name), self._lineages)
 
     def _read_multipliers(self, tidy: Tidy) -> None:
         tidy.require(("year", "rate", "multiplier"), ())
@@ -170,7 +233,7 @@ def _built_in() -> dict[str, Tidy]:
 def read_rates(rates: Tables | None, *, own_events: bool) -> dict[str, Tidy]:
     """The tables that the user gave. Only events of the user's own can use unknown ones."""
     given = {} if rates is None else read_tables(rates)
-    known = [*LAYOUTS, "multipliers", "areas"]
+    known = [*LAYOUTS, *_OTHER_TABLES]
     for name, tidy in given.items():
         if name not in known and not own_events:
             raise InputError(f"{tidy.source} is no table of rates; they are {', '.join(known)}")

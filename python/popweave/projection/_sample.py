@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from popweave._model import FAMILY_TYPES, SEXES, InputError, apportion, checked_seed, whole_number
 from popweave.population import Members, Population, made_population
-from popweave.projection._axes import AGE, HOUSEHOLD_TYPE_OF, HOUSEHOLD_TYPES, Reals
+from popweave.projection._axes import AGE, FEMALE, HOUSEHOLD_TYPE_OF, HOUSEHOLD_TYPES, MALE, Reals
+from popweave.projection._choice import lowest
 from popweave.projection._report import sample_page
 from popweave.projection._tidy import Table, read_one
 
@@ -38,7 +39,8 @@ def starting_sample(
         population: what to draw from, by the random ``seed``.
         targets: ``share`` or ``count`` by any of ``head_sex``, ``head_age`` and
             ``household_type``. By default, the population's own shares by all three, without
-            collective households and heads under 15.
+            collective households and heads under 15. Where targets ask for couples with a female
+            head, random couples count as headed by the wife.
         persons: the least and the most persons in the sample.
         tolerance: how far each share may be from its target, in percentage points.
 
@@ -60,7 +62,7 @@ def starting_sample(
         raise InputError(f"tolerance must be above 0 and at most 100 points, not {tolerance!r}")
     random = np.random.default_rng(checked_seed(seed))
     members = Members.of(population)
-    cells, share, cell = _cells(population, members, targets)
+    cells, share, cell = _cells(population, members, targets, random)
     # Each cell's households, in random order. A sample takes the first few of each.
     order = random.permutation(len(cell))
     order = order[np.argsort(cell[order], kind="stable")]
@@ -95,7 +97,7 @@ def starting_sample(
 
 
 def _cells(
-    population: Population, members: Members, targets: Table | None
+    population: Population, members: Members, targets: Table | None, random: np.random.Generator
 ) -> tuple[pd.DataFrame, Reals, NDArray[np.int32]]:
     """The cells, their target shares (equation 1), and each household's cell or -1."""
     own = pd.MultiIndex.from_product([SEXES, _HEAD_AGES, HOUSEHOLD_TYPES], names=_CELL)
@@ -116,7 +118,34 @@ def _cells(
     if not weight.sum() > 0:
         raise InputError(f"{tidy.source}: no cell has any households")
     cells = pd.DataFrame({c: tidy.text(c) for c in _CELL if c in tidy}, index=range(len(tidy)))
-    return cells, weight / weight.sum(), cell
+    share = weight / weight.sum()
+    if targets is not None:
+        wives = members.rows("wife")
+        homes = members.household[wives]
+        age, kind = members.age[wives], _TYPE_CODES[types[homes]]
+        hers = grid[FEMALE, age, kind]
+        by_sex = (hers >= 0) & (hers != grid[MALE, age, kind])
+        _let_wives_head(cell, share, homes[by_sex], hers[by_sex], random)
+    return cells, share, cell
+
+
+def _let_wives_head(
+    cell: NDArray[np.int32],
+    share: Reals,
+    homes: NDArray[np.intp],
+    hers: NDArray[np.int32],
+    random: np.random.Generator,
+) -> None:
+    """Move random couples' ``homes`` to the wife's cell, ``hers``, until it has its share.
+
+    A census lets a household name its head, and some name the wife. A population does not say.
+    """
+    # Where the husbands' cells are wanted too, they keep at least half.
+    spare = np.bincount(hers, np.where(np.append(share, 0)[cell[homes]] > 0, 0.5, 1), len(share))
+    lacking = np.ceil(share * len(cell)) - np.bincount(cell[cell >= 0], minlength=len(share))
+    wanted = np.minimum(lacking, np.ceil(spare)).astype(np.int64)
+    chosen = lowest(hers, random.random(len(hers)), wanted)
+    cell[homes[chosen]] = hers[chosen]
 
 
 def _households_by_cell(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from popweave._core import projection as core
+from popweave._model import ROLES
 from popweave.projection._axes import (
     AGE,
     AGES,
@@ -23,11 +24,14 @@ _BIRTH_AGE = np.exp(-0.5 * ((AGE - 28.5) / 4.5) ** 2) * ((AGE >= 16) & (AGE < 50
 def start(state: State) -> list[str]:
     """Put the agents in order and give them what the population lacks. Returns notes."""
     origin = state._origin
-    notes: list[str] = []
+    notes = list(origin.notes)
     state._regroup()
     if origin.has_history:
         return notes
-    core.link_households(state._columns(), state._starts, state._threads)
+    # Where no household has a couple by its roles, `other` stands for every kind of family.
+    typed = bool((state._persons["role"] == ROLES.index("husband")).any())
+    impute = not origin.links_members
+    core.link_households(state._columns(), state._starts, impute, typed, state._threads)
     draw_marital_status(state)
     if origin.given_status is not None:
         given = origin.given_status[state._persons["serial"]]

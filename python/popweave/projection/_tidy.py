@@ -44,7 +44,7 @@ _NUMBERS = {
 }
 _HEADER = (
     *("year", "area", "sex", "age", "probability", "share", "count", "rate", "multiplier"),
-    *("parent", "gap", "head_age"),
+    *("parent", "gap", "head_age", "origin", "destination", "ratio"),
 )
 
 

@@ -1,0 +1,107 @@
+"""Japan from the census of 2015 to that of 2020, at 1:100, with no calibration to those years.
+
+Deaths, births, marriages and divorces are at their rates of about 2015. No source gives the rates
+of moves between parents and children, so their levels are fitted to the five years before.
+"""
+
+import argparse
+
+import numpy as np
+import pandas as pd
+
+import popweave as pw
+from popweave.projection import default_rates, estimate_rates
+from small_japan import PERSONS, SCALE, SEXES, births, by_type, households, published, small_japan
+from timing import verdict
+
+MOST_PER_CENT = 2.5
+MOVES = ("leaving_home", "rejoining_parent", "joining_child")
+PROBE = 0.3  # The change in a level's logarithm that measures its effect.
+DOUBT = 0.01  # Changing a level by a factor of e costs as much as missing a type by 1%.
+
+Rates = dict[str, pd.DataFrame]
+
+
+def scaled(rates: Rates, factors: dict[str, float]) -> Rates:
+    tables = {name: rates[name].copy() for name in factors}
+    for name, table in tables.items():
+        table["probability"] = (table["probability"] * factors[name]).clip(upper=1)
+    return rates | tables
+
+
+def deaths(*years: int) -> pd.DataFrame:
+    """From the mean of these years' complete life tables."""
+    table = pd.read_csv(published("life_table_*"))
+    survivors = []
+    for code, sex in SEXES.items():
+        dying = table[[f"qx{year}{code}" for year in years]].dropna().mean(axis=1)
+        left = np.cumprod([100_000, *(1 - dying)])
+        survivors.append(pd.DataFrame({"sex": sex, "age": range(len(left)), "count": left}))
+    return estimate_rates({"survivors": pd.concat(survivors)})["death"]
+
+
+def with_counts(start: pw.Population, rates: Rates, counts: dict[str, float]) -> Rates:
+    """Scale the built-in curves over age, so that the start's first year has these counts."""
+    first = pw.project(start, years=1, rates=rates, replicates=3).tables["replicates"]
+    first = first[first["year"] > start.run["year"]].mean()
+    scale = PERSONS[start.run["year"]] / len(start.persons)
+    factors = {rate: count / scale / first[f"{rate}s"] for rate, count in counts.items()}
+    return scaled(rates, factors)
+
+
+def errors(start: pw.Population, rates: Rates, seeds: int = 1) -> pd.Series:
+    """Each type's growth over five years against the census's, as a share."""
+    year, census = start.run["year"], households()
+    runs = [by_type(pw.project(start, years=5, rates=rates, seed=n)) for n in range(seeds)]
+    grown = sum(run.loc[year + 5] / run.loc[year] for run in runs) / seeds
+    return grown / (census.loc[year + 5] / census.loc[year]) - 1
+
+
+def fit_moves(start: pw.Population, rates: Rates) -> dict[str, float]:
+    """The levels that come nearest to the next census, by Gauss-Newton steps with one slope."""
+
+    def missed(logs: np.ndarray) -> np.ndarray:
+        return errors(start, scaled(rates, dict(zip(MOVES, np.exp(logs), strict=True)))).to_numpy()
+
+    logs, units = np.zeros(len(MOVES)), np.eye(len(MOVES))
+    gap = missed(logs)
+    slopes = np.column_stack([(missed(PROBE * unit) - gap) / PROBE for unit in units])
+    for step in range(3):
+        gap = missed(logs) if step else gap
+        system = np.vstack([slopes * np.exp(logs), DOUBT * units])
+        logs = logs - np.linalg.lstsq(system, np.append(gap, DOUBT * logs))[0]
+    return dict(zip(MOVES, np.exp(logs).tolist(), strict=True))
+
+
+def rates_of_2015(start: pw.Population) -> Rates:
+    totals = pd.read_csv(published("ssdse2018_*"), skiprows=[1])[["A9101", "A9201"]].sum()
+    counts = dict(zip(("marriage", "divorce"), totals, strict=True))
+    counts["birth"] = births().loc[2015].sum()
+    return with_counts(start, default_rates() | {"death": deaths(2015)}, counts)
+
+
+def backtest(scale: int) -> pd.DataFrame:
+    earlier, start = small_japan(2010, scale), small_japan(2015, scale)
+    rates = rates_of_2015(start)
+    before = rates | {"death": deaths(2010, 2015)}
+    before = with_counts(earlier, before, {"birth": births().loc[2011].sum()})
+    levels = fit_moves(earlier, before)
+    print("levels fitted to 2010-2015:", {name: round(x, 2) for name, x in levels.items()})
+    census = households()
+    return pd.DataFrame(
+        {
+            "2015, thousands": census.loc[2015] / 1000,
+            "2020, thousands": census.loc[2020] / 1000,
+            "no change, % off": 100 * (census.loc[2015] / census.loc[2020] - 1),
+            "projected, % off": 100 * errors(start, scaled(rates, levels), seeds=3),
+        }
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scale", type=int, default=SCALE)
+    table = backtest(parser.parse_args().scale)
+    print(table.round(1).to_string())
+    for name, error in table["projected, % off"].drop("other").items():
+        verdict(f"{name}, % off", abs(error), most=MOST_PER_CENT)
