@@ -129,7 +129,7 @@ Outcomes match_class(const HouseholdClass& synthetic, const HouseholdClass& refe
 
 const HouseholdClass* counterpart(const HouseholdClass& of, const Catalogue& in) {
   const auto found =
-      std::ranges::lower_bound(in.classes, of.signature, {}, &HouseholdClass::signature);
+      std::ranges::lower_bound(in.classes, of.signature, std::less{}, &HouseholdClass::signature);
   return found != in.classes.end() && found->signature == of.signature ? &*found : nullptr;
 }
 
