@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import popweave as pw
-from popweave.exports import FORMATS, _contacts, _matsim
+from popweave.exports import _contacts, _matsim
 from popweave.population import UnitReader, _reader
 
 
@@ -103,7 +103,7 @@ def test_contacts_join_every_two_housemates_once(city, tmp_path, shuffled):
     assert rows_of(file) == [["source", "target", "household_id"], *expected]
 
 
-@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("format", ["csv", "matsim", "contacts"])
 def test_a_folder_streams_to_the_same_bytes_as_memory(city, folder, tmp_path, format, monkeypatch):
     monkeypatch.delattr(UnitReader, "whole")
     streamed = pw.export(folder, tmp_path / "streamed", format=format)
@@ -113,7 +113,7 @@ def test_a_folder_streams_to_the_same_bytes_as_memory(city, folder, tmp_path, fo
         assert unpack(one.read_bytes()) == unpack(other.read_bytes())
 
 
-@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("format", ["csv", "matsim", "contacts"])
 def test_an_empty_population_gives_files_without_rows(city, tmp_path, format):
     pw.Population(city.households[:0], city.persons[:0]).save(tmp_path / "nobody")
     for file in pw.export(tmp_path / "nobody", tmp_path / "out", format=format):

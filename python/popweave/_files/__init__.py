@@ -1,6 +1,15 @@
 """Files as people save them, and folders that are written whole or not at all."""
 
 from popweave._files._bands import Band, band_readings, date_readings, is_band, parse_band
+from popweave._files._boundaries import (
+    BOUNDARY_SUFFIXES,
+    SHAPEFILE_PARTS,
+    Boundaries,
+    BoundarySource,
+    geo_module,
+    read_boundaries,
+)
+from popweave._files._formulas import FORMULA, NUMBER, guarded
 from popweave._files._grid import Grid, find_header, frame_grid, tidy
 from popweave._files._limits import MAX_STREAMED_BYTES
 from popweave._files._numbers import NumberError, is_number, parse_numbers

@@ -8,12 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from popweave._files import FORMULA, NUMBER
 from popweave._model import InputError
 from popweave.population import PopulationReader
-
-# A spreadsheet takes text that starts so for a formula, even in quotes. A plain number is none.
-_FORMULA = r"^\s*[=+\-@＝＋－＠]|^[\t\r]"
-_NUMBER = r"^[+-]?\d+(\.\d+)?$"
 
 
 def write_csv(reader: PopulationReader, folder: Path) -> None:
@@ -46,7 +43,7 @@ def _cells(column: pa.ChunkedArray, name: str) -> pa.Array | pa.ChunkedArray:
 def _inert(text: pa.Array) -> pa.Array:
     """Put an apostrophe before whatever a spreadsheet would run."""
     runs = pc.and_not(
-        pc.match_substring_regex(text, _FORMULA), pc.match_substring_regex(text, _NUMBER)
+        pc.match_substring_regex(text, FORMULA), pc.match_substring_regex(text, NUMBER)
     )
     return pc.if_else(runs, pc.binary_join_element_wise("'", text, ""), text)
 
@@ -55,7 +52,12 @@ def as_text(column: pa.ChunkedArray, name: str, render: Callable[[pa.Array], pa.
     """A column as text, passed through ``render``, which sees each distinct value only once."""
     try:
         values = column.combine_chunks()
+        if isinstance(values.type, pa.ExtensionType):  # Such as the intervals of pandas.cut.
+            values = pa.array(values.to_pandas().map(str, na_action="ignore"), pa.string())
         coded = values if pa.types.is_dictionary(values.type) else values.dictionary_encode()
-        return render(coded.dictionary.cast(pa.string())).take(coded.indices)
+        distinct = coded.dictionary
+        if isinstance(distinct.type, pa.ExtensionType):
+            distinct = pa.array([str(value) for value in distinct.to_pandas()], pa.string())
+        return render(distinct.cast(pa.string())).take(coded.indices)
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
         raise InputError(f"column {name} holds {column.type}, which has no form as text") from None

@@ -1,18 +1,19 @@
-"""MATSim's population (version 6) and households (version 1.0) files."""
+"""MATSim's population (version 6), households (version 1.0) and facilities (version 1) files."""
 
 import gzip
 from collections.abc import Iterator
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import ArrayLike
 
 from popweave._model import InputError
 from popweave.exports._csv import as_text
+from popweave.exports._geoparquet import located_unit
+from popweave.exports._plans import Plans
+from popweave.exports._xml import concatenated, escaped, escaped_text, joined
 from popweave.population import PopulationReader
 
 _SCHEMAS = "http://www.matsim.org/files/dtd"
@@ -30,64 +31,112 @@ _FILES = {
         f'<!DOCTYPE population SYSTEM "{_SCHEMAS}/population_v6.dtd">\n<population>\n',
         "</population>\n",
     ),
+    "facilities": (
+        "facilities.xml.gz",
+        f'<!DOCTYPE facilities SYSTEM "{_SCHEMAS}/facilities_v1.dtd">\n<facilities>\n',
+        "</facilities>\n",
+    ),
 }
-_ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\r": "&#13;"}
-_NOT_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
+_CRS = "coordinateReferenceSystem"
 _ELEMENTS = 1 << 14  # How many are put into text at a time.
 
 
-def write_matsim(reader: PopulationReader, folder: Path) -> None:
+def write_matsim(
+    reader: PopulationReader, folder: Path, crs: str | None = None, seed: int = 0
+) -> None:
+    located = located_unit(reader)
+    if crs and not located:
+        raise InputError("crs has no use: the population has no lon and lat")
+    plans = Plans(reader, located, crs, seed) if located else None
     with ExitStack() as stack:
         files = {}
-        for unit in reader.units:
+        for unit in [*reader.units, *["facilities"] * bool(plans)]:
             name, opening, _ = _FILES[unit]
+            if plans and unit == "persons":
+                system = pa.chunked_array([[plans.crs]])
+                opening += f"<attributes>{_attribute(_CRS, system)[0]}</attributes>\n"
             # The text repeats itself so much that the quickest level packs it well.
             files[unit] = stack.enter_context(gzip.GzipFile(folder / name, "wb", 1, mtime=0))
             files[unit].write((_DECLARATION + opening).encode())
-        for unit, batch, members in _batches(reader):
-            for start in range(0, len(batch), _ELEMENTS):
-                inner = "" if members is None else members.slice(start, _ELEMENTS)
-                elements = _elements(unit[:-1], batch.slice(start, _ELEMENTS), inner)
-                files[unit].write(_joined(elements, [len(elements)])[0].as_buffer())
+        for unit, elements in _contents(reader, plans):
+            files[unit].write(joined(elements, [len(elements)])[0].as_buffer())
         for unit, file in files.items():
             file.write(_FILES[unit][2].encode())
 
 
-def _batches(reader: PopulationReader) -> Iterator[tuple[str, pa.Table, pa.Array | None]]:
-    """Rows of a table, with the ``members`` elements of households that have persons."""
-    if len(reader.units) == 2:
-        for households, persons in reader.households_with_members():
+def _contents(reader: PopulationReader, plans: Plans | None) -> Iterator[tuple[str, pa.Array]]:
+    """The elements of each file, a piece at a time."""
+    if plans:
+        yield "facilities", plans.facilities()
+    for tables in _batches(reader):
+        households, persons = tables.get("households"), tables.get("persons")
+        members, homes = None, None
+        if plans:
+            facilities, homes = plans.homes(persons if households is None else households)
+            yield "facilities", facilities
+        if households is not None and persons is not None:
             size = households["size"].to_numpy()
             ids = persons["person_id"].combine_chunks().cast(pa.string())
-            members = _joined(_concatenated('<personId refId="', ids, '"/>'), size)
-            yield "households", households, _concatenated("<members>", members, "</members>")
+            members = joined(concatenated('<personId refId="', ids, '"/>'), size)
+            members = concatenated("<members>", members, "</members>")
+            home = np.repeat(np.arange(len(size)), size)
+            homes = None if homes is None else homes.take(home)
             if "area" not in persons.column_names:
-                homes = np.repeat(np.arange(len(size)), size)
-                persons = persons.append_column("area", households["area"].take(homes))
-            yield "persons", persons, None
+                persons = persons.append_column("area", households["area"].take(home))
+        for start in range(0, 0 if households is None else len(households), _ELEMENTS):
+            some = tables["households"].slice(start, _ELEMENTS)
+            inner = [] if members is None else [members.slice(start, _ELEMENTS)]
+            # A lone table's income is a sample's own column, which may hold the codes of bands.
+            inner += _income(some) if inner or plans else []
+            yield "households", _elements("household", some, inner, [])
+        for start in range(0, 0 if persons is None else len(persons), _ELEMENTS):
+            some = persons.slice(start, _ELEMENTS)  # type: ignore[union-attr]
+            after = []
+            if plans and homes is not None:
+                after = [plans.plans(some, homes.slice(start, _ELEMENTS))]
+            yield "persons", _elements("person", some, [], after)
+
+
+def _batches(reader: PopulationReader) -> Iterator[dict[str, pa.Table]]:
+    if len(reader.units) == 2:
+        for households, persons in reader.households_with_members():
+            yield {"households": households, "persons": persons}
         return
     (unit,), done = reader.units, 0
     for batch in reader.batches(unit):
         if (key := f"{unit[:-1]}_id") not in batch.column_names:
             batch = batch.append_column(key, pa.array(np.arange(len(batch)) + done))
         done += len(batch)
-        yield unit, batch, None
+        yield {unit: batch}
 
 
-def _elements(tag: str, batch: pa.Table, inner: pa.Array | str) -> pa.Array:
+def _income(households: pa.Table) -> list[pa.Array]:
+    """The element of each household that has a number for it, as a plain decimal."""
+    if "income" not in households.column_names:
+        return []
+    income = households["income"].combine_chunks()
+    if not (pa.types.is_integer(income.type) or pa.types.is_floating(income.type)):
+        return []
+    income = income.cast(pa.float64(), safe=False)
+    income = pc.if_else(pc.less(pc.abs(income), 1e30), income, None)
+    text = income.cast(pa.decimal128(38, 2), safe=False).cast(pa.string())
+    return [concatenated('<income period="year">', text, "</income>").fill_null("")]
+
+
+def _elements(tag: str, batch: pa.Table, before: list[pa.Array], after: list[pa.Array]) -> pa.Array:
+    """``before`` and ``after`` stand on either side of the attributes."""
     key = f"{tag}_id"
     if batch[key].null_count:
         raise InputError(f"a {key} is missing, and MATSim needs one for every {tag}")
-    ids = as_text(batch[key], key, partial(_escaped, key))
     attributes = [_attribute(name, batch[name]) for name in batch.column_names if name != key]
-    closing = f"</attributes></{tag}>\n"
-    return _concatenated(f'<{tag} id="', ids, '">', inner, "<attributes>", *attributes, closing)
+    inner = *before, "<attributes>", *attributes, "</attributes>", *after
+    return concatenated(f'<{tag} id="', escaped_text(batch[key], key), '">', *inner, f"</{tag}>\n")
 
 
 def _attribute(name: str, column: pa.ChunkedArray) -> pa.Array:
     """The element of each value, or nothing where the value is missing."""
     java = _java_class(name, column.type)
-    title = _escaped(name, pa.array([name]))[0]
+    title = escaped(name, pa.array([name]))[0]
     opening = f'<attribute name="{title}" class="java.lang.{java}">'
 
     def render(text: pa.Array) -> pa.Array:
@@ -95,7 +144,7 @@ def _attribute(name: str, column: pa.ChunkedArray) -> pa.Array:
             text = pc.replace_substring_regex(text, r"^(?:(m)ale|(f)emale)$", r"\1\2")
         if java == "Double":
             text = pc.replace_substring(pc.replace_substring(text, "inf", "Infinity"), "nan", "NaN")
-        return _concatenated(opening, _escaped(name, text), "</attribute>")
+        return concatenated(opening, escaped(name, text), "</attribute>")
 
     return as_text(column, name, render).fill_null("")
 
@@ -110,21 +159,3 @@ def _java_class(name: str, kind: pa.DataType) -> str:
     if pa.types.is_floating(kind):
         return "Double"
     return "Boolean" if pa.types.is_boolean(kind) else "String"
-
-
-def _escaped(column: str, text: pa.Array) -> pa.Array:
-    if len(bad := text.filter(pc.match_substring_regex(text, _NOT_XML))):
-        raise InputError(f"column {column}: {bad[0].as_py()!r} has a character that XML forbids")
-    for character, entity in _ESCAPES.items():
-        text = pc.replace_substring(text, character, entity)
-    return text
-
-
-def _concatenated(*texts: pa.Array | str) -> pa.Array:
-    return pc.binary_join_element_wise(*texts, "")
-
-
-def _joined(texts: pa.Array, lengths: ArrayLike) -> pa.Array:
-    """Each run of so many texts as one."""
-    offsets = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int32)
-    return pc.binary_join(pa.ListArray.from_arrays(offsets, texts), "")

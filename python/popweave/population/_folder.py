@@ -9,11 +9,12 @@ import pandas as pd
 
 from popweave._files import RUN_FILE
 from popweave._model import InputError, __version__
-from popweave.population._writer import UNFINISHED
+from popweave.population._writer import UNFINISHED, write_units
 
 FORMAT_VERSION = 1
 REPORT_FILE = "report.html"
 FIT_FILE = "fit.csv"
+PLACES_FILE = "places.parquet"
 FIT_COLUMNS = ["table", "area", "target", "absolute_error", "squared_error"]
 UNIT_FILES = ("households.parquet", "persons.parquet")
 
@@ -28,10 +29,13 @@ def write_record(
     fit: pd.DataFrame | None = None,
     tables: Mapping[str, pd.DataFrame] | None = None,
     page: str | None = None,
+    places: pd.DataFrame | None = None,
 ) -> None:
     """Write what stands beside the units. Call it last: ``run.json`` lists the folder's files."""
     if fit is not None:
         fit.to_csv(folder / FIT_FILE, index=False)
+    if places is not None and len(places.columns):
+        write_units(folder, {"places": places})
     text_columns = {}
     for name, frame in (tables or {}).items():
         frame.to_csv(folder / f"{name}.csv", index=False)
@@ -66,7 +70,7 @@ def read_record(
     files, text_columns = run.pop("files", []), run.pop("text_columns", {})
     if not isinstance(files, list) or not isinstance(text_columns, dict):
         raise InputError(f"{path} is damaged: files must be a list and text_columns an object")
-    for name in UNIT_FILES:
+    for name in (*UNIT_FILES, PLACES_FILE):
         if name in files and not (folder / name).exists():
             raise InputError(f"{folder / name} is missing, though {RUN_FILE} lists it")
     tables = {

@@ -21,6 +21,8 @@ class Population:
         households: ``household_id``, ``area``, ``family_type``, ``size`` and further attributes.
         persons: ``person_id``, ``household_id``, ``role``, ``sex``, ``age`` and further attributes.
             A population drawn from a sample has one of the two tables; the other has no columns.
+        places: the schools, workplaces and listed homes, if its study had boundaries or places:
+            ``place_id``, ``place``, ``kind``, ``area``, ``lon``, ``lat`` and ``size``.
         fit: each table's total and error, by area.
         run: the seed, options and inputs of the run, as in ``run.json``.
         tables: the run's small tables by name, each saved as ``<name>.csv``.
@@ -37,6 +39,7 @@ class Population:
     def _adopt(self, households: pd.DataFrame, persons: pd.DataFrame) -> None:
         self.households = households
         self.persons = persons
+        self.places = pd.DataFrame()
         self.fit = pd.DataFrame(columns=FIT_COLUMNS)
         self.run: dict[str, Any] = {}
         self.tables: dict[str, pd.DataFrame] = {}
@@ -55,7 +58,7 @@ class Population:
     def _write(self, folder: Path) -> None:
         write_units(folder, unit_frames(self))
         page = self._report(self) if self._report else None
-        _folder.write_record(folder, self.run, self.fit, self.tables, page)
+        _folder.write_record(folder, self.run, self.fit, self.tables, page, self.places)
 
     def __repr__(self) -> str:
         held = unit_frames(self)
@@ -84,6 +87,7 @@ def made_population(
     fit: pd.DataFrame | None = None,
     tables: Mapping[str, pd.DataFrame] | None = None,
     report: Callable[[Population], str] | None = None,
+    places: pd.DataFrame | None = None,
 ) -> Population:
     """Wrap tables that popweave itself made, without the cost of checking them again.
 
@@ -93,6 +97,7 @@ def made_population(
     population._adopt(or_empty(households), or_empty(persons))
     population.run = _folder.stamped(run)
     population.tables = dict(tables or {})
+    population.places = or_empty(places)
     population._report = report
     if fit is not None:
         population.fit = fit

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from popweave._files import RUN_FILE
 from popweave._model import InputError
-from popweave.population._folder import UNIT_FILES, read_record
+from popweave.population._folder import PLACES_FILE, UNIT_FILES, read_record
 from popweave.population._integrity import check_integrity, household_rows, require_both
 from popweave.population._population import Population, made_population, unit_frames
 from popweave.population._units import UnitReader
@@ -31,7 +31,9 @@ class PopulationReader:
     def __init__(self, source: PopulationOrFolder) -> None:
         self.advance: Callable[[float], None] = lambda _: None
         self.folder: Path | None = None
+        self._places: pd.DataFrame | None = None
         if isinstance(source, Population):
+            self._places = source.places
             self.run, self.tables = source.run, source.tables
             self.units = {unit: UnitReader(unit, f) for unit, f in unit_frames(source).items()}
             return
@@ -51,6 +53,14 @@ class PopulationReader:
         """The households and the persons, checked."""
         frames = {unit: reader.whole() for unit, reader in self.units.items()}
         return check_integrity(frames.get("households"), frames.get("persons"), self.folder)
+
+    def places(self) -> pd.DataFrame:
+        """The places, which have no columns if the population has none."""
+        if self._places is None:
+            self._places = pd.DataFrame()
+            if self.folder and (file := self.folder / PLACES_FILE).exists():
+                self._places = UnitReader(str(file), file).whole()
+        return self._places
 
     def batches(self, unit: str) -> Iterator[pa.Table]:
         for batch in self.units[unit].tables(BATCH_ROWS):
@@ -98,7 +108,9 @@ class PopulationReader:
         """The same population, checked and sorted in memory."""
         households, persons = self.whole()
         persons = persons.iloc[np.argsort(household_rows(households, persons), kind="stable")]
-        return PopulationReader(made_population(households, persons, run={}, tables=self.tables))
+        return PopulationReader(
+            made_population(households, persons, run={}, tables=self.tables, places=self.places())
+        )
 
 
 def load(folder: str | PathLike[str]) -> Population:
@@ -111,7 +123,12 @@ def load(folder: str | PathLike[str]) -> Population:
     reader = PopulationReader(Path(folder))
     report = None if reader.page is None else partial(_stored_page, reader.page)
     return made_population(
-        *reader.whole(), run=reader.run, fit=reader.fit, tables=reader.tables, report=report
+        *reader.whole(),
+        run=reader.run,
+        fit=reader.fit,
+        tables=reader.tables,
+        report=report,
+        places=reader.places(),
     )
 
 

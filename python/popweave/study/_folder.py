@@ -1,7 +1,7 @@
 """Which files of a folder are a study's tables, and writing such a folder."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,15 @@ import pyarrow as pa
 import tomli_w
 
 from popweave._files import (
+    BOUNDARY_SUFFIXES,
+    SHAPEFILE_PARTS,
     TEXT_SUFFIXES,
     WORKBOOK_SUFFIXES,
     Grid,
     find_header,
     fold_name,
     frame_grid,
+    guarded,
     read_grids,
     read_parquet,
     shown_name,
@@ -29,10 +32,11 @@ from popweave.study._area_codes import AREA_COLUMNS
 from popweave.study._columns import COLUMNS
 from popweave.study._measures import MEASURES, SUM, written
 from popweave.study._options import SETTINGS_FILE
+from popweave.study._places import PLACE_COLUMNS
 from popweave.study._table import UNITS
 
 SAMPLES = ("sample_households", "sample_persons")
-KINDS = (*UNITS, "areas", *SAMPLES)
+KINDS = (*UNITS, "areas", *SAMPLES, "places")
 NAMING_RULE = f"a table's name starts with one of {', '.join(KINDS)}"
 _SUFFIXES = (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, ".parquet")
 
@@ -40,6 +44,19 @@ _SUFFIXES = (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, ".parquet")
 def kind_of(name: str) -> str | None:
     """What a table of that name holds."""
     return next((kind for kind in KINDS if fold_name(name).startswith(kind)), None)
+
+
+def find_boundaries(folder: Path) -> list[Path]:
+    """The files named as boundaries, without those that accompany a shapefile."""
+    named = [f for f in sorted(folder.iterdir()) if fold_name(f.name).startswith("boundaries")]
+    files = [file for file in named if file.suffix.lower() in BOUNDARY_SUFFIXES and file.is_file()]
+    for file in named if not files else ():
+        if file.is_dir() or file.suffix.lower() in (*SHAPEFILE_PARTS, ".topojson", ".gml", ".gz"):
+            raise InputError(
+                f"{shown_name(file)} would be ignored; boundaries are a file that ends in one of "
+                f"{', '.join(BOUNDARY_SUFFIXES)}"
+            )
+    return files
 
 
 def find_tables(
@@ -71,7 +88,11 @@ def find_tables(
             notes.append(
                 f"{shown_name(file)} is not a CSV, Parquet or Excel file and was not read."
             )
-    if not tables:
+        elif file.suffix.lower() in (".geojson", ".gpkg", ".shp", ".kml", ".kmz") and (
+            not fold_name(file.name).startswith("boundaries")
+        ):
+            notes.append(f"{shown_name(file)} is not named boundaries and was not read.")
+    if not tables and not (path.is_dir() and find_boundaries(path)):
         raise InputError(f"{path} holds no table of a study: {NAMING_RULE}")
     return tables, notes
 
@@ -114,17 +135,23 @@ def _tables_in(file: Path, notes: list[str], encoding: str | None) -> Iterator[t
 def _is_misspelt(name: str) -> bool:
     words = fold_name(name).split("_")
     starts = (words[0], "_".join(words[:2]))
-    return any(get_close_matches(start, [*KINDS, "sample"], 1, 0.85) for start in starts)
+    return any(
+        get_close_matches(start, [*UNITS, "areas", *SAMPLES, "sample"], 1, 0.85) for start in starts
+    )
 
 
 def _expected(kind: str | None) -> tuple[str, ...]:
     if kind in COLUMNS:
         return ("area", *COLUMNS[kind], *MEASURES, SUM)
-    return AREA_COLUMNS if kind == "areas" else ("area", "weight")
+    return {"areas": AREA_COLUMNS, "places": PLACE_COLUMNS}.get(kind or "", ("area", "weight"))
 
 
 def write_folder(
-    folder: Path, tables: Mapping[str, pd.DataFrame], settings: Mapping[str, Any], suffix: str
+    folder: Path,
+    tables: Mapping[str, pd.DataFrame],
+    settings: Mapping[str, Any],
+    suffix: str,
+    write_boundaries: Callable[[Path], None] | None,
 ) -> None:
     with writing(folder), staged_folder(folder, "study") as staging:
         for name, frame in tables.items():
@@ -133,6 +160,8 @@ def write_folder(
                 frame.to_parquet(file, index=False)
             else:
                 _write_csv(frame, file)
+        if write_boundaries:
+            write_boundaries(staging / "boundaries.geojson")
         if settings:
             (staging / SETTINGS_FILE).write_bytes(tomli_w.dumps(settings).encode())
 
@@ -143,6 +172,7 @@ def _write_csv(frame: pd.DataFrame, file: Path) -> None:
 
     if "count" in frame and frame["count"].dtype.kind == "f":
         frame = frame.assign(count=written(frame["count"]))
+    frame = guarded(frame)
     rows = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
     options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
     try:

@@ -2,9 +2,9 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from types import MappingProxyType
@@ -12,15 +12,32 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from popweave._files import Grid, fold_name, frame_grid, quoted
+from popweave._files import (
+    Boundaries,
+    BoundarySource,
+    Grid,
+    fold_name,
+    frame_grid,
+    quoted,
+    read_boundaries,
+)
 from popweave._model import AreaTree, InputError, area_tree
 from popweave.study._area_codes import AreaCodes, named_areas, read_areas
-from popweave.study._folder import NAMING_RULE, SAMPLES, find_tables, kind_of, write_folder
+from popweave.study._folder import (
+    NAMING_RULE,
+    SAMPLES,
+    find_boundaries,
+    find_tables,
+    kind_of,
+    write_folder,
+)
 from popweave.study._levels import as_parents, with_area_column
 from popweave.study._limits import MAX_TABLE_ROWS
 from popweave.study._options import SETTINGS_FILE, checked_options, checked_year, read_settings
+from popweave.study._places import parse_places
 from popweave.study._samples import parse_sample
 from popweave.study._settings import KEYS, checked_settings
+from popweave.study._shapes import Shapes, match_shapes
 from popweave.study._table import UNITS, Table, parse_table
 
 
@@ -36,6 +53,7 @@ class Study:
         options: for a table's name, its ``weight``, ``given``, ``partial``, ``noise`` and
             ``add_up``.
         settings: the other keys of ``study.toml``, such as ``{"noise": 3}``.
+        boundaries: the areas' polygons, as a file, as GeoJSON in a dict, or as a GeoDataFrame.
 
     Attributes:
         notes: one sentence for each thing that was inferred, repaired or left out in reading.
@@ -55,12 +73,14 @@ class Study:
         year: int | None = None,
         options: Mapping[str, Mapping[str, Any]] | None = None,
         settings: Mapping[str, Any] | None = None,
+        boundaries: BoundarySource | None = None,
     ) -> None:
-        if not isinstance(tables, Mapping) or not tables:
+        if not isinstance(tables, Mapping) or (not tables and boundaries is None):
             raise InputError("a study is made from DataFrames by name; read_study reads a folder")
         grids = [(str(name), frame_grid(str(name), frame)) for name, frame in tables.items()]
         self.settings = checked_settings({} if settings is None else settings, "settings")
-        self._parse(grids, checked_year(year, ""), options, "options", [], Path())
+        files = [] if boundaries is None else [read_boundaries(boundaries)]
+        self._parse(grids, checked_year(year, ""), options, "options", [], Path(), files)
 
     def _parse(
         self,
@@ -70,11 +90,13 @@ class Study:
         options_source: str,
         notes: list[str],
         folder: Path,
+        boundaries: Sequence[Boundaries],
     ) -> None:
         grids = _by_name(named)
         tables = {name: grid for name, grid in grids.items() if kind_of(name) in UNITS}
         self.year = year
         self.options = checked_options(options, tables, options_source)
+        listed = [grid for name, grid in grids.items() if kind_of(name) == "places"]
         if "areas" in grids:
             areas, levels = as_parents(grids["areas"])
             tree = read_areas(areas)
@@ -86,7 +108,7 @@ class Study:
                 )
             tables = {name: grids[name] for name in tables}
         else:
-            codes = named_areas(tables.values() or grids.values())
+            codes = named_areas(tables.values() or [g for g in grids.values() if g not in listed])
             tree = area_tree(None, codes.known)
         samples = {
             name.removeprefix("sample_"): parse_sample(grids[name], codes, tables.values())
@@ -105,8 +127,12 @@ class Study:
             )
             for name, grid in tables.items()
         )
+        places = parse_places(listed, codes) if listed else None
+        shapes = None
+        if boundaries:
+            shapes = match_shapes(boundaries, tree, self.settings.get("places", {}), notes)
         self._contents = Contents(
-            tree, parsed, samples, "areas" in grids, self.settings, folder.resolve()
+            tree, parsed, samples, "areas" in grids, self.settings, folder.resolve(), shapes, places
         )
         self.notes = (*notes, *(note for grid in grids.values() for note in grid.notes))
 
@@ -119,6 +145,8 @@ class Study:
     def _frames(self) -> dict[str, pd.DataFrame]:
         frames = {table.name: table.tidy() for table in self._contents.tables}
         frames |= {f"sample_{unit}": sample for unit, sample in self._contents.samples.items()}
+        if self._contents.places is not None:
+            frames["places"] = self._contents.places
         return (
             {"areas": self._contents.tree.frame()} if self._contents.lists_areas else {}
         ) | frames
@@ -134,7 +162,10 @@ class Study:
             raise InputError(f"format must be csv or parquet, not {format!r}")
         settings = {"year": self.year, "tables": {n: o for n, o in self.options.items() if o}}
         settings = {**self.settings, **settings}
-        write_folder(Path(folder), self._frames, {k: v for k, v in settings.items() if v}, format)
+        settings, shapes = {k: v for k, v in settings.items() if v}, self._contents.shapes
+        code = self.settings.get("places", {}).get("code", "area")
+        write = partial(shapes.write, self._contents.tree, code) if shapes else None
+        write_folder(Path(folder), self._frames, settings, format, write)
 
     def __repr__(self) -> str:
         held = self._contents
@@ -157,6 +188,11 @@ class Study:
         for unit, sample in self._contents.samples.items():
             names = ", ".join([*sample.columns[:12], *["..."] * (sample.shape[1] > 12)])
             about[f"sample_{unit}"] = f"{_some(len(sample), 'record')} of {names}"
+        if held.shapes:
+            about["boundaries"] = _some(len(held.shapes.polygons), "polygon")
+        if held.places is not None:
+            kinds = held.places["kind"].value_counts(sort=False).items()
+            about["places"] = ", ".join(f"{n:,} of kind {kind}" for kind, n in kinds)
         width = max(map(len, about), default=0)
         lines += [f"  {name:{width}}  {text}" for name, text in about.items()]
         return "\n".join([*lines, *(f"  Note: {note}" for note in self.notes)])
@@ -172,6 +208,8 @@ class Contents:
     lists_areas: bool  # It has a table of areas, and not just the codes that other tables name.
     settings: Mapping[str, Any]
     folder: Path  # What the paths among the settings are relative to.
+    shapes: Shapes | None = None
+    places: pd.DataFrame | None = None  # All its tables of places, with every column.
 
     def hashes(self) -> dict[str, str]:
         """A digest of each table's content and options, for ``run.json`` and for resuming.
@@ -189,6 +227,10 @@ class Contents:
             hashed["sums"] = (pd.DataFrame(), summed)
         if self.settings:
             hashed["settings"] = (pd.DataFrame(), dict(self.settings))
+        if self.shapes:
+            hashed["boundaries"] = (self.shapes.frame(self.tree), ())
+        if self.places is not None:
+            hashed["places"] = (self.places, ())
         if self.lists_areas:
             hashed["areas"] = (self.tree.frame(), ())
         return {
@@ -224,7 +266,8 @@ def read_study(path: str | PathLike[str]) -> Study:
     study.settings = checked_settings(settings, SETTINGS_FILE)
     # It is about these files only: a saved study is in UTF-8.
     grids, notes = find_tables(path, study.settings.pop("encoding", None))
-    study._parse(grids, year, options, SETTINGS_FILE, notes, folder)
+    boundaries = [replace(read_boundaries(f), source=f.name) for f in find_boundaries(folder)]
+    study._parse(grids, year, options, SETTINGS_FILE, notes, folder, boundaries)
     return study
 
 
@@ -237,7 +280,7 @@ def _by_name(named: list[tuple[str, Grid]]) -> dict[str, Grid]:
             raise InputError(f"{grid.source}: {NAMING_RULE}")
         if re.search(r'[\x00-\x1f/\\:*?"<>|]', name) or len(name) > 200:
             raise InputError(f"{quoted(name)} cannot name a table, since it cannot name a file")
-        name = name if kind in UNITS else kind
+        name = name if kind in (*UNITS, "places") else kind
         if earlier := grids.get(fold_name(name)):
             raise InputError(f"{earlier[1].source} and {grid.source} are both {name}; keep one")
         if not 0 < len(grid.cells) <= MAX_TABLE_ROWS:

@@ -1,0 +1,1 @@
+"""Homes, schools and workplaces."""
