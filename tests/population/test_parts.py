@@ -46,4 +46,4 @@ def test_an_interrupted_write_leaves_nothing_in_the_population(tmp_path, monkeyp
     write_part(tmp_path, 0, single(0))
     write_record(tmp_path, {})
     files = sorted(file.name for file in tmp_path.rglob("*") if file.is_file())
-    assert files == ["part-000000.parquet", "part-000000.parquet", "run.json"]
+    assert files == ["checksums.json", "part-000000.parquet", "part-000000.parquet", "run.json"]

@@ -1,5 +1,7 @@
 """A population appears whole or not at all, and no earlier one is lost."""
 
+import contextlib
+import itertools
 import os
 import shutil
 import subprocess
@@ -8,6 +10,7 @@ import sys
 import pytest
 
 import popweave as pw
+from popweave._files import _staging
 from popweave._files._staging import staged_folder
 
 posix = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and resource limits")
@@ -89,6 +92,7 @@ def test_a_full_disk_leaves_the_earlier_population(earlier):
     done = subprocess.run(arguments, capture_output=True, text=True, check=False)
     assert done.returncode == 2
     assert "File too large" in done.stderr
+    assert str(earlier) in done.stderr
     assert "Traceback" not in done.stderr
     assert names(earlier.parent) == ["earlier"]
     assert len(pw.load(earlier).households) == 10
@@ -110,3 +114,48 @@ def test_a_kill_at_any_step_leaves_a_whole_population(earlier, tmp_path):
     assert sizes == sorted(sizes)
     assert sizes.count(10) >= 4
     assert sizes.count(20) >= 2
+
+
+def test_a_second_writer_is_refused_and_the_first_is_not_disturbed(earlier, command):
+    with staged_folder(earlier) as staging:
+        pw.virtual_city(30)._write(staging)
+        with pytest.raises(pw.InputError, match="another run is writing to"):
+            pw.virtual_city(20).save(earlier)
+        assert "another run" in command("virtual-city", earlier, "--households", 5, status=2).stderr
+    assert len(pw.load(earlier).households) == 30
+    assert names(earlier.parent) == ["earlier"]
+
+
+def test_a_users_file_among_the_parts_is_kept_and_the_systems_are_no_obstacle(tmp_path):
+    study, out = pw.tabulate(pw.virtual_city(20)), tmp_path / "out"
+    pw.synthesize_to(study, out)
+    for folder in (out, out / "persons.parquet"):
+        (folder / ".DS_Store").touch()
+    pw.synthesize_to(study, out)
+    (out / "persons.parquet/notes.txt").write_text("mine")
+    with pytest.raises(pw.InputError, match=r"notes\.txt, which writing there would destroy"):
+        pw.synthesize_to(study, out)
+
+
+@pytest.mark.parametrize("killed_at", [None, 1, 3])
+def test_a_folder_that_cannot_be_renamed_is_written_in_place(earlier, monkeypatch, killed_at):
+    """A mount point is one, and so is the folder that we work in."""
+    monkeypatch.chdir(earlier)
+    identity, rename, renames = earlier.stat().st_ino, _staging._rename, itertools.count()
+
+    def dying(*paths):
+        if next(renames) == killed_at:
+            raise KeyboardInterrupt
+        rename(*paths)
+
+    monkeypatch.setattr(_staging, "_rename", dying)
+    with contextlib.suppress(KeyboardInterrupt):
+        pw.virtual_city(20).save(".")
+    if killed_at:
+        with pytest.raises(pw.InputError, match="was interrupted"):
+            pw.load(earlier)
+        with pytest.raises(ZeroDivisionError), staged_folder(earlier):
+            raise ZeroDivisionError
+    assert len(pw.load(earlier).households) == 20
+    assert earlier.stat().st_ino == identity
+    assert not list(earlier.glob(".*"))

@@ -9,7 +9,7 @@ from popweave._files._boundaries import (
     geo_module,
     read_boundaries,
 )
-from popweave._files._formulas import FORMULA, NUMBER, guarded
+from popweave._files._formulas import FORMULA, NUMBER, guarded, unguarded
 from popweave._files._grid import Grid, find_header, frame_grid, tidy
 from popweave._files._limits import MAX_STREAMED_BYTES
 from popweave._files._numbers import NumberError, is_number, parse_numbers
@@ -23,5 +23,11 @@ from popweave._files._reading import (
     read_regular,
     read_table,
 )
-from popweave._files._staging import require_writable, staged_files, staged_folder, writing
+from popweave._files._staging import (
+    ARRIVING,
+    require_writable,
+    staged_files,
+    staged_folder,
+    writing,
+)
 from popweave._files._text import decode, fold, fold_name, plain, quoted, shown_name

@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from popweave._files import RUN_FILE
+from popweave._files import ARRIVING, RUN_FILE, guarded, unguarded
 from popweave._model import InputError, __version__
+from popweave.population._checksums import write_checksums
 from popweave.population._writer import UNFINISHED, write_units
 
 FORMAT_VERSION = 1
@@ -33,17 +34,18 @@ def write_record(
 ) -> None:
     """Write what stands beside the units. Call it last: ``run.json`` lists the folder's files."""
     if fit is not None:
-        fit.to_csv(folder / FIT_FILE, index=False)
+        guarded(fit).to_csv(folder / FIT_FILE, index=False)
     if places is not None and len(places.columns):
         write_units(folder, {"places": places})
     text_columns = {}
     for name, frame in (tables or {}).items():
-        frame.to_csv(folder / f"{name}.csv", index=False)
+        guarded(frame).to_csv(folder / f"{name}.csv", index=False)
         text_columns[name] = [c for c in frame if not pd.api.types.is_numeric_dtype(frame[c])]
     if page is not None:
         (folder / REPORT_FILE).write_text(page, encoding="utf-8")
     for leftover in folder.glob(UNFINISHED):
         leftover.unlink(missing_ok=True)
+    write_checksums(folder)
     files = sorted(entry.name for entry in folder.iterdir())
     record = {**stamped(run), "files": files, "text_columns": text_columns}
     text = json.dumps(record, indent=1, ensure_ascii=False)
@@ -56,6 +58,8 @@ def read_record(
     """The run, the fit, the small tables and the report, as far as the folder has them."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder; a population is a folder")
+    if (folder / ARRIVING).exists():
+        raise InputError(f"a write to {folder} was interrupted or is under way; run it again")
     run: dict[str, Any] = {}
     if (path := folder / RUN_FILE).exists():
         try:
@@ -89,9 +93,11 @@ def _read_csv(
     path: Path, text: Sequence[str], numbers: Sequence[str] = (), optional: Sequence[str] = ()
 ) -> pd.DataFrame:
     """One of popweave's own tables, which a spreadsheet may since have saved in another form."""
-    types = dict.fromkeys(text, "str") | dict.fromkeys([*numbers, *optional], "float64")
+    stored = guarded(pd.DataFrame(columns=list(text))).columns
+    types = dict.fromkeys(stored, "str") | dict.fromkeys([*numbers, *optional], "float64")
     try:
         frame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
+        frame = frame.rename(columns=unguarded)
         if missing := [column for column in (*text, *numbers) if column not in frame]:
             raise ValueError(f"it lacks the column {missing[0]}")
     except ValueError as error:
@@ -99,4 +105,7 @@ def _read_csv(
             f"{path} is damaged: {str(error).strip()}. Restore it as UTF-8 text with commas, or "
             "delete it: the population opens without it"
         ) from error
-    return frame.fillna(dict.fromkeys(text, ""))
+    for column in text:
+        values = frame[column].fillna("")
+        frame[column] = values.map(unguarded) if values.str.startswith("'").any() else values
+    return frame

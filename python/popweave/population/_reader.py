@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from popweave._files import RUN_FILE
 from popweave._model import InputError
+from popweave.population._checksums import require_intact
 from popweave.population._folder import PLACES_FILE, UNIT_FILES, read_record
 from popweave.population._integrity import check_integrity, household_rows, require_both
 from popweave.population._population import Population, made_population, unit_frames
@@ -41,6 +42,7 @@ class PopulationReader:
             raise InputError(f"give a Population or its folder, not {type(source).__name__}")
         folder = self.folder = Path(source)
         self.run, self.fit, self.tables, self.page = read_record(folder)
+        require_intact(folder)
         self.units = {path.stem: UnitReader(str(path), path) for path in _unit_paths(folder)}
         if not self.units:
             inner = sorted(path.parent for path in folder.glob(f"*/{RUN_FILE}"))
@@ -48,6 +50,15 @@ class PopulationReader:
             raise InputError(
                 f"{folder} is no population: it has no {' or '.join(UNIT_FILES)}{hint}"
             )
+
+        for path in _unit_paths(folder):
+            stated, found = self.run.get(path.stem), self.units[path.stem].size
+            # One file may hold a population that was changed in memory and saved again.
+            if path.is_dir() and isinstance(stated, int) and stated != found:
+                raise InputError(
+                    f"{path} has {found:,} rows, but {RUN_FILE} says {stated:,}; a part of it may "
+                    "be missing"
+                )
 
     def whole(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The households and the persons, checked."""

@@ -8,7 +8,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-# A part has this name, with a random word for the star, until it is whole.
+from popweave.population._checksums import checksum
+
+# A part has this name, with a random word for the star, until it is whole. The notes of the parts'
+# checksums have such names too, until the population is whole.
 UNFINISHED = ".part-*.unfinished"
 
 
@@ -45,17 +48,21 @@ def write_part(folder: Path, number: int, tables: Mapping[str, pa.Table]) -> Non
         part.parent.mkdir(parents=True, exist_ok=True)
         unfinished = folder / UNFINISHED.replace("*", uuid.uuid4().hex)
         write_parquet(table, unfinished)
+        _note(part).write_text(checksum(unfinished), encoding="ascii")
         unfinished.replace(part)
 
 
 def has_part(folder: Path, number: int, units: Iterable[str]) -> bool:
     """Whether the part of that number is whole for each unit, so a resumed run can keep it."""
+    parts = [_part(folder, unit, number) for unit in units]
     try:
-        for unit in units:
-            pq.read_metadata(_part(folder, unit, number))  # It is the last thing in the file.
-    except (pa.ArrowInvalid, OSError):
+        return all(checksum(part).encode() == _note(part).read_bytes() for part in parts)
+    except OSError:
         return False
-    return True
+
+
+def _note(part: Path) -> Path:
+    return part.parents[1] / UNFINISHED.replace("*", f"{part.parent.stem}-{part.stem}")
 
 
 def _part(folder: Path, unit: str, number: int) -> Path:
