@@ -1,5 +1,6 @@
 """The e-Stat API, played by a server on loopback."""
 
+import gzip
 import json
 import threading
 import traceback
@@ -73,8 +74,12 @@ class Handler(BaseHTTPRequestHandler):
             return
         self.send_response(code)
         self.send_header("Location", self.path)
+        sent = body.replace("PATH", self.path).encode()
+        if self.server.packs:
+            self.send_header("Content-Encoding", "gzip")
+            sent = gzip.compress(sent) if self.headers["Accept-Encoding"] == "gzip" else b""
         self.end_headers()
-        self.wfile.write(body.replace("PATH", self.path).encode())
+        self.wfile.write(sent)
 
     def log_message(self, *_):
         pass
@@ -83,7 +88,7 @@ class Handler(BaseHTTPRequestHandler):
 @pytest.fixture
 def server(monkeypatch):
     with HTTPServer(("127.0.0.1", 0), Handler) as running:
-        running.asked, running.script = [], []
+        running.asked, running.script, running.packs = [], [], False
         thread = threading.Thread(target=running.serve_forever, args=(0.01,))
         thread.start()
         monkeypatch.setenv("ESTAT_API_URL", f"http://127.0.0.1:{running.server_port}/getStatsData")
@@ -183,3 +188,10 @@ def test_unusable_saved_replies(tmp_path, text, message):
 def test_one_page_of_a_real_reply(tmp_path, data):
     with pytest.raises(pw.InputError, match="403,227 rows, and row 11 is missing"):
         pw.import_files(data / "japan/official/estat_api_getStatsData_sample.json", into=tmp_path)
+
+
+def test_replies_come_packed_and_an_id_may_start_with_a_letter(tmp_path, server):
+    server.packs = True
+    pw.import_files("estat:C0020050213000", into=tmp_path)
+    assert server.asked[0]["statsDataId"] == "C0020050213000"
+    assert written(tmp_path / FILE) == expected(TRUTH, CELLS)

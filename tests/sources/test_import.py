@@ -87,7 +87,7 @@ def test_another_table_of_the_same_name_is_kept_beside_it(tmp_path, study):
         (lambda path: save(path, [["a", "b"], [1, 2]]), "holds no table that popweave knows"),
         (lambda path: save(path, []), "b.csv is empty"),
         (lambda path: save(path, [["Statistics name:", "Census"]]), "from e-Stat in Japanese"),
-        (lambda path: save(path, [["KEY_CODE", "T001082001"]]), "not small areas"),
+        (lambda path: save(path, [["KEY_CODE", "T001082001"]]), "grid squares"),
         (lambda path: path, "does not exist"),
         (lambda path: path.parent, "is a folder"),
     ],

@@ -120,7 +120,8 @@ def read_crosstab(
         at = np.argwhere(missing)[0].tolist()
         into.left_out.append(
             f"{missing.sum():,} figures that are suppressed or not available, the first at "
-            f"{pivot.place(*at)} ({pivot.figures[*at] or 'blank'})."
+            f"{pivot.place(*at)} ({pivot.figures[*at] or 'blank'}). They are zero wherever "
+            "the other figures reach their total."
         )
     matrix = np.full((len(codes), len(meanings)), np.nan)
     known = wanted & ~missing

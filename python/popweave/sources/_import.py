@@ -15,9 +15,10 @@ from popweave.sources._china._counties import read_china_counties
 from popweave.sources._china._yearbook import read_yearbook
 from popweave.sources._draft import Draft
 from popweave.sources._japan._api import fetch, is_request
+from popweave.sources._japan._commuting import read_flow_list
 from popweave.sources._japan._estat import read_estat
 from popweave.sources._japan._replies import Reply, read_pages, request_of, saved_reply
-from popweave.sources._levels import drop_repeated_levels
+from popweave.sources._levels import CHECKED, drop_repeated_levels
 from popweave.sources._reader import Imported, InputFile, NewTable
 from popweave.sources._shares import as_shares, drop_covered_levels
 from popweave.study import MEASURES
@@ -28,6 +29,7 @@ READERS = (
     *_us.READERS,
     read_births,
     read_china_counties,
+    read_flow_list,
     read_estat,
     read_yearbook,
 )
@@ -37,7 +39,8 @@ _KNOWN = (
 )
 # What to say of a file that no reader takes, by the words at its top.
 _NEAR_MISSES = {
-    "KEY_CODE|町丁": "Japan's tables are read down to municipalities and wards, not small areas",
+    "KEY_CODE|町丁": "Japan's small areas (町丁・字等) need e-Stat's header rows, and grid squares "
+    "are not read",
     "Statisticsname|Tabulatedvariable|PopulationCensus": "Download it from e-Stat in Japanese",
     "国勢調査|統計名|表章": "An e-Stat table needs its header rows as they were downloaded, and "
     "counts of persons, households or couples under them",
@@ -106,7 +109,7 @@ def import_files(
     for (file, imported), tables, total in zip(read, names, taken, strict=True):
         log.append((file, "read", imported.kind))
         outcomes = [(file, *_outcome(draft, name)) for name in dict.fromkeys(tables)]
-        left_out = [(file, "left out", text) for text in dict.fromkeys(imported.left_out)]
+        left_out = [(file, "left out", text) for text in _shortened(imported.left_out)]
         if total and imported.lost > _MUCH * (total + imported.lost):
             log.append((file, "warning", "Much of this file is not in the study:"))
             outcomes, left_out = left_out, outcomes
@@ -126,7 +129,8 @@ def import_files(
 def _place(draft: Draft, imported: Imported, source: str, *, year_stands: bool) -> None:
     """Take a file's year and areas. Of two censuses in one import, neither is the study's."""
     other_year = draft.year is not None and imported.year not in (None, draft.year)
-    if imported.is_estimate or (other_year and imported.suits_other_years and year_stands):
+    other_year &= imported.suits_other_years and year_stands
+    if imported.is_estimate or imported.shares_because or other_year:
         as_shares(imported, source, draft.year, draft.parents)
     draft.set_year(imported.year, source)
     draft.add_areas(imported, source)
@@ -150,7 +154,7 @@ def _read_all(
         else:
             yield file.name, _read(file)
     for name, pages in chain(saved.values(), map(fetch, requests)):
-        yield name, read_pages(name, pages, draft.year)
+        yield name, read_pages(name, pages, draft.year, keep)
 
 
 def _read(file: InputFile) -> Imported:
@@ -186,6 +190,18 @@ def _at_its_levels(draft: Draft, table: NewTable, source: str, imported: Importe
     if table.name.startswith("couples") and not table.options:  # Most pairs of ages have none.
         table.frame = table.frame[table.frame["share"] > 0].reset_index(drop=True)
     return table
+
+
+def _shortened(left_out: list[str]) -> list[str]:
+    """One line for all the tables of a file whose higher areas repeat the lower ones."""
+    tables: dict[str, list[str]] = {}
+    for text in dict.fromkeys(left_out):
+        name, _, rest = text.partition(" ") if text.endswith(CHECKED) else ("", "", text)
+        tables.setdefault(rest, []).append(name)
+    return [
+        f"{f'{len(names)} tables' if names[1:] else names[0]} {rest}".strip()
+        for rest, names in tables.items()
+    ]
 
 
 def _outcome(draft: Draft, name: str) -> tuple[str, str]:

@@ -8,6 +8,7 @@ import pandas as pd
 from popweave._model import InputError
 from popweave.sources._reader import Imported, NewTable
 
+CHECKED = "equals the sum of its areas."
 REST = "-rest"  # Ends the code of what remains of an area beside the areas listed inside it.
 
 
@@ -78,7 +79,7 @@ def drop_repeated_levels(
                 partly.append(upper)
     if dropped:
         which = f"{len(dropped):,} higher areas: each" if dropped[1:] else "1 higher area: it"
-        into.left_out.append(f"{table.name} for {which} equals the sum of its areas.")
+        into.left_out.append(f"{table.name} for {which} {CHECKED}")
     if rests:
         into.notes.append(
             f"{table.name}: {sum(rest[measure].sum() for rest in rests):,} lie in no listed area "

@@ -17,6 +17,8 @@ Texts = NDArray[np.object_]
 
 # What stands for a figure: a dash, dots, stars or a cross, with a meaning given by the legend.
 _MARK = re.compile(r"-|\*+|[xX]|…|\.\.\.|・・・|NA")
+_PLAIN_FIGURE = re.compile(r"[0-9,.-]*")
+_COUNT = re.compile(r"[0-9]{1,12}|[1-9][0-9]{0,2}(,[0-9]{3}){1,3}")
 _ABOUT_THE_TABLE = re.compile(r"コード|階層|:$")
 
 
@@ -33,7 +35,7 @@ class Sheet:
 
 def compact(text: str) -> str:
     """A label without spaces, in one width and with one kind of comma."""
-    if text.isdigit() and text.isascii():  # Most cells are figures.
+    if _PLAIN_FIGURE.fullmatch(text):  # Most cells are figures.
         return text
     return plain(text).replace(" ", "").replace("、", ",")
 
@@ -47,7 +49,7 @@ def compact_sheet(grid: Grid) -> Sheet:
 
 @lru_cache(maxsize=1 << 16)
 def is_figure(text: str) -> bool:
-    return text.isdecimal() or _MARK.fullmatch(text) is not None or is_number(text)
+    return bool(_COUNT.fullmatch(text) or _MARK.fullmatch(text)) or is_number(text)
 
 
 @dataclass
@@ -80,7 +82,8 @@ def find_pivot(
         return None
     width = int(np.flatnonzero((cells[start:] != "").any(axis=0))[-1]) + 1
     body = cells[start:, :width]
-    numeric = np.vectorize(is_figure, otypes=[bool])(body)
+    codes, texts = pd.factorize(body.ravel())
+    numeric = np.array([is_figure(text) for text in texts])[codes].reshape(body.shape)
     worded = (body != "") & ~numeric
     with_figures = numeric.any(axis=1)
     labelled = [
@@ -226,7 +229,12 @@ def counts(pivot: Pivot, wanted: NDArray[np.bool_], marks: dict[str, float]) -> 
     """The wanted figures as numbers. ``marks`` gives the value, or NaN, of what is no number."""
     codes, texts = pd.factorize(pivot.figures[wanted])
     try:
-        numbers = parse_numbers(list(texts), whole=True, delimiter=pivot.delimiter, special=marks)
+        if all(text in marks or _COUNT.fullmatch(text) for text in texts):  # Much the quickest.
+            numbers = np.array(
+                [marks[t] if t in marks else float(t.replace(",", "")) for t in texts]
+            )
+        else:
+            numbers = parse_numbers([*texts], whole=True, delimiter=pivot.delimiter, special=marks)
         if (numbers < 0).any():
             raise NumberError(int((numbers < 0).argmax()), "is negative")
     except NumberError as error:

@@ -103,6 +103,7 @@ class Imported:
     # What a higher area counts beyond the areas listed inside it becomes an area, "12000-rest".
     keeps_rests: bool = False
     is_estimate: bool = False  # From a sample survey, so its tables become shares.
+    shares_because: str = ""  # Another reason for that. It follows "The figures are".
     suits_other_years: bool = False  # In a study of another year, its tables become shares.
     is_supplement: bool = False  # It joins after the other files, which settle the year and areas.
     finish: Callable[[Together], None] | None = None  # Run once, when every file is read.

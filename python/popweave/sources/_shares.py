@@ -10,7 +10,8 @@ from popweave.study import MEASURES
 
 def as_shares(imported: Imported, source: str, year: int | None, areas: Mapping[str, str]) -> None:
     """Make shares of a file's counts, for a study of that ``year`` that has these ``areas``."""
-    reason = "sample estimates" if imported.is_estimate else f"of {imported.year}, not {year}"
+    reason = imported.shares_because or f"of {imported.year}, not {year}"
+    reason = "sample estimates" if imported.is_estimate else reason
     tables, imported.tables = imported.tables, []
     for table in tables:
         frame = table.frame.rename(columns={"count": "share"})
@@ -31,7 +32,7 @@ def as_shares(imported: Imported, source: str, year: int | None, areas: Mapping[
     if not imported.tables:
         raise InputError(
             f"{source}: its figures are {reason}, so they can serve only as shares, but it has "
-            "no categories for any area of the study"
+            f"no categories that the study can use in its areas. {' '.join(imported.notes)}".strip()
         )
     imported.notes.append(f"The figures are {reason}, so they are kept as shares.")
     imported.is_estimate, imported.year = True, None

@@ -4,10 +4,13 @@ The user's key travels in the address, so no address and no text of a server or 
 an error without the key being taken out.
 """
 
+import gzip
+import io
 import os
 import re
 import time
 import urllib.request
+import zlib
 from http.client import HTTPException
 from urllib.error import HTTPError
 from urllib.parse import parse_qsl, quote_plus, urlencode
@@ -17,7 +20,7 @@ from popweave.sources._japan._replies import MALFORMED, Reply, extent, failure, 
 
 KEY_VARIABLE, ADDRESS_VARIABLE = "ESTAT_APP_ID", "ESTAT_API_URL"
 _ADDRESS = "https://api.e-stat.go.jp/rest/3.0/app/json/getStatsData"
-_REQUEST = re.compile(r"(?:estat:)?(\d{10})(?:\?(.*))?")
+_REQUEST = re.compile(r"(?:estat:)?(\d{10}|[A-Z]\d{13})(?:\?(.*))?")
 _NARROWING = re.compile(r"(cd|lv)(Tab|Time|Area|Cat\d\d)(From|To)?")
 _PAUSES = (1.0, 4.0, 15.0)  # Seconds before each further attempt.
 _TIMEOUT = 120.0
@@ -39,7 +42,10 @@ def is_request(text: str) -> bool:
 def fetch(request: str) -> tuple[str, list[Reply]]:
     """The name and the pages of ``estat:ID``, or of an extract, as in ``estat:ID?cdArea=31201``."""
     if not (match := _REQUEST.fullmatch(request)):
-        raise InputError("after estat: comes a table's id (statsDataId), which has ten digits")
+        raise InputError(
+            "after estat: comes a table's id (statsDataId), which has ten digits, or a letter and "
+            "thirteen as in C0020050213000"
+        )
     name = f"estat:{match[1]}"
     query = dict(parse_qsl(match[2] or "", keep_blank_values=True))
     if not all(_NARROWING.fullmatch(option) and value for option, value in query.items()):
@@ -91,7 +97,8 @@ def _attempt(address: str, key: str) -> tuple[Reply | str, bool]:
     """The reply, or else what went wrong and whether that may pass."""
     try:
         try:
-            response = urllib.request.build_opener(_NoRedirects).open(address, timeout=_TIMEOUT)
+            request = urllib.request.Request(address, headers={"Accept-Encoding": "gzip"})
+            response = urllib.request.build_opener(_NoRedirects).open(request, timeout=_TIMEOUT)
         except HTTPError as error:  # Its body may say why.
             response = error
         with response:
@@ -101,8 +108,8 @@ def _attempt(address: str, key: str) -> tuple[Reply | str, bool]:
         return _without(key, f"no reply from e-Stat: {cause}"), not isinstance(error, ValueError)
     passing = status in (408, 429) or status >= 500
     try:
-        reply = parse_reply(body)
-    except MALFORMED:
+        reply = parse_reply(_unpacked(body))
+    except (*MALFORMED, OSError, EOFError, zlib.error):
         if status == 200:
             return "e-Stat's reply is cut short, or is not the API's JSON", True
         return f"e-Stat answered with HTTP status {status}", passing
@@ -111,6 +118,13 @@ def _attempt(address: str, key: str) -> tuple[Reply | str, bool]:
         advice = f" Check {KEY_VARIABLE}." if code == _BAD_KEY else ""
         return _without(key, problem) + advice, passing or code in _SERVER_FAULTS
     return reply, False
+
+
+def _unpacked(body: bytes) -> bytes:
+    if not body.startswith(b"\x1f\x8b"):  # JSON never starts as gzip does.
+        return body
+    with gzip.GzipFile(fileobj=io.BytesIO(body)) as packed:
+        return packed.read(_MAX_REPLY_BYTES)
 
 
 def _without(key: str, text: str) -> str:

@@ -1,6 +1,7 @@
 """Japan's areas in e-Stat tables. A five-digit code tells where an area lies."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -28,7 +29,16 @@ def is_area(label: str) -> bool:
     return _NAME.fullmatch(label) is not None
 
 
+def municipality_code(code: str) -> bool:
+    """Whether a code has the form of a prefecture's or a municipality's."""
+    return re.fullmatch(r"(0[1-9]|[1-3]\d|4[0-7])\d{3}", code) is not None
+
+
+@lru_cache(maxsize=1 << 18)
 def lineage(code: str) -> list[str]:
+    if re.fullmatch(r"\d{9}(\d\d)?", code):  # A town of a municipality, or a chōme of a town.
+        parent = code[:-2] if len(code) == 11 else code[:5]
+        return [parent, *lineage(parent)]
     if not re.fullmatch(r"[0-4]\d{4}", code) or code == NATION:
         return []
     prefecture, local = code[:2], int(code[2:])
@@ -77,7 +87,7 @@ def take_areas(pivot: Pivot, side: int, into: Imported) -> Areas:
 
 def add_areas(names: dict[str, str], into: Imported) -> None:
     """Add areas, and the prefectures and nation above them, which `--areas` may then name."""
-    above = {code: "" for area in names for code in lineage(area) if code.endswith("000")}
+    above = {code: "" for area in names for code in lineage(area) if code[2:] == "000"}
     names = above | {NATION: "全国"} | names
     into.add_areas(NATION, {code: ("", name) for code, name in names.items()})
     into.lineage, into.finish = lineage, finish
@@ -122,7 +132,7 @@ def _area(source: str, kind: str, label: str, code: str = "") -> tuple[str, str,
         code = code.zfill(5)
     if kind == "c" or code in ("00001", "00002") or re.search(r"(郡|振興局|支庁)$", name):
         return code, name, _ACROSS
-    if not re.fullmatch(r"(0[1-9]|[1-3]\d|4[0-7])\d{3}", code):
+    if not municipality_code(code):
         if not code:
             raise InputError(f"{source}: area {name} has no code; download the table with codes")
         raise InputError(

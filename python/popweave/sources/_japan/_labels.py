@@ -73,6 +73,9 @@ COUNTED = {
     "施設等の世帯数": meaning(FAMILY_TYPE, _of("collective"), "households"),
     "世帯人員": Meaning("persons"),
     "世帯数": Meaning("households"),
+    "一般世帯総数": meaning(FAMILY_TYPE, PRIVATE, "households"),
+    "普通世帯数": meaning(FAMILY_TYPE, PRIVATE, "households"),  # Of the housing survey.
+    "世帯総数": Meaning("households"),
     "総世帯数": Meaning("households"),
     "総人口": Meaning("persons"),
     "人口": Meaning("persons"),
@@ -85,6 +88,9 @@ _BEFORE = re.compile(r"^([\dA-Z_-]+_|\(再掲\)|\(別掲\)|うち|\(\d+\)|[A-Z�
 _AFTER = re.compile(r"([【\[(](人|世帯|組|[a-z])[】\])]|\(注\d*\)|※)+$")
 _AGE = re.compile(r"(.*?)(\d+)歳?(?:[~-](\d+))?歳(以上|未満|以下)?")
 _SIZE = re.compile(r"(?:世帯人員が?)?(\d+)(?:[~-](\d+))?人(以上)?(?:の?世帯)?")
+_WORD = re.compile(
+    r"(?:年少|生産年齢|老年|総)?人口|男女(?:計|総数)|[男女]性?|総数|合?計|\d+歳?(?:[~-]\d+)?歳(?:以上|未満)?|年齢「?不詳」?"
+)
 _WHOSE_AGE = {"夫": HUSBAND_AGE, "妻": WIFE_AGE, "世帯主": HEAD_AGE, "": AGE}
 
 
@@ -114,11 +120,26 @@ def interpret(label: str, topic: str) -> Meaning:
         return Meaning(recap=recap)
     if measure := COUNTED.get(re.sub(rf"({YEAR.pattern})$|総数$", "", text)):
         return measure
-    if match := re.fullmatch(r"(?:国籍)?(?:総数|男女計|合?計)(?:\((.*)\))?", text):
+    if match := re.fullmatch(r"(?:国籍)?(?:総数|男女(?:計|総数)|合?計)(?:\((.*)\))?", text):
         dimension = _classified(match[1] or "")
         return meaning(dimension, dimension.everything) if dimension else TOTAL
     dimension, category = _category(text, _classified(topic), topic)
-    return meaning(dimension, category) if dimension and category else Meaning(foreign=text)
+    if dimension and category:
+        return meaning(dimension, category)
+    return ("年齢" not in topic and _compound(text)) or Meaning(foreign=text)
+
+
+def _compound(text: str) -> Meaning | None:
+    """A label that joins several, as 男0~4歳 and 老年人口(65歳以上)/女(人) do."""
+    text = re.sub(r"[,(](年齢「?不詳」?|世帯人員\d+人以上)を?含む\)?", "", text)
+    if measure := COUNTED.get(text):
+        return measure
+    if re.search(r"\d歳以上人口", text) or _WORD.sub("", text).strip("/()の,_・人"):
+        return None  # The first is the base of a table of work, and leaves out unknown ages.
+    found = TOTAL
+    for word in _WORD.findall(text):
+        found &= COUNTED["人口"] if word.endswith("人口") else interpret(word, "")
+    return found if _WORD.search(text) else None
 
 
 def _classified(topic: str) -> Dimension | None:

@@ -61,7 +61,7 @@ def request_of(reply: Reply) -> str:
     )
 
 
-def read_pages(name: str, pages: list[Reply], year: int | None) -> Imported:
+def read_pages(name: str, pages: list[Reply], year: int | None, keep: tuple[str, ...]) -> Imported:
     pages = sorted(pages, key=lambda page: extent(page)["FROM_NUMBER"])
     reached, total = 0, extent(pages[0])["TOTAL_NUMBER"]
     for page in pages:
@@ -81,7 +81,7 @@ def read_pages(name: str, pages: list[Reply], year: int | None) -> Imported:
     except MALFORMED as error:
         raise InputError(f"{name} is not a whole reply of the e-Stat API: {error!r}") from None
     imported = Imported(f"e-Stat table {table['@id']}")
-    read_pivot(pivot, year, imported)
+    read_pivot(pivot, year, keep, imported)
     return imported
 
 
@@ -116,6 +116,8 @@ def _pivot(name: str, pages: list[Reply]) -> Pivot:
         lines.append(Line(topic, [labels[axis][code] for code in codes]))
         if axis == "area":
             lines.append(Line("地域コード", codes))
+        elif re.search("従業|通学", topic):  # Its labels may be areas too.
+            lines.append(Line(f"{topic}コード", codes))
     lines.append(Line("単位", [compact(value.get("@unit", "")) for value in values]))
     notes = [note for body in data for note in _several(body["DATA_INF"].get("NOTE", []))]
     table = data[0]["TABLE_INF"]

@@ -6,12 +6,37 @@ from popweave.sources._reader import Together
 from popweave.study import kind_of
 
 PRELIMINARY = "_preliminary"
+OUTSIDE = "outside"
 
 
 def finish(study: Together) -> None:
     _prefer_final_counts(study)
     _unknown_types_as_other(study)
     allow_for_unknown_ages(study)
+    _mark_outside(study)
+    _stand_in_for_activity(study)
+
+
+def _mark_outside(study: Together) -> None:
+    """Places of work or school that are no areas of the study are `outside`."""
+    for table in study.tables:
+        for column in {"work_area", "school_area"} & set(table.frame):
+            frame = table.frame
+            inside = frame[column].isin([*study.parents, OUTSIDE, UNKNOWN])
+            if table.name.startswith(f"persons_by_{column}") and not inside.all():
+                frame = frame.assign(**{column: frame[column].where(inside, OUTSIDE)})
+                table.frame = frame.groupby(list(frame)[:-1], as_index=False, sort=False).sum()
+
+
+def _stand_in_for_activity(study: Together) -> None:
+    declared = study.settings.get("attributes", {})
+    for name, own in declared.items() if "activity" not in declared else ():
+        if own.get("applies_to") == {"activity": "employed"}:
+            own["applies_to"] = {"age": "15-64"}
+            study.notes.append(
+                f"No table says who is in work, so {name} applies to everyone of 15 to 64. Import "
+                "the main results first to give it to workers only."
+            )
 
 
 def _prefer_final_counts(study: Together) -> None:
