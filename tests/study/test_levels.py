@@ -101,3 +101,10 @@ def test_a_name_in_shift_jis_becomes_text(tmp_path, suffix):
     except (OSError, UnicodeError):
         pytest.skip("this file system takes only names in Unicode")
     assert list(pw.read_study(tmp_path).tables) == ["persons_人口総数"]
+
+
+def test_text_that_a_spreadsheet_would_run_is_saved_guarded_and_read_back(tmp_path):
+    areas = pd.DataFrame({"area": ["A", "B"], "name": ["=1+1", "'=2"]})
+    pw.Study({"areas": areas, "persons": pd.DataFrame({"count": [1]})}).save(tmp_path / "saved")
+    assert ",'=1+1" in (tmp_path / "saved/areas.csv").read_text()
+    assert pw.read_study(tmp_path / "saved").tables["areas"]["name"].tolist() == ["=1+1", "'=2"]

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from popweave._files._formulas import unguarded
 from popweave._files._grid import EDGE_ROWS, Grid, find_header, tidy
 from popweave._files._limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_FILE_CELLS, MAX_SHEET_CELLS
 from popweave._files._text import decode, fold_name, shown_name
@@ -126,6 +127,9 @@ def _text_grid(data: bytes, source: str, encoding: str | None, sheet: str = "") 
     cells = _split_large(text, delimiter, source) if len(text) > _LARGE_TEXT else None
     if cells is None:
         cells = _split(text, delimiter, source)
+    for column in cells if "'" in text else ():
+        if (is_marked := cells[column].str.startswith("'")).any():
+            cells.loc[is_marked, column] = cells[column][is_marked].map(unguarded)
     grid = Grid(source, cells, sheet, delimiter)
     if code_page:
         grid.note(f"the text was read as {code_page}")

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from popweave._files import RUN_FILE, decode, read_bytes, read_table, staged_files, writing
+from popweave._files import RUN_FILE, decode, guarded, read_bytes, read_table, staged_files, writing
 from popweave._model import UNKNOWN, InputError
 from popweave.sources._levels import reopen_rests
 from popweave.sources._reader import Imported, NewTable, Together
@@ -119,7 +119,7 @@ class Draft:
     def finish(self, new: list[NewTable], steps: Iterable[Callable[[Together], None]]) -> list[str]:
         """Let the publishers fit the new tables and the study's to each other. Gives notes."""
         own = [
-            NewTable(name, frame, self.options.get(name, {}))
+            NewTable(name, frame, self.options.get(name, {}), is_new=False)
             for name, frame in self.tables.items()
             if self._file(name).exists()
         ]
@@ -231,10 +231,11 @@ class Draft:
                 own = own.drop(columns=["parent", "name"], errors="ignore").drop_duplicates("area")
                 areas = areas.merge(own, on="area", how="left")
             self._put("areas", areas, {})
-        Study(self.tables, year=self.year, options=self.options, settings=self.settings)
+        if self.tables:  # A first file may only be remembered.
+            Study(self.tables, year=self.year, options=self.options, settings=self.settings)
         # Areas first, so that the study can be read at every moment.
         files = {
-            f"{name}.csv": self.tables[name].to_csv(index=False, lineterminator="\n")
+            f"{name}.csv": guarded(self.tables[name]).to_csv(index=False, lineterminator="\n")
             for name in sorted(self.changed, key=lambda name: name != "areas")
         }
         if (toml := self._toml()) != self.toml:

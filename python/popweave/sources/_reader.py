@@ -64,6 +64,7 @@ class NewTable:
     name: str
     frame: pd.DataFrame
     options: dict[str, Any] = field(default_factory=dict)
+    is_new: bool = True  # Or else the study has it already.
 
 
 @dataclass

@@ -159,7 +159,7 @@ def write_folder(
             if suffix == "parquet":
                 frame.to_parquet(file, index=False)
             else:
-                _write_csv(frame, file)
+                _write_csv(guarded(frame), file)
         if write_boundaries:
             write_boundaries(staging / "boundaries.geojson")
         if settings:

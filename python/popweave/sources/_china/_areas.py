@@ -7,6 +7,7 @@ from popweave.sources._crosstab import Areas
 from popweave.sources._reader import Imported
 
 NATION = "000000"
+SETTINGS = {"priors": {"like": "china"}}
 # The first two digits of each province's code (GB/T 2260), by the start of its name.
 _PROVINCES = {
     "北京": 11, "天津": 12, "河北": 13, "山西": 14, "内蒙古": 15, "辽宁": 21, "吉林": 22,

@@ -5,6 +5,7 @@ and the others check them.
 """
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ import pandas as pd
 
 from popweave._files import Grid, tidy
 from popweave._model import InputError
-from popweave.sources._china._areas import NATION, made_code, province_code
+from popweave.sources._china._areas import NATION, SETTINGS, made_code, province_code
 from popweave.sources._crosstab import listed
+from popweave.sources._pivot import figure_sum
 from popweave.sources._reader import Imported, InputFile, NewTable, top_text
 
 _CODE, _PROVINCE, _PREFECTURE, _NAME = _PLACE = ("区划代码", "省", "市", "区县")
@@ -29,39 +31,68 @@ _COUNTS = (
 _SEX_AND_AGE = re.compile(r"([男女])_(\d+)(?:到(\d+))?岁(及?以上)?")
 _CENSUSES = {"五普": 2000, "六普": 2010, "七普": 2020}
 _FAMILY = "single|other"
+# The sheet of 2010 has shorter headings, and one column for the names of all levels.
+_AREA = "地区"
+_HEADINGS_OF_2010 = {
+    _AREA: _NAME,
+    "合计": _PERSONS,
+    "男": _MALE,
+    "女": _FEMALE,
+    "户数": _HOUSEHOLDS,
+    "人口数": _IN_HOUSEHOLDS,
+    **{name.removesuffix("数"): name for name in (_ALONE, *_GENERATIONS)},
+    **{f"{_WITH_ELDERLY}(户)-{name}": name for name in _ELDERLY},
+    f"{_WITH_ELDERLY}(户)-合计": _WITH_ELDERLY,
+}
+_GROUPS = {"市辖区": "0100", "县": "0200"}  # How the codes of a city-province's two parts end.
 
 
 def read_china_counties(file: InputFile) -> Imported | None:
-    grids = [grid for grid in file.grids if _CODE in (top := top_text(grid)) and _PERSONS in top]
+    grids = [
+        grid
+        for grid in file.grids
+        if _CODE in (top := top_text(grid)) and (_PERSONS in top or "一人户" in top)
+    ]
     if not grids:
         return None
     if len(grids) > 1:
         raise InputError(f"{file.name} has several sheets of counties; keep one")
     grid = tidy(grids[0], _PLACE)
+    if is_older := _AREA in grid.cells and _NAME not in grid.cells:
+        grid = _as_of_2020(grid)
     ages = [str(column) for column in grid.cells if _SEX_AND_AGE.fullmatch(str(column))]
     if missing := [column for column in (*_PLACE, *_COUNTS) if column not in grid.cells]:
         raise InputError(f"{grid.source} lacks the columns {listed(missing)}")
     if grid.cells.empty:
         raise InputError(f"{grid.source} has no rows under its header")
-    imported = Imported("China's census by county")
+    imported = Imported("China's census by county", settings=SETTINGS)
     imported.year = next((year for name, year in _CENSUSES.items() if name in grid.sheet), None)
+    if imported.year is None and (stated := re.search(r"county_(20[012]0)", file.name)):
+        imported.year = int(stated[1])
     # NA stands where the yearbook leaves a zero blank. The sums within each row confirm it.
     zeros = {"NA": 0.0, "na": 0.0, "": 0.0, "-": 0.0}
     counts = pd.DataFrame(
-        {c: grid.numbers(c, whole=True, special=zeros) for c in (*_COUNTS, *ages)}
+        {
+            c: grid.numbers(c, whole=True, estimates=is_older, special=zeros)
+            for c in (*_COUNTS, *ages)
+        }
     )
-    _check_rows(grid, counts, ages)
-    counts = counts.astype(np.int64)
     places = _places(grid, counts[_PERSONS].tolist(), imported)
     counts.index = pd.Index(places["area"])
+    if is_older:
+        _mend_slips(counts, places.set_index("area"), ages, imported)
+    _check_rows(grid, counts, ages)
+    counts = counts.astype(np.int64)
     lowest = counts[~counts.index.isin(places["parent"])].sort_index()
     _compare_levels(counts, places.set_index("area"), imported)
     imported.tables = _tables(lowest, ages)
-    imported.left_out += [
-        f"{len(counts) - len(lowest):,} rows of higher areas, after comparing each with its areas.",
-        f"{grid.cells.shape[1] - counts.shape[1] - len(_PLACE):,} columns of rates, education, "
-        "work, marriage and housing.",
-    ]
+    imported.left_out.append(
+        f"{len(counts) - len(lowest):,} rows of higher areas, after comparing each with its areas."
+    )
+    unused = grid.cells.drop(columns=[*_PLACE, *counts.columns])
+    what = f"{unused.shape[1]:,} columns of rates, education, work, marriage and housing"
+    imported.leave_out(what, figure_sum(unused.to_numpy()), repeats=True)
+    imported.notes += grid.notes
     imported.notes.append(
         f"{lowest[_PERSONS].sum():,} persons live in {len(lowest):,} lowest areas. The sheet "
         "counts the persons in collective households but not those households."
@@ -69,17 +100,70 @@ def read_china_counties(file: InputFile) -> Imported | None:
     return imported
 
 
-def _check_rows(grid: Grid, counts: pd.DataFrame, ages: list[str]) -> None:
-    for column in counts:
-        grid.refuse(counts[column].to_numpy() < 0, column, "is negative")
-    sums = {
+def _as_of_2020(grid: Grid) -> Grid:
+    """The sheet of 2010 with the columns of 2020. Each row lies in the last higher one above it."""
+
+    def heading(typed: str) -> str:
+        if found := re.fullmatch(r"(\d+(?:-\d+)?岁(?:及以上)?)\(([男女])\)", typed):
+            return f"{found[2]}_{found[1].replace('-', '到')}"
+        return _HEADINGS_OF_2010.get(typed.replace("_", ""), typed)
+
+    cells = grid.cells.rename(columns=heading)
+    province = prefecture = top = ""
+    rows = []
+    for code, name in cells[[_CODE, _NAME]].to_numpy().tolist():
+        if not code and province.endswith("市") and name in _GROUPS:
+            code = top + _GROUPS[name]
+        if code.endswith("0000"):
+            province, prefecture, top = name, "", code[:2]
+        elif code.endswith("00") or name.endswith("直辖县级行政区划"):
+            prefecture = name
+        rows.append((code, province, prefecture))
+    places = pd.DataFrame(rows, index=cells.index, columns=[_CODE, _PROVINCE, _PREFECTURE])
+    return replace(grid, cells=pd.concat([places, cells.drop(columns=_CODE)], axis=1))
+
+
+def _sums(ages: list[str]) -> dict[str, list[str]]:
+    """The columns that each total of a row adds up."""
+    return {
         _PERSONS: [_MALE, _FEMALE],
         _MALE: [column for column in ages if column[0] == "男"],
         _FEMALE: [column for column in ages if column[0] == "女"],
         _HOUSEHOLDS: list(_GENERATIONS),
         _WITH_ELDERLY: list(_ELDERLY),
     }
-    for total, addends in sums.items():
+
+
+def _mend_slips(
+    counts: pd.DataFrame, places: pd.DataFrame, ages: list[str], into: Imported
+) -> None:
+    """The sheet of 2010 has a few typing slips. One is mended where two sums agree on it: that
+    along its row, and that down its column, of the areas inside it or beside it."""
+    parents = places["parent"]
+    for total, addends in _sums(ages).items():
+        for code in counts.index[counts[addends].sum(axis=1) != counts[total]]:
+            own = counts.loc[code, [total, *addends]]
+            if (parents == code).any():
+                meant = counts.loc[parents == code, own.index].sum()
+            elif parents[code] in counts.index:
+                beside = (parents == parents[code]) & (counts.index != code)
+                meant = counts.loc[parents[code], own.index] - counts.loc[beside, own.index].sum()
+            else:
+                continue
+            if meant[total] == meant[addends].sum() and (meant >= 0).all():
+                counts.loc[code, own.index] = meant
+                into.notes += [
+                    f"{places['name'][code]} ({code}) has {column} {own[column]:,.15g}, which was "
+                    f"read as {meant[column]:,.0f}: its row and its column both sum to that."
+                    for column in own.index[own != meant]
+                ]
+
+
+def _check_rows(grid: Grid, counts: pd.DataFrame, ages: list[str]) -> None:
+    for column in counts:
+        grid.refuse(counts[column].to_numpy() < 0, column, "is negative")
+        grid.refuse(counts[column].to_numpy() % 1 > 0, column, "is not a whole number")
+    for total, addends in _sums(ages).items():
         summed = counts[addends].sum(axis=1).to_numpy()
         if (wrong := summed != counts[total].to_numpy()).any():
             cause = f"is not the sum of its columns, {summed[wrong][0]:,.0f} ({listed(addends, 4)})"

@@ -9,10 +9,10 @@ from itertools import pairwise
 import numpy as np
 
 from popweave._model import InputError
-from popweave.sources._china._areas import NATION, is_area, named_areas
+from popweave.sources._china._areas import NATION, SETTINGS, is_area, named_areas
 from popweave.sources._crosstab import TOTAL, Areas, Meaning, fill_merged, meaning, read_crosstab
 from popweave.sources._dimensions import AGE, GENERATIONS, SEX, SIZE, Dimension, counted
-from popweave.sources._pivot import Line, Pivot, Sheet, find_pivot, joined
+from popweave.sources._pivot import Line, Pivot, Sheet, figure_sum, find_pivot, joined
 from popweave.sources._reader import Imported, InputFile
 
 # China's census has no unknown ages or types, so its categories must reach their totals.
@@ -39,13 +39,14 @@ _TITLE = re.compile(
 
 
 def read_yearbook(file: InputFile) -> Imported | None:
-    imported = Imported("a table of China's census yearbook")
+    imported = Imported("a table of China's census yearbook", settings=SETTINGS)
     pivots: list[Pivot] = []
     for block in (block for sheet in file.sheets for block in _blocks(sheet)):
         is_chinese = re.search("[户岁别续]", block.top(12))
         pivot = find_pivot(_with_age_units(block), _is_known, _in_title) if is_chinese else None
         if pivot is None or not pivot.title:
-            imported.left_out.append(f"{block.source}: it has no table that a study can use.")
+            what = f"{block.source}: it has no table that a study can use"
+            imported.leave_out(what, figure_sum(block.cells))
         elif pivots and _CONTINUED.match(pivot.title):
             pivots[-1] = joined(pivots[-1], pivot)
         else:

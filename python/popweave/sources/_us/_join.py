@@ -5,10 +5,12 @@ import pandas as pd
 from popweave.sources._reader import NewTable, Together
 from popweave.sources._us._catalogue import TABLES
 from popweave.sources._us._geography import SAMPLE_PUMA, place_records, place_tracts
+from popweave.sources._us._lodes import FLOWS, fit_flows
 from popweave.study import COLUMNS
 
 # What a household takes from its householder, where the housing file does not say it.
 _OF_HOUSEHOLDER = {"head_age": "age", "race": "race", "workers": "workers"}
+_WORKING_AGE = {"age": "16-74"}  # An approximation: few jobs are held at other ages.
 
 
 def join_files(study: Together) -> None:
@@ -22,6 +24,7 @@ def join_files(study: Together) -> None:
     ]
     if all(linked) and all("group_quarters" in sample.frame for sample in linked[1]):
         _link(study, *linked)
+    fit_flows(study)
     place_tracts(study)
     place_records(study, [*households, *persons])
     _declare(study, [*households, *persons])
@@ -54,7 +57,11 @@ def _link(study: Together, households: list[NewTable], persons: list[NewTable]) 
                 found = (
                     homes["household_id"].map(heads[source]).where(homes["group_quarters"] == "no")
                 )
-                homes[name] = homes[name].fillna(found) if name in homes else found
+                homes[name] = (
+                    homes[name].astype(object).fillna(found.astype(object)).convert_dtypes()
+                    if name in homes
+                    else found
+                )
         is_new = (heads["group_quarters"] != "no") & ~heads.index.isin(homes["household_id"])
         if "area" in homes and "area" in heads:
             is_new &= heads["area"].str[:2].isin(homes["area"].str[:2])
@@ -67,7 +74,7 @@ def _link(study: Together, households: list[NewTable], persons: list[NewTable]) 
                 "with the person's weight. Tables of households do not count them."
             )
         if homes.count().sum() != sample.frame.count().sum():
-            sample.frame = homes.convert_dtypes(convert_string=False)
+            sample.frame = homes.assign(**homes.select_dtypes("number").convert_dtypes())
     have = set().union(*(_ids(sample.frame) for sample in households))
     if unmatched := have ^ set(heads.index):
         study.notes.append(
@@ -96,6 +103,10 @@ def _declare(study: Together, samples: list[NewTable]) -> None:
                     wanted[column] = {"of": unit} | (
                         {"numeric": True} if column == "income" else {}
                     )
+    for table in (table for table in study.tables if table.name == FLOWS and len(table.frame)):
+        has_ages = "age" in given or not samples
+        is_some = has_ages and table.options.get("partial")
+        wanted["work_area"] = {"of": "persons"} | ({"applies_to": _WORKING_AGE} if is_some else {})
     declared = study.settings.pop("attributes", {})
     for name, earlier in study.remembered.pop("attributes", {}).items():
         if declared.get(name) == earlier:
@@ -103,8 +114,8 @@ def _declare(study: Together, samples: list[NewTable]) -> None:
     if added := {name: entry for name, entry in wanted.items() if name not in declared}:
         study.remembered["attributes"] = added
         study.notes.append(
-            f"No sample has {', '.join(added)}, so study.toml declares that as attributes, whose "
-            "values come from their tables."
+            f"study.toml declares what no sample has, so that it comes from its tables: "
+            f"{', '.join(added)}."
         )
     if declared or added:
         study.settings["attributes"] = declared | added
