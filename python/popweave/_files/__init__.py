@@ -10,7 +10,6 @@ from popweave._files._boundaries import (
     read_boundaries,
 )
 from popweave._files._formulas import FORMULA, NUMBER, guarded, unguarded
-from popweave._files._formulas import guarded
 from popweave._files._grid import Grid, find_header, frame_grid, tidy
 from popweave._files._limits import MAX_STREAMED_BYTES
 from popweave._files._numbers import NumberError, is_number, parse_numbers
