@@ -135,17 +135,18 @@ void bind_households(py::module_& module) {
     const auto sizes = in_place<Row>(columns["size"]);
     auto counts = released([&] {
       reclassify(agents, types, sizes, threads);
-      return count_households(agents, types, sizes, areas);
+      return count_households(agents, types, sizes, areas, threads);
     });
     return py::make_tuple(to_numpy(std::move(counts.by_type)),
                           to_numpy(std::move(counts.households)),
                           to_numpy(std::move(counts.persons)));
   });
-  module.def("dependants", [](const py::dict& columns, const Rows& parents,
-                              const Rows& candidates) {
-    const Agents agents = agents_of(columns);
-    return to_numpy(released([&] { return dependants(agents, view(parents), view(candidates)); }));
-  });
+  module.def("dependants",
+             [](const py::dict& columns, const Rows& parents, const Rows& candidates, int threads) {
+               const Agents agents = agents_of(columns);
+               return to_numpy(released(
+                   [&] { return dependants(agents, view(parents), view(candidates), threads); }));
+             });
   module.def("residents", [](const py::dict& columns, int threads) {
     const Agents agents = agents_of(columns);
     return to_numpy(released([&] { return residents(agents, threads); }));

@@ -94,11 +94,11 @@ std::span<const Row> sieve(Row first, Row last, Run& passed, const Test& test) {
   return {passed.data(), count};
 }
 
-// Calls find(first, last, rows) on every run of persons, and joins what it adds to `rows`.
+// Calls find(first, last, rows) on every run of [0, count), and joins what it adds to `rows`.
 template <class Find>
-std::vector<Row> select(const Agents& agents, int threads, const Find& find) {
-  std::vector<std::vector<Row>> found(blocks_of(agents.key.size()));
-  for_blocks(agents.key.size(), threads, [&](Row first, Row last) {
+std::vector<Row> select(std::size_t count, int threads, const Find& find) {
+  std::vector<std::vector<Row>> found(blocks_of(count));
+  for_blocks(count, threads, [&](Row first, Row last) {
     std::vector<Row> rows;
     for (Row at = first, end = 0; at < last; at = end) {
       end = at + std::min(kRun, last - at);

@@ -61,7 +61,7 @@ std::vector<Row> draw(const Agents& agents, const RateCells& cells,
   });
   const std::uint64_t* limit = limits.data();
   const std::uint64_t* key = agents.key.data();
-  return select(agents, threads,
+  return select(agents.key.size(), threads,
                 [&, limit, key, stream](Row first, Row last, std::vector<Row>& rows) {
                   Run cell;
                   Run exposed;

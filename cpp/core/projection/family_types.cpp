@@ -85,15 +85,16 @@ void reclassify(const Agents& agents, std::span<std::uint8_t> types, std::span<R
   const Row* household = agents.household.data();
   const std::uint8_t* type = types.data();
   const auto last_home = static_cast<std::uint32_t>(types.size() - 1);
-  const auto affected = select(agents, threads, [&](Row first, Row last, std::vector<Row>& rows) {
-    Run run;
-    const auto changed = [=](Row row) {
-      return type[std::min(static_cast<std::uint32_t>(household[row]), last_home)] == kChanged;
-    };
-    for (const Row row : sieve(first, last, run, changed)) {
-      if (agents.alive(row)) rows.push_back(row);
-    }
-  });
+  const auto affected =
+      select(agents.key.size(), threads, [&](Row first, Row last, std::vector<Row>& rows) {
+        Run run;
+        const auto changed = [=](Row row) {
+          return type[std::min(static_cast<std::uint32_t>(household[row]), last_home)] == kChanged;
+        };
+        for (const Row row : sieve(first, last, run, changed)) {
+          if (agents.alive(row)) rows.push_back(row);
+        }
+      });
 
   // Each household's members as a list of places in `affected`, whose head is kept in `sizes`.
   std::ranges::transform(types, sizes, sizes.begin(), [](std::uint8_t kind, Row size) {
@@ -128,23 +129,28 @@ void reclassify(const Agents& agents, std::span<std::uint8_t> types, std::span<R
 }
 
 Headcount count_households(const Agents& agents, std::span<const std::uint8_t> types,
-                           std::span<const Row> sizes, std::size_t areas) {
+                           std::span<const Row> sizes, std::size_t areas, int threads) {
   require_one_each(agents, types.size(), sizes.size());
   Headcount counts{std::vector<std::int64_t>(UINT8_MAX + 1), std::vector<std::int64_t>(areas),
                    std::vector<std::int64_t>(areas)};
-  for (const std::uint8_t type : types) ++counts.by_type[type];
-  counts.by_type.resize(kEmpty);
-  for (std::size_t home = 0; home < sizes.size();) {
-    const std::int32_t area = agents.area[home];
-    std::int64_t households = 0;
-    std::int64_t persons = 0;
-    for (; home < sizes.size() && agents.area[home] == area; ++home) {
-      households += sizes[home] > 0 ? 1 : 0;
-      persons += sizes[home];
+  const auto count_types = [&] {
+    for (const std::uint8_t type : types) ++counts.by_type[type];
+  };
+  const auto count_areas = [&] {
+    for (std::size_t home = 0; home < sizes.size();) {
+      const std::int32_t area = agents.area[home];
+      std::int64_t households = 0;
+      std::int64_t persons = 0;
+      for (; home < sizes.size() && agents.area[home] == area; ++home) {
+        households += sizes[home] > 0 ? 1 : 0;
+        persons += sizes[home];
+      }
+      counts.households.at(area) += households;
+      counts.persons[area] += persons;
     }
-    counts.households.at(area) += households;
-    counts.persons[area] += persons;
-  }
+  };
+  parallel_for(2, threads, [&](std::size_t task) { task == 0 ? count_types() : count_areas(); });
+  counts.by_type.resize(kEmpty);
   return counts;
 }
 

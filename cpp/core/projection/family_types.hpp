@@ -33,6 +33,6 @@ struct Headcount {
   std::vector<std::int64_t> households, persons;  // By area.
 };
 Headcount count_households(const Agents& agents, std::span<const std::uint8_t> types,
-                           std::span<const Row> sizes, std::size_t areas);
+                           std::span<const Row> sizes, std::size_t areas, int threads);
 
 }  // namespace popweave::projection

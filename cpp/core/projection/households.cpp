@@ -78,7 +78,7 @@ void require_grouped(const Agents& agents, std::span<const Row> starts) {
 }
 
 std::vector<Row> dependants(const Agents& agents, std::span<const Row> parents,
-                            std::span<const Row> candidates) {
+                            std::span<const Row> candidates, int threads) {
   std::vector<bool> chosen(agents.key.size());
   std::vector<bool> home_of_chosen(agents.area.size() + 1);
   for (const Row parent : parents) {
@@ -90,15 +90,15 @@ std::vector<Row> dependants(const Agents& agents, std::span<const Row> parents,
     return agents.is_row(parent) && chosen[parent] &&
            agents.household[parent] == agents.household[child];
   };
-  std::vector<Row> rows;
-  for (const Row row : candidates) {
-    if (agents.is_row(row) && agents.alive(row) && home_of_chosen[agents.household[row]] &&
-        agents.age[row] < kAdultAge && agents.status[row] == kNeverMarried &&
-        (follows(row, agents.mother[row]) || follows(row, agents.father[row]))) {
-      rows.push_back(row);
+  return select(candidates.size(), threads, [&](Row first, Row last, std::vector<Row>& rows) {
+    for (const Row row : candidates.subspan(first, last - first)) {
+      if (agents.is_row(row) && agents.alive(row) && home_of_chosen[agents.household[row]] &&
+          agents.age[row] < kAdultAge && agents.status[row] == kNeverMarried &&
+          (follows(row, agents.mother[row]) || follows(row, agents.father[row]))) {
+        rows.push_back(row);
+      }
     }
-  }
-  return rows;
+  });
 }
 
 std::vector<Row> residents(const Agents& agents, int threads) {
@@ -106,7 +106,7 @@ std::vector<Row> residents(const Agents& agents, int threads) {
   const Row* household = agents.household.data();
   const std::uint8_t* collective = agents.collective.data();
   const auto last_home = static_cast<std::uint32_t>(agents.collective.size() - 1);
-  return select(agents, threads, [&](Row first, Row last, std::vector<Row>& rows) {
+  return select(agents.key.size(), threads, [&](Row first, Row last, std::vector<Row>& rows) {
     Run run;
     const auto inside = [=](Row row) {
       return collective[std::min(static_cast<std::uint32_t>(household[row]), last_home)] != 0;
@@ -129,7 +129,7 @@ std::vector<Row> unattended(const Agents& agents, int threads) {
     const std::uint32_t young = age[row] < kHouseholderAge ? 1 : 0;
     mark[std::min(static_cast<std::uint32_t>(household[row]) | -young, nowhere)] = 1;
   }
-  return select(agents, threads, [&, age](Row first, Row last, std::vector<Row>& rows) {
+  return select(agents.key.size(), threads, [&, age](Row first, Row last, std::vector<Row>& rows) {
     Run young;
     for (const Row row :
          sieve(first, last, young, [=](Row at) { return age[at] < kHouseholderAge; })) {

@@ -39,7 +39,7 @@ void require_grouped(const Agents& agents, std::span<const Row> starts);
 
 // Those candidates who are never-married minors and live with a parent who is among `parents`.
 std::vector<Row> dependants(const Agents& agents, std::span<const Row> parents,
-                            std::span<const Row> candidates);
+                            std::span<const Row> candidates, int threads);
 
 // The members of collective households.
 std::vector<Row> residents(const Agents& agents, int threads);

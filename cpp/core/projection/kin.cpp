@@ -116,7 +116,7 @@ std::vector<Row> children_of(const Agents& agents, std::span<const Row> parents,
   };
   const Row* mother = agents.mother.data();
   const Row* father = agents.father.data();
-  return select(agents, threads, [&](Row first, Row last, std::vector<Row>& rows) {
+  return select(agents.key.size(), threads, [&](Row first, Row last, std::vector<Row>& rows) {
     Run run;
     const auto is_child = [=](Row row) { return (bit(mother[row]) | bit(father[row])) != 0; };
     for (const Row row : sieve(first, last, run, is_child)) {

@@ -2,6 +2,8 @@
 
 import copy
 from collections import Counter
+from collections.abc import Sequence
+from functools import reduce
 from typing import Any, Self
 
 import numpy as np
@@ -82,6 +84,24 @@ class Agents:
             self._threads,
         )
 
+    def _draw_each(self, stream: str, tables: Sequence[Schedule]) -> list[Rows]:
+        """Who is drawn by each table, in one pass.
+
+        The tables share a person's one draw, so no person may be open to two of their events.
+        """
+        highest = reduce(np.maximum, (t.values.max(axis=0, keepdims=True) for t in tables))
+        rows = self._draw(stream, Schedule(highest, np.zeros(0, np.int32)))
+        draws = core.uniform(self._persons["key"][rows], self._stream(stream))
+        cells = (self._cells(rows, t.values.shape, t.zone_of_area) for t in tables)
+        return [rows[draws < t.values[cell]] for t, cell in zip(tables, cells, strict=True)]
+
+    def _among(self, name: str, exposed: ArrayLike) -> Schedule:
+        """A table's chances in the ``exposed`` cells. They are 0 if the rates lack the table."""
+        if name not in self._rates.tables:
+            return Schedule(np.zeros((1,) * 5), np.zeros(0, np.int32))
+        table = self._rates.schedule(name, self.year)
+        return table.with_values(table.values * np.asarray(exposed))
+
     def _count(self, shape: tuple[int, ...], zone_of_area: Rows | None = None) -> NDArray[np.int64]:
         """The living by zone, marital status, parity, sex and age."""
         zones = np.zeros(0, np.int32) if zone_of_area is None else zone_of_area
@@ -156,7 +176,7 @@ class Agents:
 
     def _dependants(self, parents: Rows) -> Rows:
         """The never-married minors who live with one of these."""
-        return core.dependants(self._columns(), parents, self._minors)
+        return core.dependants(self._columns(), parents, self._minors, self._threads)
 
     def _rehouse(self, rows: Rows, homes: Rows) -> None:
         self._touch(rows)

@@ -23,7 +23,7 @@ from popweave.projection._axes import (
 )
 from popweave.projection._collective import collective
 from popweave.projection._migration import migration
-from popweave.projection._moves import joining_child, rejoining_parent
+from popweave.projection._moves import join_children, rejoin_parents
 from popweave.projection._state import State
 from popweave.projection._tidy import GAPS
 
@@ -169,19 +169,12 @@ def birth(state: State, *, unmarried: bool = True) -> None:
     if "order" in state._rates.tables["birth"].tidy:
         count = state._count((len(rates), len(_STATUS), PARITIES, 2, AGES), table.zone_of_area)
         rates = _by_parity(rates, count[:, [MARRIED]][:, :, :, [FEMALE]].astype(np.float64))
-    state.bear(state._draw("birth", table.with_values(rates * (_WIVES & _FERTILE))))
-    if unmarried:
-        unmarried_birth(state)
-
-
-def unmarried_birth(state: State) -> None:
-    """Births to women of 15 to 55 with no husband, outside collective households."""
-    if "unmarried_birth" not in state._rates.tables:
-        return
-    table = state._rates.schedule("unmarried_birth", state.year)
-    fertile = (_STATUS != MARRIED) & _WOMEN & _FERTILE
-    women = state._draw("unmarried_birth", table.with_values(table.values * fertile))
-    state._tally["unmarried_births"] += len(state.bear(women[~state.in_collective(women)]))
+    of_wives = table.with_values(rates * (_WIVES & _FERTILE))
+    of_others = state._among("unmarried_birth", _WOMEN & ~_WIVES & _FERTILE & unmarried)
+    wives, others = state._draw_each("birth", [of_wives, of_others])
+    others = others[~state.in_collective(others)]
+    state.bear(np.concatenate([wives, others]))
+    state._tally["unmarried_births"] += len(others)
 
 
 def _by_parity(by_order: Reals, wives: Reals) -> Reals:
@@ -210,7 +203,13 @@ def leaving_home(state: State, *, reunions: bool = True) -> None:
     table = state._rates.schedule("leaving_home", state.year)
     who = _STATUS != MARRIED if table.values.shape[1] > 1 else _STATUS == NEVER_MARRIED
     free = who & (AGE >= _HOUSEHOLDER_AGE)
-    leaving = state._draw("leaving_home", table.with_values(table.values * free))
+    alone = (_STATUS != MARRIED) & (AGE >= _HOUSEHOLDER_AGE) & reunions
+    # Whoever may leave does not live alone, so one pass serves both.
+    leaving, rejoining = state._draw_each(
+        "leaving_home",
+        [table.with_values(table.values * free), state._among("rejoining_parent", alone)],
+    )
+    rejoining = rejoining[state._lives_alone(rejoining)]
     # Most of the others live alone, which is quicker to see than where their parents are.
     leaving = leaving[~state._lives_alone(leaving)]
     leaving = leaving[state.lives_with_parent(leaving)]
@@ -219,9 +218,10 @@ def leaving_home(state: State, *, reunions: bool = True) -> None:
         leaving = leaving[~(needed & state._happens("staying_with_lone_parent", leaving))]
     state._move(leaving, state.new_households(state.area(leaving)))
     state._tally["left_home"] += len(leaving)
-    if reunions:
-        rejoining_parent(state)
-        joining_child(state)
+    rejoin_parents(state, rejoining)
+    if (joining := state._among("joining_child", alone)).values.any():
+        parents = state._draw("joining_child", joining)
+        join_children(state, parents[state._lives_alone(parents)])
 
 
 def place_orphans(state: State) -> None:

@@ -95,6 +95,7 @@ class RateTable:
         self.rows = tidy.grid(("wife_age", "gap") if name == "marriage_gap" else axes, block)
         if name == "death":
             self._extend_to_all_ages()
+        self._latest: tuple[int, Schedule] | None = None  # With the blocks that had begun.
         listed = set(self._areas)
         # Each area of the population follows the lowest listed area that contains it.
         self._follows = [next((a for a in line if a in listed), None) for line in lineages]
@@ -131,6 +132,12 @@ class RateTable:
         return rows, zone.astype(np.int32)
 
     def schedule(self, year: int) -> Schedule:
+        begun = int(np.count_nonzero(self._years <= year))
+        if self._latest is None or self._latest[0] != begun:
+            self._latest = begun, self._schedule(year)
+        return self._latest[1]
+
+    def _schedule(self, year: int) -> Schedule:
         rows, zone_of_area = self.zones(year)
         values = self.values
         if "share" in self.tidy:  # A band's share is spread over its cells.
