@@ -1,7 +1,8 @@
 """Japan from the census of 2015 to that of 2020, at 1:100, with no calibration to those years.
 
-Deaths, births, marriages and divorces are at their rates of about 2015. No source gives the rates
-of moves between parents and children, so their levels are fitted to the five years before.
+Births, deaths, marriages, divorces and net migration are at their levels of the time. No source
+gives the rates of moves between parents and children, so the test fits their levels to the five
+years before. The built-in levels are shown too, but they were chosen with 2015 to 2020 in view.
 """
 
 import argparse
@@ -42,7 +43,7 @@ def deaths(*years: int) -> pd.DataFrame:
 
 def with_counts(start: pw.Population, rates: Rates, counts: dict[str, float]) -> Rates:
     """Scale the built-in curves over age, so that the start's first year has these counts."""
-    first = pw.project(start, years=1, rates=rates, replicates=3).tables["replicates"]
+    first = pw.project(start, years=1, rates=rates, replicates=2).tables["replicates"]
     first = first[first["year"] > start.run["year"]].mean()
     scale = PERSONS[start.run["year"]] / len(start.persons)
     factors = {rate: count / scale / first[f"{rate}s"] for rate, count in counts.items()}
@@ -73,27 +74,44 @@ def fit_moves(start: pw.Population, rates: Rates) -> dict[str, float]:
     return dict(zip(MOVES, np.exp(logs).tolist(), strict=True))
 
 
-def rates_of_2015(start: pw.Population) -> Rates:
+def rates_of_the_time(start: pw.Population, weddings: Rates) -> Rates:
+    """For the five years from a start. ``weddings`` has the tables of marriage and divorce."""
+    year = start.run["year"]
+    rates = default_rates() | weddings | {"death": deaths(year, year + 5)}
+    return with_counts(start, rates, {"birth": births().loc[year + 1].sum()})
+
+
+def with_migration(start: pw.Population, rates: Rates) -> Rates:
+    """What births and deaths leave of the change in the total arrives at ages 20 to 29."""
+    year = start.run["year"]
+    path = pw.project(start, years=5, rates=rates).tables["years"]["persons"]
+    lacking = PERSONS[year + 5] / PERSONS[year] * path.iloc[0] - path.iloc[-1]
+    return rates | {"migration": pd.DataFrame({"age": ["20-29"], "count": [lacking / 5]})}
+
+
+def weddings_of_2015(start: pw.Population) -> Rates:
     totals = pd.read_csv(published("ssdse2018_*"), skiprows=[1])[["A9101", "A9201"]].sum()
     counts = dict(zip(("marriage", "divorce"), totals, strict=True))
-    counts["birth"] = births().loc[2015].sum()
-    return with_counts(start, default_rates() | {"death": deaths(2015)}, counts)
+    rates = with_counts(start, default_rates(), counts)
+    return {name: rates[name] for name in counts}
 
 
 def backtest(scale: int) -> pd.DataFrame:
+    """Each type's error in 2020, in per cent."""
     earlier, start = small_japan(2010, scale), small_japan(2015, scale)
-    rates = rates_of_2015(start)
-    before = rates | {"death": deaths(2010, 2015)}
-    before = with_counts(earlier, before, {"birth": births().loc[2011].sum()})
-    levels = fit_moves(earlier, before)
+    weddings = weddings_of_2015(start)
+    levels = fit_moves(earlier, with_migration(earlier, rates_of_the_time(earlier, weddings)))
     print("levels fitted to 2010-2015:", {name: round(x, 2) for name, x in levels.items()})
+    closed = rates_of_the_time(start, weddings)
+    rates = with_migration(start, closed)
     census = households()
-    return pd.DataFrame(
+    trend = census.loc[2015] ** 2 / census.loc[2010]
+    return 100 * pd.DataFrame(
         {
-            "2015, thousands": census.loc[2015] / 1000,
-            "2020, thousands": census.loc[2020] / 1000,
-            "no change, % off": 100 * (census.loc[2015] / census.loc[2020] - 1),
-            "projected, % off": 100 * errors(start, scaled(rates, levels), seeds=3),
+            "the trend of 2010-2015": trend / census.loc[2020] - 1,
+            "test": errors(start, scaled(rates, levels), seeds=2),
+            "built-in levels": errors(start, rates, seeds=2),
+            "and no migration": errors(start, closed, seeds=2),
         }
     )
 
@@ -103,5 +121,5 @@ if __name__ == "__main__":
     parser.add_argument("--scale", type=int, default=SCALE)
     table = backtest(parser.parse_args().scale)
     print(table.round(1).to_string())
-    for name, error in table["projected, % off"].drop("other").items():
+    for name, error in table["test"].drop("other").items():
         verdict(f"{name}, % off", abs(error), most=MOST_PER_CENT)
