@@ -103,3 +103,11 @@ def test_japan_s_rates_come_with_a_warning_elsewhere(area, abroad, caplog):
     assert any("another country" in note for note in project(start).run["notes"]) == abroad
     assert ("another country" in caplog.text) == abroad
     assert not project(start, rates=only()).run["notes"]
+
+
+def test_places_are_kept_and_their_sizes_counted_again(tmp_path):
+    start = population(COUPLE, COUPLE)
+    start.persons["work_id"] = pd.array([7, 7, 8, None], dtype="Int64")
+    start.places = pd.DataFrame({"place_id": [7, 8], "kind": "work", "size": [2, 1]})
+    project(start, events=[lambda state: state.die(state.age == 51)], out=tmp_path / "out")
+    assert list(pw.load(tmp_path / "out").places["size"]) == [1, 0]

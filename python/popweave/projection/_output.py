@@ -83,6 +83,21 @@ def persons_of(state: State, rows: slice = slice(None)) -> pd.DataFrame:
     return pd.DataFrame(own | carried | changed, copy=False)
 
 
+def places_of(state: State, places: pd.DataFrame) -> pd.DataFrame:
+    """The start's places. The size of a school or a workplace is those of its persons who remain."""
+    given = state._origin.person_attributes
+    if not {"place_id", "kind", "size"} <= set(places):
+        return places
+    serial = state._persons["serial"]
+    places = places.copy()
+    for kind in ("school", "work"):
+        if f"{kind}_id" in given:
+            sizes = given[f"{kind}_id"].take(serial[serial < len(given)]).value_counts()
+            found = places["place_id"].map(sizes).fillna(0).astype(places["size"].dtype)
+            places["size"] = places["size"].mask(places["kind"] == kind, found)
+    return places
+
+
 def _linked_ids(state: State, links: Rows) -> pd.arrays.IntegerArray:
     serial = np.where(links >= 0, state._persons["serial"][np.maximum(links, 0)], -2 - links)
     return pd.arrays.IntegerArray(state._origin.person_ids.of(serial), links == NONE)

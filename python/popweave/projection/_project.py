@@ -23,7 +23,7 @@ from popweave.projection._collective import collective_shares
 from popweave.projection._country import warn_if_abroad
 from popweave.projection._events import EVENTS, Event, simulate_year
 from popweave.projection._origin import Origin
-from popweave.projection._output import finish, households_of, persons_of, write_state
+from popweave.projection._output import finish, households_of, persons_of, places_of, write_state
 from popweave.projection._rates import Rates, read_rates
 from popweave.projection._report import projection_page
 from popweave.projection._start import start
@@ -145,11 +145,12 @@ def project(
     }
     finish(state)
     units = (households_of(state), persons_of(state)) if out is None else (None, None)
-    result = made_population(*units, run=run, tables=small, report=projection_page)
+    places = places_of(state, reader.places())
+    result = made_population(*units, run=run, tables=small, report=projection_page, places=places)
     if out is not None:
         with staged_folder(Path(out)) as staging:
             write_state(state, staging)
-            write_record(staging, result.run, result.fit, small, projection_page(result))
+            write_record(staging, result.run, result.fit, small, projection_page(result), places)
     return result
 
 

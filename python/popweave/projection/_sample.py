@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from popweave._model import FAMILY_TYPES, SEXES, InputError, apportion, checked_seed, whole_number
 from popweave.population import Members, Population, made_population
-from popweave.projection._axes import AGE, FEMALE, HOUSEHOLD_TYPE_OF, HOUSEHOLD_TYPES, MALE, Reals
+from popweave.projection._axes import AGE, HOUSEHOLD_TYPE_OF, HOUSEHOLD_TYPES, MALE, Reals
 from popweave.projection._choice import lowest
 from popweave.projection._report import sample_page
 from popweave.projection._tidy import Table, read_one
@@ -22,6 +22,7 @@ _AGE_BANDS = (*(f"{age}-{age + 4}" for age in range(0, 85, 5)), "85+")
 _TYPE_CODES = np.array(
     [(*HOUSEHOLD_TYPES, "collective").index(HOUSEHOLD_TYPE_OF[f]) for f in FAMILY_TYPES]
 )
+_ANY_ADULT_HEADS = [HOUSEHOLD_TYPES.index(name) for name in ("lone_parent", "other")]
 _MOST_TOTALS_TRIED = 5000
 
 
@@ -39,8 +40,8 @@ def starting_sample(
         population: what to draw from, by the random ``seed``.
         targets: ``share`` or ``count`` by any of ``head_sex``, ``head_age`` and
             ``household_type``. By default, the population's own shares by all three, without
-            collective households and heads under 15. Where targets ask for couples with a female
-            head, random couples count as headed by the wife.
+            collective households and heads under 15. Where a cell of the targets lacks households,
+            another adult, such as a wife, may count as the head.
         persons: the least and the most persons in the sample.
         tolerance: how far each share may be from its target, in percentage points.
 
@@ -62,7 +63,7 @@ def starting_sample(
         raise InputError(f"tolerance must be above 0 and at most 100 points, not {tolerance!r}")
     random = np.random.default_rng(checked_seed(seed))
     members = Members.of(population)
-    cells, share, cell = _cells(population, members, targets, random)
+    cells, share, cell = _cells(population, members, targets, most, random)
     # Each cell's households, in random order. A sample takes the first few of each.
     order = random.permutation(len(cell))
     order = order[np.argsort(cell[order], kind="stable")]
@@ -97,7 +98,11 @@ def starting_sample(
 
 
 def _cells(
-    population: Population, members: Members, targets: Table | None, random: np.random.Generator
+    population: Population,
+    members: Members,
+    targets: Table | None,
+    most: int,
+    random: np.random.Generator,
 ) -> tuple[pd.DataFrame, Reals, NDArray[np.int32]]:
     """The cells, their target shares (equation 1), and each household's cell or -1."""
     own = pd.MultiIndex.from_product([SEXES, _HEAD_AGES, HOUSEHOLD_TYPES], names=_CELL)
@@ -120,32 +125,42 @@ def _cells(
     cells = pd.DataFrame({c: tidy.text(c) for c in _CELL if c in tidy}, index=range(len(tidy)))
     share = weight / weight.sum()
     if targets is not None:
-        wives = members.rows("wife")
-        homes = members.household[wives]
-        age, kind = members.age[wives], _TYPE_CODES[types[homes]]
-        hers = grid[FEMALE, age, kind]
-        by_sex = (hers >= 0) & (hers != grid[MALE, age, kind])
-        _let_wives_head(cell, share, homes[by_sex], hers[by_sex], random)
+        # Twice or so the households that a sample needs, which leaves room for exchanges.
+        ample = np.ceil(share * min(most, len(cell))).astype(np.int64)
+        _name_other_heads(cell, ample, members, grid, _TYPE_CODES[types], random)
     return cells, share, cell
 
 
-def _let_wives_head(
+def _name_other_heads(
     cell: NDArray[np.int32],
-    share: Reals,
-    homes: NDArray[np.intp],
-    hers: NDArray[np.int32],
+    ample: Counts,
+    members: Members,
+    grid: NDArray[np.int32],
+    types: NDArray[np.integer],
     random: np.random.Generator,
 ) -> None:
-    """Move random couples' ``homes`` to the wife's cell, ``hers``, until it has its share.
+    """Fill up the cells that lack households with those in which another adult could be the head.
 
-    A census lets a household name its head, and some name the wife. A population does not say.
+    A census lets a household name its head, so the paper's tables have couples that the wife heads.
+    A population does not say. So a wife may head her family, where targets tell the sexes apart,
+    and any adult may head a household of a lone parent or of the type `other`.
     """
-    # Where the husbands' cells are wanted too, they keep at least half.
-    spare = np.bincount(hers, np.where(np.append(share, 0)[cell[homes]] > 0, 0.5, 1), len(share))
-    lacking = np.ceil(share * len(cell)) - np.bincount(cell[cell >= 0], minlength=len(share))
-    wanted = np.minimum(lacking, np.ceil(spare)).astype(np.int64)
-    chosen = lowest(hers, random.random(len(hers)), wanted)
-    cell[homes[chosen]] = hers[chosen]
+    lacking = ample - np.bincount(cell[cell >= 0], minlength=len(ample))
+    if not (lacking > 0).any():
+        return
+    kind = types[members.household]
+    theirs = grid[members.sex, members.age, kind]
+    may_head = np.isin(kind, _ANY_ADULT_HEADS) & (members.age >= 15)
+    wives = members.rows("wife")
+    may_head[wives] |= theirs[wives] != grid[MALE, members.age[wives], kind[wives]]
+    rows = np.flatnonzero(may_head & (theirs >= 0) & (lacking[theirs] > 0))
+    # A cell gives up only the households that it can spare, and each of them once.
+    spare = np.append(len(cell), -lacking)  # The first is for households of no cell.
+    rows = random.permutation(rows[spare[cell[members.household[rows]] + 1] > 0])
+    rows = rows[np.unique(members.household[rows], return_index=True)[1]]
+    rows = rows[lowest(theirs[rows], random.random(len(rows)), lacking)]
+    rows = rows[lowest(cell[members.household[rows]] + 1, random.random(len(rows)), spare)]
+    cell[members.household[rows]] = theirs[rows]
 
 
 def _households_by_cell(
