@@ -35,11 +35,15 @@ struct Problem {
   std::vector<Row> rows;
   std::vector<std::span<Row>> groups;  // Of shares.
   std::vector<double> values;
+  bool is_balanced = false;  // So a row that the values miss has given way to the others.
 };
 
 // Iterative proportional fitting. Shares that do not fit give way to the counts. Returns whether
 // the counts hold to within `near`.
 bool rake(Problem& problem, bool scales, double near);
+
+// Raking in which rows that conflict give way by their priority. `area` is by variable, and rises.
+void balance(Problem& problem, std::span<const std::int64_t> area, double near);
 
 // Takes `aims` that have been rounded to their floors or ceilings, and changes them by steps of
 // one until the rows hold again. It searches for longer if raking showed that they `can_hold`.

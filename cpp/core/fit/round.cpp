@@ -30,6 +30,7 @@ class Search {
     for (const Row& row : problem.rows) {
       const double raked = row.sum(problem.values);
       State& state = states_.emplace_back(State{row.sum(whole), row.low, row.high, row.priority});
+      state.gave_way = problem.is_balanced && std::abs(row.wanted(raked) - raked) > 0.3;
       if (raked + kReach < row.low) state.low = std::floor(raked);
       if (raked - kReach > row.high) state.high = std::ceil(raked);
     }
@@ -66,7 +67,8 @@ class Search {
   // Takes only chains that lower the cost, and leaves a row after so many that do not.
   void descend(int patience) {
     for (std::size_t row = states_.size(); row-- > 0;) {
-      for (int failures = 0; failures < patience && states_[row].miss() > 0;) {
+      const int tries = states_[row].gave_way ? std::min(patience, 3) : patience;
+      for (int failures = 0; failures < tries && states_[row].miss() > 0;) {
         failures = chain(row, failures, false) ? 0 : failures + 1;
       }
     }
@@ -84,7 +86,7 @@ class Search {
     std::vector<std::int32_t> missed;
     for (std::int32_t row = 0; row < std::ssize(states_); ++row) {
       states_[row].weight = first_weight(row);
-      if (states_[row].cost() > 0) missed.push_back(row);
+      if (states_[row].cost() > 0 && !states_[row].gave_way) missed.push_back(row);
     }
     std::vector<std::int32_t> raised;
     std::vector<Step> since_best;
@@ -125,6 +127,7 @@ class Search {
  private:
   struct State {
     double total, low, high, weight;
+    bool gave_way = false;  // Even fractions cannot meet it, so a long search would be wasted.
 
     [[nodiscard]] double miss(double change = 0) const {
       return std::max(0.0, std::max(low - total - change, total + change - high));

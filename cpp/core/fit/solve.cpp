@@ -127,7 +127,14 @@ std::vector<double> rounded(std::span<const double> values, const Piece& piece, 
 void solve_piece(const Sums& sums, std::span<double> values, const Options& options,
                  const Piece& piece, std::span<const std::int32_t> local, std::span<double> owed) {
   Problem problem = extract(sums, values, piece, local);
-  const bool can_hold = rake(problem, options.scales, options.near);
+  problem.is_balanced = options.raking != Raking::kInTurn;
+  if (options.raking == Raking::kBalanced) {
+    std::vector<std::int64_t> area;
+    area.reserve(piece.variables.size());
+    for (const std::size_t at : piece.variables) area.push_back(options.areas[at / owed.size()]);
+    balance(problem, area, options.near);
+  }
+  const bool can_hold = !problem.is_balanced && rake(problem, options.scales, options.near);
   std::vector<double> result = problem.values;
   if (options.whole) {
     const std::size_t width = owed.size();

@@ -25,6 +25,14 @@ struct Sums {
   std::span<const double> priority;
 };
 
+enum class Raking : std::uint8_t {
+  kInTurn,  // Row after row. Of rows that conflict, the last has its way.
+  // All rows together, and those that conflict give way by their priority. It heeds only rows with
+  // equal bounds, and bounds on a single variable. A row's terms must rise.
+  kBalanced,
+  kDone,  // The values are raked already.
+};
+
 struct Options {
   bool whole = true;  // False stops after raking.
   // The variables are laid area after area, equally many to each. An area is rounded by its number
@@ -39,6 +47,7 @@ struct Options {
   // Restoring the sums can favour a variable by a fraction of a unit. With `carries`, the next area
   // makes up for that. Without, an area's result does not depend on which others are in the call.
   bool carries = false;
+  Raking raking = Raking::kInTurn;
   double near = 0.02;  // Raking ends when no row is off by more; rounding moves a row further.
 };
 

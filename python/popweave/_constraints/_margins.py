@@ -31,6 +31,7 @@ class Margin:
     unknown: Floats  # By node: the units of unknown cells, which were spread over the known ones.
     is_count: bool
     is_local: bool  # Each node is one lowest area.
+    importance: Floats | None = None  # [node, listed cell], if the table gives it.
     published: Floats = field(init=False)
     stated: Floats = field(init=False)  # As published, or as the user chose to have it changed.
     rivals: tuple[str, ...] = ()  # What it was made to agree with.
@@ -126,6 +127,7 @@ def table_margins(
             boxes.spread[rows],
             counted,
             bool(every[rows[0]] == 1),
+            boxes.importance[grid] if table.has_importance else None,
         )
 
 

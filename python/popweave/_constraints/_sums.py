@@ -11,6 +11,7 @@ from popweave._core import fit as core
 from popweave._model import Flags, Floats, Ints, round_evenly
 
 _SHARE_PRIORITY = 1e-3  # Shares give way to any count.
+_IN_TURN, _BALANCED, _RAKED = range(3)  # As `Raking` in cpp/core/fit/solve.hpp.
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ class Sums:
         terms: Terms,
         low: Floats,
         high: Floats,
-        priority: float,
+        priority: float | Floats,
         group: Ints | None = None,
     ) -> None:
         """Hold sums by [row, cell] within bounds or, in each ``group``, in their proportions."""
@@ -111,7 +112,7 @@ class Sums:
         else:
             order, groups = np.argsort(group, kind="stable"), int(group.max()) + 1
             row, at = np.nonzero((low == high)[:, order] & (group[order] >= 0))
-            cell, priority = order[at], _SHARE_PRIORITY * min(priority, 1)
+            cell, priority = order[at], _SHARE_PRIORITY * np.minimum(priority, 1)
             number = self._groups + row * groups + group[cell]
             self._groups += len(low) * groups
         areas = np.flatnonzero(rows >= 0)
@@ -123,7 +124,7 @@ class Sums:
         run, term = ranges(first_term[run_sum], (end_term - first_term)[run_sum])
         variable = (areas[run_area] * self._variables)[run] + terms.variable[term]
         length = (end_area - first_area) * (end_term - first_term)
-        priorities = np.full(len(row), np.clip(priority, 1e-7, 1e14))
+        priorities = np.broadcast_to(np.clip(priority, 1e-7, 1e14), low.shape)[row, cell]
         terms_of_sums = length, variable.astype(np.int32), terms.coefficient[term]
         bounds = low[row, cell], high[row, cell]
         self._pieces.append((*terms_of_sums, *bounds, number.astype(np.int32), priorities))
@@ -150,12 +151,34 @@ class Sums:
         areas = np.arange(len(start)) if areas is None else areas
         return self._solve(start, True, areas, seed, threads).astype(np.int64)
 
-    def _solve(self, start: Floats, whole: bool, areas: Ints, seed: int, threads: int) -> Floats:
+    def balance(self, start: Floats, areas: Ints | None = None) -> Floats:
+        """Rake so that sums which conflict give way by their priority.
+
+        It heeds sums with equal bounds, and bounds on a single variable. With one rising number in
+        ``areas`` for each variable, the variables of one area need not be equally many.
+        """
+        areas = np.arange(len(start)) if areas is None else areas
+        return self._solve(start, False, areas, 0, 1, _BALANCED)
+
+    def round(self, balanced: Floats, seed: int) -> Ints:
+        """Round values that are balanced already, so that the sums hold as far as they can."""
+        areas = np.arange(len(balanced))
+        return self._solve(balanced, True, areas, seed, 1, _RAKED).astype(np.int64)
+
+    def _solve(
+        self,
+        start: Floats,
+        whole: bool,
+        areas: Ints,
+        seed: int,
+        threads: int,
+        raking: int = _IN_TURN,
+    ) -> Floats:
         if not self._pieces:
             return round_evenly(start) if whole else start
         length, variable, coefficient, low, high, group, priority = (
             np.concatenate(column) for column in zip(*self._pieces, strict=True)
         )
         rows = np.append(0, np.cumsum(length)), variable, coefficient, low, high, group, priority
-        options = whole, areas.astype(np.int64), seed, threads, *self._options
+        options = whole, areas.astype(np.int64), seed, threads, *self._options, raking
         return core.solve(start.ravel(), *rows, *options).reshape(start.shape)

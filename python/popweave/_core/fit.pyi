@@ -19,5 +19,6 @@ def solve(
     scales: bool,
     patience: int,
     carries: bool,
+    raking: int,
     /,
 ) -> NDArray[np.float64]: ...

@@ -55,11 +55,14 @@ def area_text(tree: AreaTree, node: int) -> str:
 def study_sample(held: Contents, notes: list[str]) -> Sample:
     """The sample of the unit that the study's tables count."""
     unit = _unit(held, notes)
-    name = f"sample_{unit}"
-    frame = held.samples[unit].reset_index(drop=True)
+    return sample_of(unit, held.samples[unit], held.tree, notes)
+
+
+def sample_of(unit: str, frame: pd.DataFrame, tree: AreaTree, notes: list[str]) -> Sample:
+    name, frame = f"sample_{unit}", frame.reset_index(drop=True)
     weights = checked_weights(frame.get("weight"), len(frame), name)
     codes = frame["area"].astype(object).fillna("") if "area" in frame else [""] * len(frame)
-    nodes = pd.Index(held.tree.codes).get_indexer(pd.Index(codes).astype(str))
+    nodes = pd.Index(tree.codes).get_indexer(pd.Index(codes).astype(str))
     if (strays := nodes < 0).any():
         notes.append(
             f"{strays.sum():,} records of {name} are of areas that the study does not have, such "
@@ -78,7 +81,7 @@ def study_sample(held: Contents, notes: list[str]) -> Sample:
     records = records.rename(
         columns={key: f"sample_{key}" for key in ("household_id", "person_id")}
     )
-    return Sample(unit, records.reset_index(drop=True), weights[order], nodes[order], held.tree)
+    return Sample(unit, records.reset_index(drop=True), weights[order], nodes[order], tree)
 
 
 def checked_weights(weights: object, rows: int, source: str) -> NDArray[np.float64]:
@@ -107,11 +110,12 @@ def _unit(held: Contents, notes: list[str]) -> str:
     if others := [table.source for table in held.tables if table.unit != unit]:
         raise InputError(
             f"sample_{unit} makes a population of {unit} alone, which cannot meet "
-            f"{', '.join(others)}. Keep the sample and the tables of each unit in a study of "
-            "their own"
+            f"{', '.join(others)}. To make both, give sample_households and sample_persons, "
+            "each with the column household_id"
         )
     notes += [
-        f"sample_{other} is not used: a run makes one table, and this one makes {unit}."
+        f"sample_{other} is not used, and the run makes {unit} alone. Samples are joined by "
+        "the column household_id, and only by the method empirical."
         for other in held.samples
         if other != unit
     ]

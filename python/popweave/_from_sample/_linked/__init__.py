@@ -1,0 +1,1 @@
+"""Whole households with their persons, balanced to the tables of both."""
