@@ -67,6 +67,7 @@ class FromSample:
         self._tables = tables
         self._notes += margin_notes(tables.margins)
         tables.agree()
+        tables.warn_of_noise(self._notes)
         totals, own = area_totals(tables, start), np.arange(len(tables.leaves))
         counts = tables.maker, sample.unit, ONE_CELL, tables.leaves, own, totals[:, None] * 1.0
         tables.settle([Settled(*counts, is_joint=True)])

@@ -13,6 +13,7 @@ from popweave.exports._contacts import write_contacts
 from popweave.exports._csv import write_csv
 from popweave.exports._geoparquet import write_geoparquet
 from popweave.exports._matsim import write_matsim
+from popweave.exports._populationsim import write_populationsim
 from popweave.population import Disordered, PopulationOrFolder, PopulationReader
 
 _WRITERS: dict[str, Callable[..., None]] = {
@@ -20,6 +21,7 @@ _WRITERS: dict[str, Callable[..., None]] = {
     "matsim": write_matsim,
     "contacts": write_contacts,
     "geoparquet": write_geoparquet,
+    "populationsim": write_populationsim,
 }
 _OPTIONS = {"matsim": ("crs", "seed"), "contacts": ("degree", "institutions", "seed")}
 FORMATS = tuple(_WRITERS)

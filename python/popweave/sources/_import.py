@@ -19,6 +19,7 @@ from popweave.sources._japan._commuting import read_flow_list
 from popweave.sources._japan._estat import read_estat
 from popweave.sources._japan._replies import Reply, read_pages, request_of, saved_reply
 from popweave.sources._levels import CHECKED, drop_repeated_levels
+from popweave.sources._populationsim import import_set_up, is_set_up
 from popweave.sources._reader import Imported, InputFile, NewTable
 from popweave.sources._shares import as_shares, drop_covered_levels
 from popweave.study import MEASURES
@@ -80,6 +81,8 @@ def import_files(
     given = [fspath(file) for file in ([files] if isinstance(files, str | PathLike) else files)]
     if not given:
         raise InputError("name at least one file to import")
+    if len(given) == 1 and is_set_up(Path(given[0])):
+        return import_set_up(Path(given[0]), Path(into), replace=replace)
     draft = Draft(Path(into), replace=replace)
     keep = (keep,) if isinstance(keep, str) else tuple(keep)
     has_year = draft.year is not None

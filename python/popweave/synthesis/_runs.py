@@ -44,9 +44,9 @@ class Run:
         common = contents(study), options.areas, options.tolerance, threads
         with progress_bar("Reconciling the tables", None, show=progress):
             if contents(study).samples:
-                from popweave._from_sample import FromSample  # It loads SciPy, which is slow.
+                from popweave._from_sample import from_sample  # It loads SciPy, which is slow.
 
-                self._method = FromSample(*common, options.method)
+                self._method = from_sample(*common, options.method)
             else:
                 self._method = FromTables(*common, options.cohorts, options.classic)
         self._totals = {unit: int(some.sum()) for unit, some in self._method.totals.items()}

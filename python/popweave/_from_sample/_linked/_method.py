@@ -45,7 +45,8 @@ class Balanced:
         self._tables = Reconciler(tree, leaves, tolerance, margins, "the copies of the sample")
         # An importance says how a cell is to give way, so that is left to the fit.
         agreed = [m for m in margins if m.importance is None and not m.table.summed]
-        replace(self._tables, margins=agreed).agree()
+        (agreeing := replace(self._tables, margins=agreed)).agree()
+        agreeing.warn_of_noise(self._notes)
         self._notes += margin_notes(margins)
         self._controls = controls_of(records, margins, leaves)
         totals = total_controls(records, margins, tree, leaves) + self._uncounted()
