@@ -140,11 +140,11 @@ class Balanced:
         run(originals, cut_tasks(amounts, originals.sizes), lambda *_: None)
 
         results = self._results(amounts)
-        tables = self._given_way(results, notes)
         totals = dict(zip(records.owner, rows_by_area(amounts, originals.sizes).T, strict=False))
         copies = np.asarray(amounts.sum(axis=0))
-        pairs = zip(tables.margins, results, strict=True)
-        made = record(tables, pairs, totals, self._pyramid(copies))
+        pairs = zip(self._tables.margins, results, strict=True)
+        made = record(self._tables, pairs, totals, self._pyramid(copies))
+        made.tables["adjustments"] = self._given_way(results, notes).adjustments()
         sums = made.tables["fit_tables"]["table"].isin(t.name for t in self._held.tables if t.summed)
         made.tables["fit_tables"].loc[sums, "kind"] = "sum"
         made.tables["expansion"] = self._expansion(copies)

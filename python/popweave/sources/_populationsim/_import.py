@@ -92,7 +92,7 @@ def _study(set_up: SetUp, notes: list[str]) -> Study:
         except ValueError as error:
             raise InputError(f"{file}, the expression of {target}: {error}") from None
         used[unit] += columns
-        name, column = _free(f"{unit}_{target}", tables), _free(f"control_{target}", samples[unit])
+        name, column = _free(f"{unit}_{target.removeprefix(unit)}", tables), _free(f"control_{target}", samples[unit])
         values = zones.values(control["geography"], control["control_field"], households)
         if values.empty:
             continue
