@@ -23,6 +23,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
 from copula import ROOT, environment, timed
 from timing import DATA, verdict
 
@@ -75,8 +76,10 @@ def seeds():
     households["AGEHOH"] = persons.groupby("hh_id")["AGEP"].first()
     households["WORKERS"] = persons["ESR"].isin([1, 2, 4, 5]).groupby(persons["hh_id"]).sum()
     households = households[["PUMA", "WGTP", "NP", "HINCP", "TEN", "BLD", "AGEHOH", "WORKERS"]]
-    persons = persons[["hh_id", "SPORDER", "AGEP", "SEX", "HISP", "RAC1P"]].astype(int).join(
-        persons["OCCP"].astype(float)
+    persons = (
+        persons[["hh_id", "SPORDER", "AGEP", "SEX", "HISP", "RAC1P"]]
+        .astype(int)
+        .join(persons["OCCP"].astype(float))
     )
     return households.astype(int), persons
 
@@ -102,10 +105,14 @@ def zone_totals(households, adds):
                 chances = own["WGTP"] * np.exp(tilt)
                 size = int(random.exponential(own["WGTP"].sum() / TRACTS / ZONES))
                 counts = random.multinomial(size, chances / chances.sum()) @ adds.loc[own.index]
-                rows.append({"REGION": 1, "PUMA": puma, "TRACT": tract, "TAZ": len(rows) + 1, **counts})
+                rows.append(
+                    {"REGION": 1, "PUMA": puma, "TRACT": tract, "TAZ": len(rows) + 1, **counts}
+                )
     zones = pd.DataFrame(rows)
     of_persons = SPEC["target"][SPEC["seed_table"] == "persons"]
-    zones[of_persons] = (zones[of_persons] * random.normal(1, 0.02, zones[of_persons].shape)).round()
+    zones[of_persons] = (
+        zones[of_persons] * random.normal(1, 0.02, zones[of_persons].shape)
+    ).round()
     return zones.astype(int)
 
 
@@ -120,9 +127,13 @@ def write_set_up(folder, households, persons, zones):
     for name, table in tables.items():
         table.to_csv(folder / "data" / f"{name}.csv", index=False)
     SPEC.to_csv(folder / "configs" / "controls.csv", index=False)
-    steps = "input_pre_processor setup_data_structures initial_seed_balancing meta_control_factoring"
+    steps = (
+        "input_pre_processor setup_data_structures initial_seed_balancing meta_control_factoring"
+    )
     steps += " final_seed_balancing integerize_final_seed_weights sub_balancing.geography=TRACT"
-    steps += " sub_balancing.geography=TAZ expand_households write_tables write_synthetic_population"
+    steps += (
+        " sub_balancing.geography=TAZ expand_households write_tables write_synthetic_population"
+    )
     settings = {
         "INTEGERIZE_WITH_BACKSTOPPED_CONTROLS": True,
         "SUB_BALANCE_WITH_FLOAT_SEED_WEIGHTS": False,
@@ -173,7 +184,9 @@ def main():
     arguments = parser.parse_args()
     if not DATA.is_dir():
         sys.exit(f"this needs the real data in {DATA}")
-    os.environ |= dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"], "1")
+    os.environ |= dict.fromkeys(
+        ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"], "1"
+    )
     households, persons = seeds()
     adds = incidence(households, persons)
     zones = zone_totals(households, adds)
@@ -185,12 +198,16 @@ def main():
         if not arguments.alone:
             if not (times := set_up / "seconds.json").exists():
                 python = environment(arguments.environment.resolve())
-                times.write_text(json.dumps(timed(python, "-E", "-m", "populationsim", "-w", set_up)))
+                times.write_text(
+                    json.dumps(timed(python, "-E", "-m", "populationsim", "-w", set_up))
+                )
             seconds = json.loads(times.read_text())
             results["PopulationSim"] = measured(seconds, set_up / "output", households, adds, zones)
         runs = []
         for number in range(3):
-            study, made, out = (Path(scratch, f"{name}{number}") for name in ("study", "made", "out"))
+            study, made, out = (
+                Path(scratch, f"{name}{number}") for name in ("study", "made", "out")
+            )
             commands = [
                 ("import", set_up, "--into", study),
                 ("synthesize", study, made, "--threads", "1"),

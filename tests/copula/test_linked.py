@@ -36,11 +36,15 @@ def counted_study(seed, **settings):
         home, tract = ("north", "south")[number // 12], f"t{number // 4}"
         areas += [(tract, home), (f"z{number}", tract)]
         own = households[households["area"] == home]
-        drawn = own.sample(random.integers(1, 200), replace=True, weights="weight", random_state=random)
+        drawn = own.sample(
+            random.integers(1, 200), replace=True, weights="weight", random_state=random
+        )
         zones.append(drawn.assign(area=f"z{number}", tract=tract))
     homes = pd.concat(zones)
     homes["size"] = homes["household_id"].map(persons["household_id"].value_counts())
-    people = homes.merge(persons).assign(age=lambda p: pd.cut(p["age"], [-1, 17, 64, 99], labels=AGES))
+    people = homes.merge(persons).assign(
+        age=lambda p: pd.cut(p["age"], [-1, 17, 64, 99], labels=AGES)
+    )
 
     def count(frame, *columns):
         counts = frame.groupby([*columns], observed=True).size().reset_index(name="count")
@@ -82,9 +86,14 @@ def test_tables_of_both_units_are_met_at_three_levels(seed, variables, monkeypat
         "persons_age": people.groupby(["area", bands], observed=True).size(),
         "persons_job": people.groupby("job").size(),
     }.items():
-        assert counts[counts > 0].to_dict() == tables[name].set_index(counts.index.names)["count"].to_dict()
+        assert (
+            counts[counts > 0].to_dict()
+            == tables[name].set_index(counts.index.names)["count"].to_dict()
+        )
     seeds = tables["sample_households"].set_index("household_id")
-    assert (homes["sample_household_id"].map(seeds["area"]) == homes["area"].map(tract).map(tract)).all()
+    assert (
+        homes["sample_household_id"].map(seeds["area"]) == homes["area"].map(tract).map(tract)
+    ).all()
     ages = tables["sample_persons"].groupby("household_id")["age"].agg(sorted)
     copied = people.groupby("household_id")["age"].agg(sorted)
     assert copied.tolist() == ages[homes["sample_household_id"]].tolist()
@@ -93,7 +102,10 @@ def test_tables_of_both_units_are_met_at_three_levels(seed, variables, monkeypat
 def test_the_seed_decides_and_threads_do_not(tmp_path):
     study, _ = counted_study(0)
     pw.synthesize_to(study, tmp_path / "out", threads=2)
-    saved, again, other = pw.load(tmp_path / "out"), *(pw.synthesize(study, seed=s, threads=1) for s in (0, 1))
+    saved, again, other = (
+        pw.load(tmp_path / "out"),
+        *(pw.synthesize(study, seed=s, threads=1) for s in (0, 1)),
+    )
     pd.testing.assert_frame_equal(saved.persons, again.persons)
     assert saved.run["persons"] == len(saved.persons)
     assert not other.households.equals(again.households)
@@ -128,7 +140,9 @@ def test_an_important_higher_area_overrules_its_zones():
     tables = {
         "areas": table("area", "parent", rows=[("t", ""), ("a", "t"), ("b", "t")]),
         "households": table("area", "count", rows=[("a", 100), ("b", 100)]),
-        "households_zones": table("area", "size", "count", "importance", rows=[("a", 1, 50, 1), ("b", 1, 50, 1)]),
+        "households_zones": table(
+            "area", "size", "count", "importance", rows=[("a", 1, 50, 1), ("b", 1, 50, 1)]
+        ),
         "households_tract": table("area", "size", "count", "importance", rows=[("t", 1, 140, 50)]),
     }
     options = {name: {"partial": True} for name in ("households_zones", "households_tract")}
@@ -160,7 +174,9 @@ def test_weights_alone_are_those_of_a_plain_raking():
             weights = weights * np.exp(column * (target - weights @ column) / (weights @ column**2))
     jobs = table("job", "count", rows=zip(["farm", "none", "shop"], targets, strict=False))
     tables = {"households": pd.DataFrame({"count": [5000]}), "persons": jobs}
-    made = pw.synthesize(simple(tables, households, persons, settings={"sample": {"weights": "only"}}))
+    made = pw.synthesize(
+        simple(tables, households, persons, settings={"sample": {"weights": "only"}})
+    )
     np.testing.assert_allclose(made.households["weight"], weights, rtol=1e-3)
     np.testing.assert_allclose(made.tables["weights"]["weight"], weights, rtol=1e-3)
 
@@ -169,7 +185,9 @@ def test_a_sum_is_met_as_nearly_as_the_sample_allows():
     households = table("income", "size", rows=[(i, s) for i in (20_000, 80_000) for s in (1, 2)])
     tables = {
         "households": table("area", "count", rows=[("a", 200), ("b", 20)]),
-        "households_income": table("area", "income", "sum", rows=[("a", "all", 9e6), ("b", "all", 9e5)]),
+        "households_income": table(
+            "area", "income", "sum", rows=[("a", "all", 9e6), ("b", "all", 9e5)]
+        ),
     }
     made = pw.synthesize(simple(tables, households)).households.groupby("area")["income"]
     assert made.size().tolist() == [200, 20]
@@ -183,7 +201,9 @@ def test_shares_hold_over_zones_of_one_household():
         "households": pd.DataFrame({"area": zones, "count": 1}),
         "households_size": table("area", "size", "share", rows=rows),
     }
-    assert (pw.synthesize(simple(tables)).households["size"] == 1).sum() == pytest.approx(160, abs=5)
+    assert (pw.synthesize(simple(tables)).households["size"] == 1).sum() == pytest.approx(
+        160, abs=5
+    )
 
 
 def test_residents_count_as_persons_but_not_as_households_and_may_be_borrowed():
@@ -207,7 +227,12 @@ def test_residents_count_as_persons_but_not_as_households_and_may_be_borrowed():
         ("head:f:40 partner:m:41", "couple", "wife husband", {}),
         ("head:m:40 spouse:f:38 child:m:9", "couple_children", "husband wife child", {9: 38}),
         ("head:f:40 child:m:9", "mother_children", "lone_parent child", {9: 40}),
-        ("head:f:40 spouse:m:41 parent_in_law:f:70", "couple_parent", "wife husband parent", {41: 70}),
+        (
+            "head:f:40 spouse:m:41 parent_in_law:f:70",
+            "couple_parent",
+            "wife husband parent",
+            {41: 70},
+        ),
         ("head:f:40 spouse:m:41 parent:f:70", "other", "member member member", {40: 70}),
         ("head:m:40 spouse:m:41", "other", "member member", {}),
         ("head:f:40 child:f:9 other:m:30", "other", "member member member", {9: 40}),
@@ -237,7 +262,10 @@ def test_relationships_give_types_roles_and_kin(members, family_type, roles, mot
         ({"persons": table("agpe", "count", rows=[(5, 1)])}, "sample_persons has no column agpe"),
         ({"sample_persons": table("household_id", rows=[[1], [9]])}, "lacks, such as 9"),
         ({"sample_households": table("household_id", rows=[[1], [1]])}, "1 is used twice"),
-        ({"sample_persons": table("household_id", "relationship", rows=[(1, "boss")])}, "boss is none"),
+        (
+            {"sample_persons": table("household_id", "relationship", rows=[(1, "boss")])},
+            "boss is none",
+        ),
     ],
 )
 def test_faults_are_named(tables, message):

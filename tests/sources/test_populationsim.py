@@ -71,7 +71,9 @@ def test_a_set_up_gives_its_own_files_though_its_totals_disagree(tmp_path):
     assert zones["num_hh_result"].tolist() == [10, 20]
     assert zones["Alone_control"].tolist() == [6.4, 25]
     assert zones["Alone_result"].tolist() == (homes["NP"] == 1).groupby(homes["TAZ"]).sum().tolist()
-    assert files["final_summary_TRACT"][["id", "num_hh_control", "drivers_diff"]].to_numpy().tolist() == [[1, 30, 0]]
+    assert files["final_summary_TRACT"][
+        ["id", "num_hh_control", "drivers_diff"]
+    ].to_numpy().tolist() == [[1, 30, 0]]
     assert pw.import_files(tmp_path / "set_up", into=tmp_path / "study")["action"][1] == "unchanged"
 
 

@@ -101,11 +101,15 @@ def _summaries(
     targets = {control["table"]: target for target, control in controls.items()}
     kind = "integer" if set_up["integerize"] else "balanced"
     cells = cells.assign(table=cells["table"].map(targets)).dropna(subset="table")
-    wide = cells.pivot(index="area", columns="table")  # noqa: PD010
+    wide = cells.pivot(index="area", columns="table")
     files, summaries = {}, {}
     for depth, level in enumerate(levels):
         sums = wide.groupby(zones[level]).sum().round(6)
-        names = [t for t in controls if controls[t]["geography"] in levels[depth:] and t in sums["target"]]
+        names = [
+            t
+            for t in controls
+            if controls[t]["geography"] in levels[depth:] and t in sums["target"]
+        ]
         if set_up["total"] in names:
             sums = sums[sums["target"][set_up["total"]] > 0]
         control = sums["target"][names]
@@ -121,7 +125,9 @@ def _summaries(
             files[f"final_summary_{level}_{zone}.csv"] = pd.DataFrame(columns)
     below = levels.index(set_up["seed_geography"]) + 1
     for lower in levels[below:]:
-        files |= {f"final_summary_{lower}_{level}.csv": summaries[level] for level in levels[:below]}
+        files |= {
+            f"final_summary_{lower}_{level}.csv": summaries[level] for level in levels[:below]
+        }
     return files
 
 

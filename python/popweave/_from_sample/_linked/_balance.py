@@ -181,7 +181,9 @@ class Balance:
     def copies(self, seed: int) -> sparse.csr_array:
         """Whole copies by [lowest area, record]."""
         spread = self._each_block(
-            lambda at: (own := self._spreads[at]) and own.rounded(derived_seed(seed, "kinds", str(at)))
+            lambda at: (
+                (own := self._spreads[at]) and own.rounded(derived_seed(seed, "kinds", str(at)))
+            )
         )
         chosen, kinds = self._within_kinds(spread)
         sums = self._sums(self._higher, whole=True)
@@ -263,7 +265,9 @@ class Balance:
         end = self._ends[number]
         return by_variable[end - len(self._blocks[number].donors) : end]
 
-    def _matrix(self, number: int, data: Floats | Ints, area: Ints, donor: Ints) -> sparse.csr_array:
+    def _matrix(
+        self, number: int, data: Floats | Ints, area: Ints, donor: Ints
+    ) -> sparse.csr_array:
         block = self._blocks[number]
         shape = block.areas.stop - block.areas.start, self._shape[1]
         return sparse.csr_array((data, (area, block.donors[donor])), shape=shape)

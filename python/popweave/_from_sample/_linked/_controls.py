@@ -112,7 +112,9 @@ def _importance(margin: Margin) -> Floats:
         importance[:, : margin.cells.listed] = margin.importance
         return importance * margin.table.weight * (1.05 if margin.is_local else 1)
     is_total = not margin.boxes and not margin.table.summed
-    return importance * margin.table.weight * (4 if is_total else 1) * (1.05 if margin.is_local else 1)
+    return (
+        importance * margin.table.weight * (4 if is_total else 1) * (1.05 if margin.is_local else 1)
+    )
 
 
 def total_controls(
@@ -126,7 +128,9 @@ def total_controls(
         and margin.is_count
         and not (margin.table.partial or margin.table.summed)
     ]
-    whole.sort(key=lambda m: (m.importance is not None and bool(m.boxes), -len(m.nodes), bool(m.boxes)))
+    whole.sort(
+        key=lambda m: (m.importance is not None and bool(m.boxes), -len(m.nodes), bool(m.boxes))
+    )
     controls, covered = [], np.zeros(len(leaves), dtype=np.bool_)
     for margin in whole:
         rows, totals = margin.rows(tree, leaves), margin.values[:, :-1].sum(axis=1)

@@ -145,7 +145,9 @@ class Balanced:
         pairs = zip(self._tables.margins, results, strict=True)
         made = record(self._tables, pairs, totals, self._pyramid(copies))
         made.tables["adjustments"] = self._given_way(results, notes).adjustments()
-        sums = made.tables["fit_tables"]["table"].isin(t.name for t in self._held.tables if t.summed)
+        sums = made.tables["fit_tables"]["table"].isin(
+            t.name for t in self._held.tables if t.summed
+        )
         made.tables["fit_tables"].loc[sums, "kind"] = "sum"
         made.tables["expansion"] = self._expansion(copies)
         weights = None

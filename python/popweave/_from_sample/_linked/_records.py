@@ -107,8 +107,10 @@ def _joinable(
     households, persons = households.assign(household_id=ids), persons.assign(household_id=wanted)
     if "weight" in households and "weight" in persons:  # The ACS weighs residents only as persons.
         own = np.bincount(home, persons["weight"] * _in_group_quarters(persons), len(ids))
-        own += np.bincount(home, persons["weight"], len(ids)) * _in_group_quarters(households) * (
-            own == 0
+        own += (
+            np.bincount(home, persons["weight"], len(ids))
+            * _in_group_quarters(households)
+            * (own == 0)
         )
         weights = households["weight"]
         households["weight"] = weights.where(weights > 0, own / size.clip(min=1))

@@ -76,7 +76,9 @@ def _joined(first: pd.DataFrame, originals: pa.Table, rows: Ints) -> pa.Table:
 
 def _rows(amounts: Floats | Ints) -> Ints:
     """A record with a weight is written once."""
-    return np.ones(len(amounts), dtype=np.intp) if amounts.dtype.kind == "f" else amounts.astype(int)
+    return (
+        np.ones(len(amounts), dtype=np.intp) if amounts.dtype.kind == "f" else amounts.astype(int)
+    )
 
 
 def rows_by_area(amounts: sparse.csr_array, sizes: Ints) -> Ints:

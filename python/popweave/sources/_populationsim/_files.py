@@ -35,7 +35,9 @@ class SetUp:
         self._tables = {}
         for entry in self.setting("input_table_list", list):
             if not isinstance(entry, dict) or not {"tablename", "filename"} <= entry.keys():
-                raise InputError(f"{SETTINGS}: each of input_table_list needs tablename and filename")
+                raise InputError(
+                    f"{SETTINGS}: each of input_table_list needs tablename and filename"
+                )
             self._tables[str(entry["tablename"])] = entry
 
     def setting(self, key: str, kind: Any, default: Any = None) -> Any:
@@ -82,7 +84,9 @@ def require_columns(frame: pd.DataFrame, file: str, *columns: str) -> None:
     if len(twice := frame.columns[frame.columns.duplicated()]):
         raise InputError(f"{file} has two columns named {twice[0]}")
     if missing := [column for column in columns if column not in frame]:
-        raise InputError(f"{file} has no column {missing[0]}; it has {', '.join(frame.columns[:20])}")
+        raise InputError(
+            f"{file} has no column {missing[0]}; it has {', '.join(frame.columns[:20])}"
+        )
 
 
 def _text(path: Path) -> str:

@@ -24,12 +24,35 @@ from popweave.sources._populationsim._files import (
 from popweave.sources._populationsim._zones import Zones
 from popweave.study import Study, contents, read_study
 
-_CONTROL_COLUMNS = ("target", "geography", "seed_table", "importance", "control_field", "expression")
+_CONTROL_COLUMNS = (
+    "target",
+    "geography",
+    "seed_table",
+    "importance",
+    "control_field",
+    "expression",
+)
 # A seed column of one of these names would take on its meaning in a study.
 _RESERVED = (
     *("area", "weight", "weights", "wgtp", "pwgtp", "count", "share", "sum", "importance", "value"),
-    *("household_id", "person_id", "sample_household_id", "sample_person_id", "size", "role", "sex"),
-    *("age", "family_type", "relationship", "group_quarters", "spouse_id", "mother_id", "father_id"),
+    *(
+        "household_id",
+        "person_id",
+        "sample_household_id",
+        "sample_person_id",
+        "size",
+        "role",
+        "sex",
+    ),
+    *(
+        "age",
+        "family_type",
+        "relationship",
+        "group_quarters",
+        "spouse_id",
+        "mother_id",
+        "father_id",
+    ),
 )
 Row = dict[str, Any]
 
@@ -54,7 +77,10 @@ def import_set_up(folder: Path, into: Path, *, replace: bool) -> pd.DataFrame:
     held = contents(study)
     sizes = [f"{len(sample):,} seed {unit}" for unit, sample in held.samples.items()]
     sizes += [f"{len(held.tables):,} controls", f"{len(held.tree.leaves):,} lowest zones"]
-    log = [("read", "a PopulationSim set-up"), ("unchanged" if is_same else "wrote", ", ".join(sizes))]
+    log = [
+        ("read", "a PopulationSim set-up"),
+        ("unchanged" if is_same else "wrote", ", ".join(sizes)),
+    ]
     if ignored := set_up.ignored():
         log.append(("left out", f"These settings are ignored: {', '.join(ignored)}."))
     log += [("note", note) for note in dict.fromkeys([*notes, *study.notes])]
@@ -92,7 +118,10 @@ def _study(set_up: SetUp, notes: list[str]) -> Study:
         except ValueError as error:
             raise InputError(f"{file}, the expression of {target}: {error}") from None
         used[unit] += columns
-        name, column = _free(f"{unit}_{target.removeprefix(unit)}", tables), _free(f"control_{target}", samples[unit])
+        name, column = (
+            _free(f"{unit}_{target.removeprefix(unit)}", tables),
+            _free(f"control_{target}", samples[unit]),
+        )
         values = zones.values(control["geography"], control["control_field"], households)
         if values.empty:
             continue
@@ -239,4 +268,6 @@ def _free(name: str, taken: Collection[str]) -> str:
     """The name as a study spells it, changed if it is reserved or taken."""
     name = re.sub(r"[^a-z0-9]+", "_", name.lower()).strip("_")[:100] or "seed"
     name = f"seed_{name}" if name in _RESERVED else name
-    return next(x for x in (name, *(f"{name}_{n}" for n in range(2, len(taken) + 3))) if x not in taken)
+    return next(
+        x for x in (name, *(f"{name}_{n}" for n in range(2, len(taken) + 3))) if x not in taken
+    )

@@ -27,7 +27,9 @@ class Zones:
         if not listed.any():
             raise InputError(f"no {lowest} of {file} is in {self._file(lowest)}")
         if not listed.all():
-            notes.append(f"{(~listed).sum():,} of {lowest} in {file} have no controls and are left out.")
+            notes.append(
+                f"{(~listed).sum():,} of {lowest} in {file} have no controls and are left out."
+            )
         self.ids = ids = ids[listed]
         self.codes = ids.copy()
         for above, level in zip([None, *geographies], geographies[:-1], strict=False):
@@ -77,9 +79,13 @@ class Zones:
         figures = numbers_of(data.set_index("_row"), field, file).set_axis(data.index)
         sizes = self.codes[self._lowest].map({} if households is None else households)
         sizes = sizes.astype(float).fillna(0) + 1e-9
-        parts = sizes.groupby([self.ids[level].rename("id"), self.codes[level].rename("area")]).sum()
+        parts = sizes.groupby(
+            [self.ids[level].rename("id"), self.codes[level].rename("area")]
+        ).sum()
         shares = parts / parts.groupby("id").transform("sum")
-        values = shares.droplevel("id") * figures.reindex(shares.index.get_level_values(0)).to_numpy()
+        values = (
+            shares.droplevel("id") * figures.reindex(shares.index.get_level_values(0)).to_numpy()
+        )
         if (empty := values.isna()).any():
             self._notes.append(
                 f"{file} has no {field} for {empty.sum():,} of {level}, such as "
