@@ -15,7 +15,8 @@ household_id_col: hh_id
 total_hh_control: num_hh
 USE_CVXPY: False
 input_table_list:
-  - {tablename: households, filename: h.csv, rename_columns: {SERIALNO: hh_id}, drop_columns: [hh_id]}
+  - {tablename: households, filename: h.csv,
+     rename_columns: {SERIALNO: hh_id}, drop_columns: [hh_id]}
   - {tablename: persons, filename: p.csv, column_map: {SERIALNO: hh_id}}
   - {tablename: geo_cross_walk, filename: geo.csv}
   - {tablename: TAZ_control_data, filename: taz.csv}
@@ -34,8 +35,10 @@ Alone,TAZ,households,1000,ONE,households.NP == 1
 drivers,TRACT,persons,100,CAR,"persons.Mode.isin(['car', 'van']) & ~persons.AGEP.isna()"
 ,,,,,
 """,
-    "data/h.csv": "SERIALNO,hh_id,PUMA,WGTP,NP,Size\n11,0,1,9,1,S\n12,0,1,9,1,S\n13,0,1,9,2,L\n14,0,1,0,1,S\n",
-    "data/p.csv": "SERIALNO,AGEP,SEX,Mode\n11,70,2,NA\n12,30,1,car\n13,35,2,bus\n13,4,1,\n14,50,1,van\n",
+    "data/h.csv": "SERIALNO,hh_id,PUMA,WGTP,NP,Size\n11,0,1,9,1,S\n12,0,1,9,1,S\n"
+    "13,0,1,9,2,L\n14,0,1,0,1,S\n",
+    "data/p.csv": "SERIALNO,AGEP,SEX,Mode\n11,70,2,NA\n12,30,1,car\n"
+    "13,35,2,bus\n13,4,1,\n14,50,1,van\n",
     "data/geo.csv": "TAZ,TRACT,PUMA,REGION\n1,1,1,1\n2,1,1,1\n10,2,1,1\n",
     "data/taz.csv": "TAZ,HH,ONE\n1,10,6.4\n#3,50,50\n2,20,25\n10,0,0\n",
     "data/tract.csv": "TRACT,CAR\n1,9\n2,0\n",

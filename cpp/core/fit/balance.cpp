@@ -99,7 +99,7 @@ class Springs {
       }
       // A row of persons or of dollars is measured in what one household adds to it.
       const double unit = unit_.emplace_back(size / static_cast<double>(row->terms.size()));
-      give_.push_back(kGive * unit * std::sqrt((std::abs(row->low) + unit) * unit) / row->priority);
+      give_.push_back(kGive * std::sqrt((std::abs(row->low) + unit) * unit) / row->priority);
     }
     std::partial_sum(column_start_.begin(), column_start_.end(), column_start_.begin());
     columns_.resize(column_start_.back());

@@ -30,7 +30,8 @@ class Search {
     for (const Row& row : problem.rows) {
       const double raked = row.sum(problem.values);
       State& state = states_.emplace_back(State{row.sum(whole), row.low, row.high, row.priority});
-      state.gave_way = problem.is_balanced && std::abs(row.wanted(raked) - raked) > 0.3;
+      state.gave_way = problem.is_balanced && row.high - row.low <= 1 &&
+                       std::abs(row.wanted(raked) - raked) > 0.5;
       if (raked + kReach < row.low) state.low = std::floor(raked);
       if (raked - kReach > row.high) state.high = std::ceil(raked);
     }
@@ -67,7 +68,7 @@ class Search {
   // Takes only chains that lower the cost, and leaves a row after so many that do not.
   void descend(int patience) {
     for (std::size_t row = states_.size(); row-- > 0;) {
-      const int tries = states_[row].gave_way ? std::min(patience, 3) : patience;
+      const int tries = states_[row].gave_way ? std::min(patience, 6) : patience;
       for (int failures = 0; failures < tries && states_[row].miss() > 0;) {
         failures = chain(row, failures, false) ? 0 : failures + 1;
       }

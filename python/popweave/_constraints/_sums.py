@@ -180,5 +180,5 @@ class Sums:
             np.concatenate(column) for column in zip(*self._pieces, strict=True)
         )
         rows = np.append(0, np.cumsum(length)), variable, coefficient, low, high, group, priority
-        options = whole, areas.astype(np.int64), seed, threads, *self._options, raking
-        return core.solve(start.ravel(), *rows, *options).reshape(start.shape)
+        options = whole, areas.astype(np.int64), seed, threads, *self._options
+        return core.solve(start.ravel(), *rows, *options, raking).reshape(start.shape)

@@ -13,7 +13,7 @@ def export(
     population: Annotated[Path, typer.Argument(help="A population folder.")],
     out: Annotated[Path, typer.Argument(help="The folder to write.")],
     format: Annotated[
-        str, typer.Option(help="csv, matsim, contacts (a network) or geoparquet.")
+        str, typer.Option(help="csv, matsim, contacts (a network), geoparquet or populationsim.")
     ] = "csv",
     degree: Annotated[
         float | None, typer.Option(help="Mean contacts of a person in a large school or workplace.")

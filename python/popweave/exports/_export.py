@@ -44,8 +44,9 @@ def export(
         population: a population, or its folder, which is then read a batch at a time.
         out: a new or empty folder, or one that holds an unchanged export of the same format.
         format: ``csv`` for the tables as they are, ``matsim`` for MATSim's files,
-            ``contacts`` for the edges within households, schools and workplaces, or
-            ``geoparquet`` for the tables with their points.
+            ``contacts`` for the edges within households, schools and workplaces,
+            ``geoparquet`` for the tables with their points, or ``populationsim`` for the files of
+            the PopulationSim set-up that the study was imported from.
         degree: for ``contacts``, a person's mean number of them in a large place; by default 12
             at school and 8 elsewhere.
         institutions: for ``contacts``, keep large collective households to that degree too.

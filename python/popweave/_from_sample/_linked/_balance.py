@@ -62,7 +62,7 @@ class _Spread:
         self._first = np.unique(self.kind, return_index=True)[1]
         known = sizes[~np.isnan(sizes)]
         parts = np.nan_to_num(sizes, nan=known.mean() if len(known) else 1).clip(min=0.5)
-        start = np.outer(parts / parts.sum(), np.bincount(self.kind, weights))
+        start: Floats = np.outer(parts / parts.sum(), np.bincount(self.kind, weights))
         for total in (control for control in inner if control.priority.min() == TOTAL):
             is_empty = (total.values[total.rows, 0] == 0) & (total.rows >= 0)
             start[np.ix_(is_empty, total.adds[self._first, 0] > 0)] = 0
@@ -97,10 +97,10 @@ class _Spread:
 
     def rounded(self, seed: int) -> Ints:
         sums = self._sums(whole=True)
-        low, high = (np.bincount(self.kind, x)[None] for x in self._block.whole_limits)
+        low, high = (np.bincount(self.kind, x)[None] * 1.0 for x in self._block.whole_limits)
         everywhere = np.zeros(len(self.values), dtype=np.intp)
         sums.bound(everywhere, Terms.one_each(np.arange(len(self._first))), low, high, LIMIT)
-        return sums.round(np.maximum(self.values, self._trace), seed)
+        return sums.round(np.maximum(self.within_limits(), self._trace), seed)
 
 
 class Balance:
@@ -151,7 +151,7 @@ class Balance:
 
     def weights(self) -> sparse.csr_array:
         """Fractional copies by [lowest area, record]."""
-        spread = [own and own.within_limits() for own in self._spreads]
+        spread = [own.within_limits() if own else None for own in self._spreads]
         chosen, _ = self._within_kinds(spread)
 
         def weighted(number: int) -> sparse.csr_array:
@@ -180,11 +180,12 @@ class Balance:
 
     def copies(self, seed: int) -> sparse.csr_array:
         """Whole copies by [lowest area, record]."""
-        spread = self._each_block(
-            lambda at: (
-                (own := self._spreads[at]) and own.rounded(derived_seed(seed, "kinds", str(at)))
-            )
-        )
+
+        def rounded(number: int) -> Ints | None:
+            own = self._spreads[number]
+            return own.rounded(derived_seed(seed, "kinds", str(number))) if own else None
+
+        spread = self._each_block(rounded)
         chosen, kinds = self._within_kinds(spread)
         sums = self._sums(self._higher, whole=True)
         kinds(sums)
@@ -218,7 +219,7 @@ class Balance:
         bound = bound[np.argsort(kind[bound], kind="stable")]
 
         def scaled(weights: Floats) -> Floats:
-            weights = np.maximum(weights, _TRACE * self._start * (np.floor(totals) == totals).all())
+            weights = np.maximum(weights, _TRACE**2 * self._start)
             masses = np.bincount(kind[bound], weights[bound]).clip(min=1e-300)
             weights[bound] *= (totals / masses)[kind[bound]]
             return weights
@@ -251,14 +252,15 @@ class Balance:
         return sums
 
     def _quotas(self, control: Control) -> Floats:
-        """By [block, cell]: what step 1 gave it, in whole numbers whose running sum holds."""
+        """By [block, cell]: its whole part of the row's value, as step 1 shared that out."""
         amounts = control.adds[self._donors] * self._weights[:, None]
         made = add_rows(amounts, self._block, len(self._blocks))
         quotas = np.full(made.shape, np.nan)
         for row in np.unique(control.rows[control.rows >= 0]):
             own = control.rows == row
-            running = np.round(np.cumsum(made[own], axis=0))
-            quotas[own] = np.diff(running, axis=0, prepend=0) + 0 * control.values[row]
+            shares = (np.abs(made[own]) + 1e-9) / (np.abs(made[own]) + 1e-9).sum(axis=0)
+            parts = made[own] + shares * (control.values[row] - made[own].sum(axis=0))
+            quotas[own] = np.diff(np.round(np.cumsum(parts, axis=0)), axis=0, prepend=0)
         return quotas
 
     def _of(self, number: int, by_variable: NDArray[Any]) -> NDArray[Any]:

@@ -1,6 +1,7 @@
 """Family types, roles and kin, from each person's relationship to the head of the household."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,8 @@ RELATIONSHIPS = (
 
 @dataclass(frozen=True)
 class Families:
-    family_type: pd.Categorical  # By household.
-    role: pd.Categorical
+    family_type: "pd.Categorical[Any]"  # By household.
+    role: "pd.Categorical[Any]"
     kin: dict[str, Ints]  # By column, such as spouse_id: each person's row of that kin, or -1.
 
 

@@ -1,6 +1,7 @@
 """The records that a run copies: households with their persons, or the units of a lone sample."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,8 @@ def _linked(held: Contents, notes: list[str]) -> Records:
     homes = sample.records
     home = pd.Index(homes["sample_household_id"]).get_indexer(pd.Index(persons["household_id"]))
     relationship = _relationships(persons)
-    place = pd.factorize(persons["person_id"], sort=True)[0] if "person_id" in persons else home
+    number = persons.get("person_number", persons.get("person_id"))
+    place = home if number is None else pd.factorize(number, sort=True)[0]
     order = np.lexsort((place, relationship, home))
     order = order[home[order] >= 0]
     home, relationship = home[order], relationship[order]
@@ -67,8 +69,8 @@ def _linked(held: Contents, notes: list[str]) -> Records:
             "the family type other."
         )
     size = np.bincount(home).astype(np.int32)
-    of_homes = {"family_type": families.family_type, "size": size}
-    of_persons = {"role": families.role, **model}
+    of_homes: dict[str, Any] = {"family_type": families.family_type, "size": size}
+    of_persons: dict[str, Any] = {"role": families.role, **model}
     written = {
         "households": _with_model(homes, of_homes, ()),
         "persons": _with_model(persons.drop(columns=[*families.kin], errors="ignore"), of_persons),
@@ -106,12 +108,8 @@ def _joinable(
     size = np.bincount(home, minlength=len(ids))
     households, persons = households.assign(household_id=ids), persons.assign(household_id=wanted)
     if "weight" in households and "weight" in persons:  # The ACS weighs residents only as persons.
-        own = np.bincount(home, persons["weight"] * _in_group_quarters(persons), len(ids))
-        own += (
-            np.bincount(home, persons["weight"], len(ids))
-            * _in_group_quarters(households)
-            * (own == 0)
-        )
+        is_resident = _in_group_quarters(persons) | _in_group_quarters(households)[home]
+        own = np.bincount(home, persons["weight"] * is_resident, len(ids))
         weights = households["weight"]
         households["weight"] = weights.where(weights > 0, own / size.clip(min=1))
     if (empty := size == 0).any():

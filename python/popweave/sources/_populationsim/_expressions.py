@@ -58,8 +58,8 @@ def evaluated(text: str, name: str, table: pd.DataFrame) -> tuple["pd.Series[flo
 
     def column(label: object) -> Any:
         if label not in table:
-            close = get_close_matches(str(label).lower(), [c.lower() for c in table], 1)
-            hint = "".join(f" (is it {c}?)" for c in table if [c.lower()] == close)
+            close = get_close_matches(str(label).lower(), [c.lower() for c in table.columns], 1)
+            hint = "".join(f" (is it {c}?)" for c in table.columns if [c.lower()] == close)
             raise ValueError(f"{name} has no column {label}{hint}")
         used.append(str(label))
         return table[label]

@@ -4,7 +4,9 @@ Each control's expression becomes a column of the sample, and the control a part
 counts the records with 1 there. An expression that gives other numbers becomes a table of sums.
 """
 
+import filecmp
 import re
+import tempfile
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -22,7 +24,7 @@ from popweave.sources._populationsim._files import (
     require_columns,
 )
 from popweave.sources._populationsim._zones import Zones
-from popweave.study import Study, contents, read_study
+from popweave.study import Study, contents
 
 _CONTROL_COLUMNS = (
     "target",
@@ -35,24 +37,9 @@ _CONTROL_COLUMNS = (
 # A seed column of one of these names would take on its meaning in a study.
 _RESERVED = (
     *("area", "weight", "weights", "wgtp", "pwgtp", "count", "share", "sum", "importance", "value"),
-    *(
-        "household_id",
-        "person_id",
-        "sample_household_id",
-        "sample_person_id",
-        "size",
-        "role",
-        "sex",
-    ),
-    *(
-        "age",
-        "family_type",
-        "relationship",
-        "group_quarters",
-        "spouse_id",
-        "mother_id",
-        "father_id",
-    ),
+    *("household_id", "person_id", "sample_household_id", "sample_person_id", "person_number"),
+    *("family_type", "size", "role", "sex", "age", "relationship", "group_quarters"),
+    *("spouse_id", "mother_id", "father_id"),
 )
 Row = dict[str, Any]
 
@@ -89,10 +76,10 @@ def import_set_up(folder: Path, into: Path, *, replace: bool) -> pd.DataFrame:
 
 
 def _holds(folder: Path, study: Study) -> bool:
-    try:
-        return contents(read_study(folder)).hashes() == contents(study).hashes()
-    except InputError:
-        return False
+    with tempfile.TemporaryDirectory() as scratch:
+        study.save(fresh := Path(scratch, "study"))
+        names = [file.name for file in fresh.glob("[!.]*")]
+        return len(filecmp.cmpfiles(folder, fresh, names, shallow=False)[0]) == len(names)
 
 
 def _study(set_up: SetUp, notes: list[str]) -> Study:
