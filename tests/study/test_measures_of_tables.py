@@ -62,3 +62,25 @@ def test_a_sum_names_its_column_and_survives_saving(read, tmp_path):
 def test_a_sum_needs_one_numeric_column_to_sum(read, text):
     with pytest.raises(pw.InputError, match="just one of its columns must say all"):
         read(households=text, sample_households=SAMPLE)
+
+
+def test_a_value_between_adjoining_bands_is_in_the_lower(read):
+    study = read(
+        households="income,count\n..99,50\n100-199,0\n300+,0",
+        sample_households="income\n99.5\n250.5",
+    )
+    assert table_of(study).texts("income") == ["..99.5", "100-199", "300+"]
+    assert pw.synthesize(study, threads=1).households["income"].tolist() == [99.5] * 50
+
+
+def test_a_weight_under_another_name_is_taken_or_named(read):
+    study = read(households="count\n9", sample_households="HHweight,size\n99,1\n1,4")
+    assert study.tables["sample_households"]["weight"].tolist() == [99, 1]
+    study = read(households="count\n9", sample_households="birth_weight,size\n3,1\n4,4")
+    assert "weight" not in study.tables["sample_households"]
+    assert "if birth_weight is the survey's weight" in study.notes[0]
+
+
+def test_a_column_that_the_sample_lacks_is_named(read):
+    study = read(households="hhsize,count\n1,9", sample_households=SAMPLE)
+    assert study.notes == ("households.csv: the sample has no column hhsize (is it size?).",)

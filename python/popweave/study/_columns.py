@@ -2,6 +2,7 @@
 
 import math
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -61,6 +62,7 @@ class Domain:
     is_closed: bool = False
     is_numeric: bool = False
     is_whole: bool = True
+    fractions: tuple[float, ...] = ()  # The sample's values that are not whole, rising.
 
 
 def model_column(name: str, unit: str, source: str) -> tuple[str, Domain]:
@@ -101,7 +103,8 @@ def attribute_domain(name: str, samples: Sequence[pd.DataFrame]) -> Domain:
     if values is None or values.empty:
         return Domain()
     if values.dtype.kind in "iuf":
-        return Domain(is_numeric=True, is_whole=bool((values % 1 == 0).all()))
+        fractions = tuple(np.unique(values[values % 1 > 0]).tolist())
+        return Domain(is_numeric=True, is_whole=not fractions, fractions=fractions)
     return Domain({fold_name(label): label for label in values.unique()})
 
 
@@ -145,7 +148,37 @@ def read_cells(grid: Grid, column: str, domain: Domain) -> tuple[NDArray[np.intp
     except ValueError as error:
         position = error.position if isinstance(error, NumberError) else position
         raise grid.error(int((codes == position).argmax()), column, str(error)) from None
-    return _encoded(codes, [read[position] for position in range(len(texts))], domain)
+    cells = [read[position] for position in range(len(texts))]
+    if domain.fractions:
+        cells = _without_gaps(cells, domain.fractions, grid, column)
+    return _encoded(codes, cells, domain)
+
+
+def _without_gaps(
+    cells: list[Cell | int], fractions: Sequence[float], grid: Grid, column: str
+) -> list[Cell | int]:
+    """Between ..29999 and 30000+ no gap is meant, so the first reaches a sample's 29999.5."""
+    bands = {band for cell in cells if isinstance(cell, Cell) for band in cell.bands}
+    starts = sorted(low for low, _ in bands)
+    ends = {}
+    for end in sorted({high for _, high in bands if high < starts[-1]}):
+        start = starts[bisect_right(starts, end)]
+        below = bisect_left(fractions, start)
+        if start - end <= 1 and below and fractions[below - 1] > end:
+            ends[end] = fractions[below - 1]
+    if ends:
+        end, reached = min(ends.items())
+        more = f", and {len(ends) - 1:,} more bands likewise" * (len(ends) > 1)
+        grid.note(
+            f"the band of {column} that ends at {band_text(end, end)} takes in the sample's "
+            f"{band_text(reached, reached)}{more}"
+        )
+    return [
+        Cell(tuple((low, ends.get(high, high)) for low, high in cell.bands), cell.labels)
+        if isinstance(cell, Cell)
+        else cell
+        for cell in cells
+    ]
 
 
 def _translated(texts: list[str], domain: Domain) -> list[str]:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,17 @@ _MISSING = UNKNOWN_WORDS | {"", "na", "n/a", "#n/a", "nan", "null", "."}
 _IDENTIFIER = re.compile(r"(?:.*_)?(?:id|serial|serialno)")
 _BAND = re.compile(r"\d+ ?(?:\+|[-~] ?\d+)|\.\.\d+")
 _DAMAGED = re.compile(r"#.*|-?inf(?:inity)?|\([\d.,]+\)|[\d.,]+-")
+_SURVEY_WEIGHT = re.compile(
+    r"(?:hh?|household|per|person|sample|sampling|survey|final)_?(?:weight|wgt|wt)"
+    r"|wgt|wt(?:hh|per)fin|exp(?:ansion)?_?fac(?:tor)?|gewicht|poids"
+)
 _TOTALS = ("total", "grand total", "合計", "総数", "合计", "总计")
 
 
 def parse_sample(grid: Grid, areas: AreaCodes, tables: Collection[Grid]) -> pd.DataFrame:
     """A sample with numbers as numbers, and its rows and columns in a canonical order."""
+    if "weight" not in grid.cells:
+        grid = _with_weight(grid, tables)
     attributes = sorted(set(grid.cells) - {"area", "weight"}, key=str)
     if not attributes:
         raise InputError(f"{grid.source} has no attribute beside area and weight")
@@ -47,6 +54,25 @@ def parse_sample(grid: Grid, areas: AreaCodes, tables: Collection[Grid]) -> pd.D
             raise InputError(f"{grid.source}: the weights are all zero, or far too large")
         columns["weight"] = _narrowed(weights)
     return pd.DataFrame(columns).sort_values(list(columns), ignore_index=True)
+
+
+def _with_weight(grid: Grid, tables: Collection[Grid]) -> Grid:
+    """Take the one column that is named as a survey's weight is, and name any doubtful one."""
+    free = [str(name) for name in grid.cells if not any(name in table.cells for table in tables)]
+    named = [name for name in free if _SURVEY_WEIGHT.fullmatch(name)]
+    if (
+        len(named) == 1
+        and grid.cells.shape[1] > 1
+        and all(map(is_number, grid.distinct(named[0])[1]))
+    ):
+        grid.note(f"the column {named[0]} was taken for the weight")
+        return replace(grid, cells=grid.cells.rename(columns={named[0]: "weight"}))
+    if doubtful := named or [name for name in free if re.search("weight|wgt|wght", name)]:
+        grid.note(
+            f"every record weighs the same; if {' or '.join(doubtful[:4])} is the survey's weight, "
+            "name that column weight"
+        )
+    return grid
 
 
 def _without_total(grid: Grid) -> Grid:

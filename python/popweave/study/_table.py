@@ -14,7 +14,14 @@ from popweave._files import Grid, quoted
 from popweave._model import MAX_AGE, Cell, InputError
 from popweave.study._area_codes import AreaCodes
 from popweave.study._attributes import declared_column
-from popweave.study._columns import COLUMNS, TOTAL, attribute_domain, model_column, read_cells
+from popweave.study._columns import (
+    COLUMNS,
+    TOTAL,
+    attribute_domain,
+    model_column,
+    read_cells,
+    suggestion,
+)
 from popweave.study._limits import MAX_TABLE_COLUMNS
 from popweave.study._measures import (
     IMPORTANCE,
@@ -198,6 +205,9 @@ def _read_columns(
             name, domain = column, attribute_domain(column, offered)
             if name in ("value", "weight"):
                 raise InputError(f"{grid.source}: an attribute cannot be named {name}")
+            known = [str(other) for sample in offered for other in sample]
+            if name not in known and (meant := suggestion(name, known)):
+                grid.note(f"the sample has no column {name}{meant}")
         else:
             name, domain = model_column(column, unit, grid.source)
         if name in renamed.values():
