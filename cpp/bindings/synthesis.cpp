@@ -44,16 +44,20 @@ Design read_design(py::handle record) {
   Design design;
   const auto kinds = values<int>(record, "kinds");
   const auto slots = values<int>(record, "slots");
-  require(kinds.size() % 4 == 0 && slots.size() % 5 == 0, "kinds or slots have the wrong shape");
+  require(kinds.size() % 4 == 0 && slots.size() % 9 == 0, "kinds or slots have the wrong shape");
   for (std::size_t at = 0; at < kinds.size(); at += 4) {
     require(kinds[at] <= 1'000'000, "a kind is too large");
     design.kinds.push_back({kinds[at], kinds[at + 1], kinds[at + 2] != 0, kinds[at + 3] != 0, {}});
   }
-  for (std::size_t at = 0; at < slots.size(); at += 5) {
+  for (std::size_t at = 0; at < slots.size(); at += 9) {
     require(slots[at] >= 0 && slots[at] < std::ssize(design.kinds), "a slot has no kind");
     design.kinds[slots[at]].slots.push_back({static_cast<Role>(slots[at + 1]),
-                                             static_cast<Sex>(slots[at + 2]), slots[at + 3],
-                                             slots[at + 4]});
+                                             static_cast<Sex>(slots[at + 2]),
+                                             slots[at + 3],
+                                             slots[at + 4],
+                                             slots[at + 5],
+                                             slots[at + 6],
+                                             {slots[at + 7], slots[at + 8]}});
   }
   design.positions = read_prior(record.attr("positions"));
   design.relations = read_prior(record.attr("relations"));
@@ -75,7 +79,7 @@ Rows read_rows(py::handle record) {
 Block read_block(py::handle record, const Design& design, const Rows& rows) {
   Block block;
   block.extra = values<std::int64_t>(record, "extra");
-  block.areas = static_cast<int>(block.extra.size());
+  block.areas = static_cast<int>(block.extra.size() / design.kinds.size());
   block.households = values<std::int64_t>(record, "households");
   block.roster = values<std::int64_t>(record, "roster");
   block.group_of = values<std::int32_t>(record, "group_of");
@@ -150,16 +154,27 @@ py::tuple build_block(const Design& design, py::handle record, py::handle rows_r
     const bool absolute = options.attr("error").cast<std::string>() == "absolute";
     classic_options = {proposals, first, last, absolute ? Loss::kAbsolute : Loss::kSquared};
   }
+  // The kin are written into a part's three whole columns, from the row `first_row` on.
+  const auto kin = writable<std::int64_t>(out, "kin");
+  const auto has_kin = writable<std::uint8_t>(out, "has_kin");
+  const auto first_row = out.attr("first_row").cast<std::size_t>();
+  const std::size_t stride = kin.size() / 3;
+  require(has_kin.size() == kin.size() && first_row <= stride, "the columns differ in length");
   const Columns columns{out.attr("first_household").cast<std::int64_t>(),
                         writable<std::uint16_t>(out, "kind"),
                         writable<std::int32_t>(out, "size"),
                         writable<std::int64_t>(out, "household"),
                         writable<std::int8_t>(out, "role"),
                         writable<std::int8_t>(out, "sex"),
-                        writable<std::int16_t>(out, "age")};
+                        writable<std::int16_t>(out, "age"),
+                        out.attr("first_person").cast<std::int64_t>(),
+                        kin.subspan(first_row),
+                        has_kin.subspan(first_row),
+                        stride};
   const std::size_t persons = columns.age.size();
   require(columns.size.size() == columns.kind.size() && columns.household.size() == persons &&
-              columns.role.size() == persons && columns.sex.size() == persons,
+              columns.role.size() == persons && columns.sex.size() == persons &&
+              persons <= stride - first_row,
           "the columns differ in length");
   Outcome outcome;
   {

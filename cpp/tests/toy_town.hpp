@@ -27,7 +27,7 @@ struct ToyTown {
     block.groups = 2;
     block.group_of = {0, 1, 1, 1};
     block.households.resize(areas * design.kinds.size());
-    block.extra.resize(areas);
+    block.extra.resize(block.households.size());
     block.roster.resize(std::size_t{1} * areas * block.groups * kSexAges);
     block.pool_factor.assign(std::size_t{1} * block.groups * kSexAges, 1);
     for (int age = 0; age < kAges; ++age) {

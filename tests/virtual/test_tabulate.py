@@ -115,7 +115,9 @@ def test_a_geography_must_hold_the_population():
 
 def test_no_link_is_dropped_from_a_household_of_two_couples():
     couple = [("husband", "male", 50), ("wife", "female", 48)]
-    population = population_of(("01", "couple", couple), ("01", "other", couple * 2))
+    members = [("member", *person[1:]) for person in couple * 2]
+    population = population_of(("01", "couple", couple), ("01", "other", members))
+    population.persons.loc[2:, "role"] = ["husband", "wife"] * 2  # As a stored one may have them.
     home = population.households["household_id"][1]
     with pytest.raises(pw.InputError, match=f"household {home} has a husband and a husband"):
         pw.tabulate(population)

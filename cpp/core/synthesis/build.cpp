@@ -9,7 +9,8 @@
 namespace popweave::synthesis {
 namespace {
 
-// The search holds kin to the anchor; the rules ask only for an adult and a span of ages.
+// The search holds members to their arrangement; the rules ask only for an adult and a span of
+// ages.
 bool is_implausible(const Kernel& kernel, Home home) {
   const Header header = kernel.households.header(home);
   const Kind& kind = kernel.design.kinds[header.kind];
@@ -18,6 +19,37 @@ bool is_implausible(const Kernel& kernel, Home home) {
       std::ranges::minmax(std::span(kernel.households.members(home), header.size), {}, age_of);
   const int span = kind.collective ? 0 : kAdultAge * (kind.generations - 1);
   return age_of(oldest) < kAdultAge || age_of(oldest) - age_of(youngest) < span;
+}
+
+// Writes the kin of a household's members, the first of whom is in `row`. Where the counts left no
+// ages that suit an arrangement, its members are no kin; a family's parent need only be the older.
+void name_kin(const Kind& kind, const Value* members, std::size_t row, const Columns& out) {
+  constexpr int kSpouseAge = 16;
+  constexpr int kOldestMother = 55;
+  const bool is_family = kind.slots[0].role != kMember;
+  const std::int64_t first = out.first_person + static_cast<std::int64_t>(row);
+  const std::size_t stride = out.kin_stride;
+  std::int64_t* kin = &out.kin[row];
+  std::uint8_t* has_kin = &out.has_kin[row];
+  const Slot* slots = kind.slots.data();
+  for (int at = 0, size = kind.size; at < size; ++at) {
+    const int spouse = slots[at].spouse;
+    const int age = age_of(members[at]);
+    if (spouse >= 0 && (is_family || std::min(age, age_of(members[spouse])) >= kSpouseAge)) {
+      kin[at] = first + spouse;
+      has_kin[at] = 1;
+    }
+    for (const int parent : slots[at].parents) {
+      if (parent < 0) break;
+      const int gap = age_of(members[parent]) - age;
+      const bool is_mother = sex_of(members[parent]) == kFemale;
+      const std::size_t to = at + (stride * (is_mother ? 1 : 2));
+      const bool fits =
+          is_family ? gap > 0 : gap >= kAdultAge && (!is_mother || gap <= kOldestMother);
+      kin[to] = first + parent;
+      has_kin[to] = fits ? 1 : 0;
+    }
+  }
 }
 
 // Each area's households go out in random order, so that any run of rows is a fair sample.
@@ -54,10 +86,13 @@ void lay_out(const Design& design, const Households& households, const Columns& 
     const Value* members = households.members(order[row]);
     std::int32_t* own = &counts[std::size_t{1} * header.area * design.position_count() * kSexAges];
     const std::int64_t id = out.first_household + static_cast<std::int64_t>(row);
+    if (const Kind& kind = design.kinds[header.kind]; !kind.collective && !out.kin.empty()) {
+      name_kin(kind, members, age - out.age.data(), out);
+    }
     out.kind[row] = header.kind;
     out.size[row] = static_cast<std::int32_t>(header.size);
     for (std::size_t at = 0; at < header.size; ++at) {
-      const Slot slot = slots[std::min(at, last)];
+      const Slot& slot = slots[std::min(at, last)];
       const Value value = members[at];
       ++own[(slot.position * kSexAges) + dense(value)];
       *household++ = id;

@@ -1,9 +1,9 @@
 #include "core/synthesis/design.hpp"
 
 #include <algorithm>
+#include <map>
 #include <numeric>
 #include <stdexcept>
-#include <utility>
 
 namespace popweave::synthesis {
 namespace {
@@ -78,13 +78,30 @@ int relation(const Kind& kind, int first, int second) {
   const Slot& a = kind.slots[first];
   const Slot& b = kind.slots[second];
   if (kind.collective || first == second) return -1;
-  if (a.role == kMember) return first == 0 ? b.kin : -1;
+  if (a.role == kMember) return second > 0 && first == b.via ? b.kin : -1;
   if (a.role == kHusband && b.role == kWife) return kCouples;
   if (a.role == kParent && b.role == kParent) return first < second ? kCouples : -1;
   if (a.role == kParent) return b.role == kHusband ? kFathers : -1;
   if (b.role != kChild) return -1;
   if (a.role == kChild) return first < second ? kSiblings : -1;
   return kFathers;
+}
+
+// Sets each slot's `branch`, and returns how many there are.
+int number_branches(std::vector<Kind>& kinds) {
+  std::map<std::vector<int>, int> known;
+  for (Kind& kind : kinds) {
+    for (auto self = std::ssize(kind.slots) - 1; self > 0 && !kind.has_couple(); --self) {
+      Slot& slot = kind.slots[self];
+      std::vector<int> key{slot.position, slot.sex,
+                           slot.role == kChild ? parent_link(kind.slots[0].sex) : slot.kin};
+      for (const Slot& other : kind.slots) {
+        if (other.via == self) key.push_back(other.branch);
+      }
+      slot.branch = known.try_emplace(key, static_cast<int>(known.size())).first->second;
+    }
+  }
+  return static_cast<int>(known.size());
 }
 
 }  // namespace
@@ -106,7 +123,6 @@ void Design::complete() {
   check_prior(relations, std::size_t{kAges} * kAges);
   require(relation_count() > kLinkUnits && relation_count() <= 64, "too few or many relations");
   require(!kinds.empty() && kinds.size() <= 0xFFFF, "too few or too many kinds");
-  require(std::ranges::count_if(kinds, &Kind::open) <= 1, "only one kind may be open");
   links.clear();
   for (Kind& kind : kinds) {
     const int count = static_cast<int>(kind.slots.size());
@@ -120,7 +136,11 @@ void Design::complete() {
       require(slot.role != kMember || self == 0 ||
                   (slot.kin >= kLinkUnits && slot.kin < relation_count()),
               "a member's kin is out of range");
-      slot.sex_fixed = slot.role == kHusband || slot.role == kWife || slot.role == kLoneParent ||
+      require(slot.via >= 0 && slot.via < std::max(self, 1) && slot.spouse >= -1 &&
+                  slot.spouse < count && within(slot.parents, -1, count - 1),
+              "a slot's kin are not in its household");
+      slot.sex_fixed = (slot.role == kMember && slot.sex != kEither) || slot.role == kHusband ||
+                       slot.role == kWife || slot.role == kLoneParent ||
                        (slot.role == kParent && (kind.parents == 2 || counts_parents));
       require(slot.sex != kEither || (!slot.sex_fixed && slot.role != kParent),
               "a spouse or parent starts with a sex");
@@ -138,6 +158,7 @@ void Design::complete() {
       slot.end_link = static_cast<int>(links.size());
     }
   }
+  branches = number_branches(kinds);
   for (const Table& table : tables) check_table(table, *this);
 }
 
@@ -146,8 +167,8 @@ void check_shapes(const Design& design, const Block& block, const Rows& rows) {
   const auto pools = static_cast<std::size_t>(block.groups) * kSexAges;
   require(block.areas >= 1 && block.areas <= 0xFFFF && block.groups >= 1 &&
               block.households.size() == areas * design.kinds.size() &&
-              block.extra.size() == areas && block.roster.size() == areas * pools &&
-              block.pool_factor.size() == pools &&
+              block.extra.size() == block.households.size() &&
+              block.roster.size() == areas * pools && block.pool_factor.size() == pools &&
               std::ssize(block.group_of) == design.position_count() &&
               within(block.group_of, 0, block.groups - 1),
           "a block has the wrong shape");
@@ -178,18 +199,19 @@ void check_roster(const Design& design, const Block& block) {
           "a block has too many persons");
   for (int area = 0; area < block.areas; ++area) {
     std::vector<std::array<std::int64_t, 3>> slots(block.groups);
-    std::int64_t extra = block.extra[area];
     for (std::size_t index = 0; index < kinds; ++index) {
       const Kind& kind = design.kinds[index];
       const std::int64_t count = block.households[(area * kinds) + index];
+      const std::int64_t extra = block.extra[(area * kinds) + index];
+      require(extra == 0 || (kind.open && count > 0),
+              "extra members need a household of an open kind");
       for (std::size_t at = 0; at < kind.slots.size(); ++at) {
         const Slot& slot = kind.slots[at];
-        std::int64_t held = kind.collective && at == 1 ? count * (kind.size - 1) : count;
-        if (kind.open && at == 1 && count > 0) held += std::exchange(extra, 0);
+        const std::int64_t held =
+            kind.collective && at == 1 ? (count * (kind.size - 1)) + extra : count;
         slots[block.group_of[slot.position]][may_flip(slot) ? kEither : slot.sex] += held;
       }
     }
-    require(extra == 0, "extra members need a household of the open kind");
     for (int group = 0; group < block.groups; ++group) {
       const auto pool = block.roster_of(area).subspan(group * kSexAges, kSexAges);
       const std::int64_t males = std::reduce(pool.begin(), pool.begin() + kAges);

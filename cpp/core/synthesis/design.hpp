@@ -33,7 +33,7 @@ enum Unit : std::uint8_t { kCouples, kFathers, kMothers, kSiblings, kPersons, kH
 inline constexpr int kLinkUnits = 4;
 constexpr int parent_link(int sex) { return kFathers + sex; }
 
-// A link as one of its ends sees it. The first end is the husband, the parent or the anchor.
+// A link as one of its ends sees it. The first end is the husband, the parent or the `via`.
 struct Link {
   std::uint8_t other;
   std::uint8_t relation;  // kFathers stands for either parent; the sex of the first end decides.
@@ -46,8 +46,15 @@ struct Slot {
   Role role = kSingle;
   Sex sex = kEither;  // At the start.
   int position = 0;
-  int kin = 0;  // For a member: the relation to the anchor, who is in the first slot.
+  // The members of an `other` household form a tree from the anchor, who is in the first slot: a
+  // son's wife hangs on the son, and their children on her.
+  int kin = 0;  // For a member: the relation to the one in the earlier slot `via`.
+  int via = 0;
+  // The slots of the kin that the output names, or -1. A parent's sex says which parent it is.
+  int spouse = -1;
+  std::array<int, 2> parents{-1, -1};
   // Derived:
+  int branch = 0;  // The same for slots that are alike, with all who hang on them.
   bool sex_fixed = false;
   int first_link = 0;
   int first_sibling = 0;  // Sibling links come last, so that they can be left out.
@@ -60,7 +67,7 @@ struct Kind {
   int size = 1;
   int generations = 0;  // 0 where no table counts them.
   bool collective = false;
-  bool open = false;  // The one kind whose households take the extra members of an area.
+  bool open = false;  // Its households take any number of extra members.
   std::vector<Slot> slots;
   // Derived:
   int children = 0;
@@ -107,6 +114,7 @@ struct Design {
   // A table counts fathers or mothers, so no swap may turn a husband's one parent into the other.
   bool counts_parents = false;
   std::vector<Link> links;  // Derived.
+  int branches = 0;         // Derived.
 
   [[nodiscard]] int position_count() const {
     return static_cast<int>(positions.weight.size()) / kSexAges;
@@ -148,7 +156,7 @@ struct Block {
   int areas = 0;
   int groups = 1;
   std::vector<std::int64_t> households;  // By area and kind.
-  std::vector<std::int64_t> extra;       // By area: members beyond the open kind's size.
+  std::vector<std::int64_t> extra;       // By area and kind: members beyond an open kind's size.
   std::vector<std::int64_t> roster;      // By area, group, sex and age.
   std::vector<std::int32_t> group_of;    // By position.
   Bands pool_bands{};
@@ -169,6 +177,6 @@ void check_shapes(const Design& design, const Block& block, const Rows& rows);
 void check_roster(const Design& design, const Block& block);
 
 // Whether the start may change the sex of a slot to meet the roster.
-inline bool may_flip(const Slot& slot) { return slot.sex == kEither || slot.role == kMember; }
+inline bool may_flip(const Slot& slot) { return slot.sex == kEither; }
 
 }  // namespace popweave::synthesis

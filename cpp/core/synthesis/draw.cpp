@@ -1,7 +1,7 @@
 // Draws households from the maximum-entropy model.
 #include <algorithm>
 #include <cmath>
-#include <map>
+#include <deque>
 
 #include "core/synthesis/start.hpp"
 
@@ -59,7 +59,11 @@ void systematic(const Line& weights, std::int64_t count, Random& random, const V
 class Drawer {
  public:
   Drawer(Model& model, int area, Random& random, Households& households)
-      : model_(model), area_(area), random_(random), households_(households) {
+      : model_(model),
+        area_(area),
+        random_(random),
+        households_(households),
+        by_branch_(static_cast<std::size_t>(model.design.branches) * kAges) {
     male_share_.reserve(model.members.size());
     for (const auto& [male, female] : model.members) {
       Line both = male;
@@ -96,21 +100,23 @@ class Drawer {
     const Kind& kind = model_.design.kinds[index];
     std::vector<std::uint32_t> sizes;
     if (kind.collective) sizes = collective_sizes(kind, count, extra, random_);
-    std::array<const Quantiles*, kMaxSlots> ages{};
-    systematic(model_.weigh_anchor(kind), count, random_, [&](int anchor, std::int64_t alike) {
-      for (std::size_t at = 1; at < kind.slots.size(); ++at) {
-        ages[at] = &given_anchor(kind, kind.slots[at], anchor);
-      }
+    const int slots = static_cast<int>(kind.slots.size());
+    systematic(model_.weigh_member(kind, 0), count, random_, [&](int anchor, std::int64_t alike) {
       for (; alike > 0; --alike) {
         const std::uint32_t size = kind.collective ? sizes[--count] : kind.size;
         Value* members = add(index, size);
         members[0] = value(kind.slots[0], anchor);
-        if (kind.children > 0) {
-          children(kind, *ages[1], members + 1);
+        if (kind.collective) {
+          const Quantiles& ages = given(kind, 1, anchor);
+          for (std::uint32_t at = 1; at < size; ++at) {
+            members[at] = value(kind.slots[1], ages.age(unit(random_)));
+          }
           continue;
         }
-        for (std::uint32_t at = 1; at < size; ++at) {
-          members[at] = value(kind.slot(at), ages[kind.collective ? 1 : at]->age(unit(random_)));
+        for (int at = 1, end = 2; at < slots; at = end++) {
+          const Slot& slot = kind.slots[at];
+          while (end < slots && are_siblings(slot, kind.slots[end])) ++end;
+          children(slot, end - at, given(kind, at, age_of(members[slot.via])), members + at);
         }
       }
     });
@@ -127,38 +133,41 @@ class Drawer {
     return value_of(unit(random_) < male_share_[slot.position][age] ? kMale : kFemale, age);
   }
 
-  const Quantiles& given_anchor(const Kind& kind, const Slot& slot, int anchor) {
-    const auto arm = &model_.arm(kind, slot) - model_.arms.data();
-    const auto [entry, added] = by_anchor_.try_emplace((arm * kAges) + anchor);
-    if (added) {
-      entry->second =
-          Quantiles(model_.tie_to_anchor(kind, slot).by_first[anchor] * model_.factor(slot));
+  static bool are_siblings(const Slot& a, const Slot& b) {
+    return a.branch == b.branch && a.via == b.via && a.parents[0] >= 0 && a.parents == b.parents;
+  }
+
+  // The ages of a member, given that of the one they hang on.
+  const Quantiles& given(const Kind& kind, int slot, int age) {
+    const Quantiles*& found = by_branch_[(kind.slots[slot].branch * kAges) + age];
+    if (found == nullptr) {
+      const Line& tie = model_.tie_of(kind, kind.slots[slot]).by_first[age];
+      found = &made_.emplace_back(tie * model_.arm(kind, slot).weight);
     }
-    return entry->second;
+    return *found;
   }
 
   // The sibling prior. Children take evenly spaced quantiles within a random part of the range, so
   // each child keeps the model's distribution and they are born a few years apart.
-  void children(const Kind& kind, const Quantiles& ages, Value* out) {
+  void children(const Slot& slot, int count, const Quantiles& ages, Value* out) {
     constexpr float kTwins = 0.008F;
-    const Slot& slot = kind.slots[kind.has_couple() ? 2 : 1];
     const float quantile = unit(random_);
-    if (kind.children == 1) {
+    if (count == 1) {
       out[0] = value(slot, ages.age(quantile));
       return;
     }
     float low = 0;
     float high = 1;
     const auto cut = [&](float at) { (quantile < at ? high : low) = std::clamp(at, low, high); };
-    if (kind.children == 2 && unit(random_) < 0.8F) {
+    if (count == 2 && unit(random_) < 0.8F) {
       cut(0.1F + (0.28F * unit(random_)));
       cut(0.9F - (0.28F * unit(random_)));
-    } else if (kind.children <= 3) {
+    } else if (count <= 3 || unit(random_) * static_cast<float>(count - 2) < 1.4F) {
       cut(0.25F + (0.5F * unit(random_)));
     }
-    const float step = (high - low) / static_cast<float>(kind.children);
+    const float step = (high - low) / static_cast<float>(count);
     const float first = low + (step * unit(random_));
-    for (int child = 0; child < kind.children; ++child) {
+    for (int child = 0; child < count; ++child) {
       out[child] = value(slot, ages.age(first + (step * static_cast<float>(child))));
     }
     if (unit(random_) < kTwins) {
@@ -184,7 +193,7 @@ class Drawer {
       Value* members = add(index, kind.size);
       members[0] = value_of(kMale, husband);
       members[1] = value_of(kFemale, wife);
-      if (kind.children > 0) children(kind, child_ages_, members + 2);
+      if (kind.children > 0) children(kind.slots[2], kind.children, child_ages_, members + 2);
       if (kind.parents == 0) continue;
       Value* parents = members + 2 + kind.children;
       const int parent = parent_ages_.age(unit(random_));
@@ -202,7 +211,8 @@ class Drawer {
   Random& random_;
   Households& households_;
   std::vector<Line> male_share_;
-  std::map<std::ptrdiff_t, Quantiles> by_anchor_;
+  std::vector<const Quantiles*> by_branch_;  // And by age.
+  std::deque<Quantiles> made_;
   Quantiles child_ages_;
   Quantiles parent_ages_;
 };
@@ -225,25 +235,26 @@ std::vector<std::uint32_t> collective_sizes(const Kind& kind, std::int64_t count
   return sizes;
 }
 
-void reserve_area(const Design& design, std::span<const std::int64_t> counts, std::int64_t extra,
-                  Households& households) {
+void reserve_area(const Design& design, std::span<const std::int64_t> counts,
+                  std::span<const std::int64_t> extra, Households& households) {
   std::int64_t homes = 0;
-  std::int64_t persons = extra;
+  std::int64_t persons = 0;
   for (std::size_t index = 0; index < counts.size(); ++index) {
     homes += counts[index];
-    persons += counts[index] * design.kinds[index].size;
+    persons += (counts[index] * design.kinds[index].size) + extra[index];
   }
   households.reserve(homes, persons);
 }
 
-void draw_households(Model& model, std::span<const std::int64_t> counts, std::int64_t extra,
-                     int area, Random& random, Households& households) {
+void draw_households(Model& model, std::span<const std::int64_t> counts,
+                     std::span<const std::int64_t> extra, int area, Random& random,
+                     Households& households) {
   reserve_area(model.design, counts, extra, households);
   Drawer drawer(model, area, random, households);
   for (const Model::Family& family : model.families) drawer.couples(family, counts);
   for (int index = 0; index < std::ssize(counts); ++index) {
     if (counts[index] > 0 && !model.design.kinds[index].has_couple()) {
-      drawer.anchored(index, counts[index], extra);
+      drawer.anchored(index, counts[index], extra[index]);
     }
   }
 }

@@ -48,6 +48,8 @@ Model::Model(const Design& given)
       table_members(given.position_count()),
       child_weights{},
       scratch{} {
+  arms.reserve(design.branches);  // So that references to them stay valid.
+  forget_arms();
   std::map<std::vector<int>, std::size_t> known;
   for (int index = 0; index < std::ssize(design.kinds); ++index) {
     const Kind& kind = design.kinds[index];
@@ -121,7 +123,7 @@ void Model::set_pools(const Block& block, std::span<const float> pool_factor) {
     const float scale = kAges / (sum(lines[kMale]) + sum(lines[kFemale]) + kTiny);
     for (Line& line : lines) line = line * scale;
   }
-  arms.clear();
+  forget_arms();
 }
 
 #ifdef __SSE2__

@@ -30,19 +30,20 @@ void advance(float& factor, float& momentum, double target, double expected) {
 // The households and the roster of some areas of a block, added up.
 struct Demand {
   std::vector<double> households;
-  double extra = 0;
+  std::vector<double> extra;
   std::vector<double> roster;
   std::vector<float> momentum;
 
   Demand(const Design& design, const Block& block, int first, int end)
       : households(design.kinds.size()),
+        extra(households.size()),
         roster(block.pool_factor.size()),
         momentum(roster.size(), 1) {
     for (int area = first; area < end; ++area) {
       for (std::size_t kind = 0; kind < households.size(); ++kind) {
         households[kind] += static_cast<double>(block.households[area * households.size() + kind]);
+        extra[kind] += static_cast<double>(block.extra[area * households.size() + kind]);
       }
-      extra += static_cast<double>(block.extra[area]);
       const auto own = block.roster_of(area);
       for (std::size_t at = 0; at < own.size(); ++at) roster[at] += static_cast<double>(own[at]);
     }

@@ -35,7 +35,10 @@ constexpr int kShakePeriod = 8;  // A breach may grow in one pass of 8; the rest
 constexpr int kClosingPasses = 20;  // Without shakes, so that the last ones leave no harm behind.
 // Households tried in vain before giving up: 6,000, for a small block, and one more for every four
 // persons. It counts households and not passes, so that many hopeless ones do not hold up a run.
-constexpr std::int64_t patience(std::int64_t persons) { return 6000 + (persons / 4); }
+// Small areas have the fewest partners for a swap, so each area adds to it.
+constexpr std::int64_t patience(std::int64_t persons, std::int64_t areas) {
+  return 6000 + (persons / 4) + (500 * std::min<std::int64_t>(areas - 1, 50));
+}
 
 class Mender {
  public:
@@ -73,10 +76,8 @@ class Mender {
   std::optional<Person> culprit(Home home) {
     std::optional<Person> found;
     std::uint32_t seen = 0;
-    // In a collective household, only the first member is bound by a rule.
-    const Header header = kernel_.households.header(home);
-    const std::uint32_t bound = kernel_.design.kinds[header.kind].collective ? 1 : header.size;
-    for (Person person{home, 0}; person.slot < bound; ++person.slot) {
+    const std::uint32_t size = kernel_.households.header(home).size;
+    for (Person person{home, 0}; person.slot < size; ++person.slot) {
       const bool guilty = strain(person, kernel_.households[person]).breach > 0;
       if (guilty && random_.below(++seen) == 0) found = person;
     }
@@ -172,7 +173,7 @@ void mend(Kernel& kernel, Pools& pools, Random& random, const Watch& watch) {
   int closing = 0;
   for (int pass = 0; !broken.empty() && closing < kClosingPasses && !watch.cancelled; ++pass) {
     // Never give up before the wider bands have had a turn.
-    if (in_vain > patience(kernel.persons) && pass > kWiden.first_pass) ++closing;
+    if (in_vain > patience(kernel.persons, kernel.block.areas) && pass > kWiden.first_pass) ++closing;
     mender.run_pass(pass, closing > 0);
     in_vain = broken.size() < fewest ? 0 : in_vain + std::ssize(broken);
     fewest = std::min(fewest, broken.size());

@@ -2,6 +2,7 @@
 #include "core/synthesis/model.hpp"
 
 #include <algorithm>
+#include <ranges>
 
 // One copy for each width of vector, chosen when the library loads.
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
@@ -162,6 +163,15 @@ void expect_family(Model& model, const Model::Family& family, std::span<const do
   if (kind.parents > 0) expect_elders(model, kind, margins[kMale], links);
 }
 
+// Loads the arms that hang on a slot with its expected persons.
+void pass_on(Model& model, const Kind& kind, int slot, const Line& expected) {
+  for (int at = slot + 1; at < std::ssize(kind.slots); ++at) {
+    if (kind.slots[at].via != slot) continue;
+    Model::Arm& found = model.arm(kind, at);
+    found.load += expected / found.reach;
+  }
+}
+
 }  // namespace
 
 Line Model::factor(const Slot& slot) const {
@@ -170,32 +180,35 @@ Line Model::factor(const Slot& slot) const {
   return both += members[slot.position][kFemale];
 }
 
-const Tie& Model::tie_to_anchor(const Kind& kind, const Slot& slot) const {
+const Tie& Model::tie_of(const Kind& kind, const Slot& slot) const {
   return ties[slot.role == kChild ? parent_link(kind.slots[0].sex) : slot.kin];
 }
 
-Model::Arm& Model::arm(const Kind& kind, const Slot& slot) {
-  const Tie& tie = tie_to_anchor(kind, slot);
-  for (Arm& found : arms) {
-    if (found.slot->position == slot.position && found.slot->sex == slot.sex &&
-        &tie_to_anchor(*found.kind, *found.slot) == &tie) {
-      return found;
-    }
-  }
-  return arms.emplace_back(Arm{&kind, &slot, weighted_rows(factor(slot), tie.by_second), {}});
+void Model::forget_arms() {
+  arms.clear();
+  arm_of.assign(design.branches, -1);
 }
 
-Line Model::weigh_anchor(const Kind& kind) {
-  Line weight = normalised(factor(kind.slots[0]));
-  for (int at = 1; at < std::ssize(kind.slots); ++at) {
-    const Line& reach = arm(kind, kind.slots[at]).reach;
-    if (at <= kMostChildren) {
-      weight = normalised(weight * reach);
-      continue;
-    }
-    for (int age = 0; age < kAges; ++age) weight[age] = reach[age] > 0 ? weight[age] : 0;
+Model::Arm& Model::arm(const Kind& kind, int slot) {
+  int& found = arm_of[kind.slots[slot].branch];
+  if (found < 0) {
+    const Line weight = weigh_member(kind, slot);
+    const Line reach = weighted_rows(weight, tie_of(kind, kind.slots[slot]).by_second);
+    found = static_cast<int>(arms.size());
+    arms.push_back({&kind, slot, weight, reach, {}});
   }
-  return normalised(weight);
+  return arms[found];
+}
+
+// For a kind without a husband: a member's weights by age, with all who hang on them summed out.
+Line Model::weigh_member(const Kind& kind, int slot) {
+  Line weight = normalised(factor(kind.slots[slot]));
+  for (int at = slot + 1, alike = 0; at < std::ssize(kind.slots); ++at) {
+    if (kind.slots[at].via != slot) continue;
+    alike = kind.slots[at].branch == kind.slots[at - 1].branch && at > 1 ? alike + 1 : 0;
+    if (alike < kMostChildren) weight = normalised(weight * arm(kind, at).reach);
+  }
+  return weight;
 }
 
 void Model::weigh(const Family& family) {
@@ -215,29 +228,28 @@ void Model::weigh(const Family& family) {
   if (family.child != nullptr) sum_out_child(*this, factor(*family.child), weights.offspring);
 }
 
-void Model::expect(std::span<const double> households, double extra, bool links) {
+void Model::expect(std::span<const double> households, std::span<const double> extra, bool links) {
   std::ranges::fill(persons, std::array<Line, 2>{});
   if (links) pairs = {};
-  arms.clear();
+  forget_arms();
   for (const Family& family : families) expect_family(*this, family, households, links);
   for (std::size_t index = 0; index < design.kinds.size(); ++index) {
     const Kind& kind = design.kinds[index];
     if (kind.has_couple() || households[index] <= 0) continue;
-    const Line anchor = weigh_anchor(kind);
+    const Line anchor = weigh_member(kind, 0);
     credit(*this, kind.slots[0], anchor * static_cast<float>(households[index]));
     double count = households[index];
-    if (kind.collective) count = (count * (kind.size - 1)) + (kind.open ? extra : 0);
-    for (std::size_t at = 1; at < kind.slots.size(); ++at) {
-      Arm& found = arm(kind, kind.slots[at]);
-      found.load += anchor / found.reach * static_cast<float>(count);
-    }
+    if (kind.collective) count = (count * (kind.size - 1)) + extra[index];
+    pass_on(*this, kind, 0, anchor * static_cast<float>(count));
   }
-  for (const Arm& found : arms) {
-    const Line member = factor(*found.slot);
-    const Tie& tie = tie_to_anchor(*found.kind, *found.slot);
-    credit(*this, *found.slot, member * weighted_rows(found.load, tie.by_first));
-    if (links && found.slot->role == kChild) {
-      credit_lone(*this, found.kind->slots[0].sex, found.load, member);
+  for (const Arm& found : std::views::reverse(arms)) {
+    const Slot& slot = found.kind->slots[found.slot];
+    const Line expected =
+        found.weight * weighted_rows(found.load, tie_of(*found.kind, slot).by_first);
+    credit(*this, slot, expected);
+    pass_on(*this, *found.kind, found.slot, expected);
+    if (links && slot.role == kChild) {
+      credit_lone(*this, found.kind->slots[0].sex, found.load, found.weight);
     }
   }
 }

@@ -46,12 +46,11 @@ struct Model {
   void set_pools(const Block& block, std::span<const float> pool_factor);
 
   // Fills `persons`, and with `links` also `pairs`, for so many households of each kind.
-  void expect(std::span<const double> households, double extra, bool links);
+  void expect(std::span<const double> households, std::span<const double> extra, bool links);
 
   [[nodiscard]] Line factor(const Slot& slot) const;
-  [[nodiscard]] const Tie& tie_to_anchor(const Kind& kind, const Slot& slot) const;
-  void weigh(const Family& family);                   // Fills `weights`.
-  [[nodiscard]] Line weigh_anchor(const Kind& kind);  // For a kind without a couple.
+  [[nodiscard]] const Tie& tie_of(const Kind& kind, const Slot& slot) const;
+  void weigh(const Family& family);  // Fills `weights`.
 
   const Design& design;
   std::vector<Family> families;
@@ -69,15 +68,19 @@ struct Model {
   std::array<Grid, 3> pairs;
   std::array<bool, 3> tabled{};
 
-  // Members who hang on an anchor by one relation from one position share their sums.
+  // Slots of one branch, such as every "married son with two children", share their sums.
   struct Arm {
     const Kind* kind;
-    const Slot* slot;
-    Line reach;  // By the anchor's age: the sum over the member's ages.
-    Line load;   // By the anchor's age: expected members over `reach`.
+    int slot;
+    Line weight;  // By the member's age, with all who hang on them summed out.
+    Line reach;   // By the age of the one they hang on: the sum over the member's ages.
+    Line load;    // By the same age: expected members over `reach`.
   };
-  Arm& arm(const Kind& kind, const Slot& slot);
-  std::vector<Arm> arms;
+  Arm& arm(const Kind& kind, int slot);
+  [[nodiscard]] Line weigh_member(const Kind& kind, int slot);
+  void forget_arms();
+  std::vector<Arm> arms;    // An arm comes after those that hang on it.
+  std::vector<int> arm_of;  // By branch, or -1.
   std::vector<std::array<Line, 2>> table_members;
   Grid child_weights;
   Grid scratch;

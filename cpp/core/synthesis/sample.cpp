@@ -27,20 +27,18 @@ Sample draw_sample(Model& model, const Block& block) {
   Sample sample{{}, std::min(kSize / static_cast<double>(all + 1), 8.0)};
   Random random(0);
   std::vector<std::int64_t> counts(model.design.kinds.size());
+  std::vector<std::int64_t> extra(counts.size());
   for (std::size_t at = 0; at < block.households.size(); ++at) {
     counts[at % counts.size()] += block.households[at];
+    extra[at % counts.size()] += block.extra[at];
   }
-  double extra = 0;
   for (std::size_t kind = 0; kind < counts.size(); ++kind) {
     const double exact = sample.scale * static_cast<double>(counts[kind]);
     counts[kind] = static_cast<std::int64_t>(exact + random.uniform());
-    if (model.design.kinds[kind].open && counts[kind] > 0) {
-      extra =
-          sample.scale * static_cast<double>(std::reduce(block.extra.begin(), block.extra.end()));
-    }
+    const double members = std::min(sample.scale * static_cast<double>(extra[kind]), 1e7);
+    extra[kind] = counts[kind] > 0 ? static_cast<std::int64_t>(members) : 0;
   }
-  draw_households(model, counts, static_cast<std::int64_t>(std::min(extra, 1e7)), 0, random,
-                  sample.households);
+  draw_households(model, counts, extra, 0, random, sample.households);
   return sample;
 }
 

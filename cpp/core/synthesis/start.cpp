@@ -41,6 +41,10 @@ std::span<const std::int64_t> kinds_of(const Design& design, const Block& block,
   return std::span(block.households).subspan(area * design.kinds.size(), design.kinds.size());
 }
 
+std::span<const std::int64_t> extra_of(const Design& design, const Block& block, int area) {
+  return std::span(block.extra).subspan(area * design.kinds.size(), design.kinds.size());
+}
+
 // Changes the sex of random persons, of those who may have either, until each pool has its size.
 // Returns the persons by group and value.
 std::vector<std::uint32_t> settle_sexes(const Area& area, Random& random) {
@@ -175,8 +179,8 @@ Households start_from_model(const Design& design, Block block, const Rows& rows,
   for (int index = 0; index < block.areas; ++index) {
     const Area area{design, block, index, households, households.end()};
     if (block.areas > 1) fit_area(*model, block, index);
-    draw_households(*model, kinds_of(design, block, index), block.extra[index], index, random,
-                    households);
+    draw_households(*model, kinds_of(design, block, index), extra_of(design, block, index), index,
+                    random, households);
     hand_out_ages(area, settle_sexes(area, random), random);
   }
   return households;
@@ -187,10 +191,11 @@ Households start_at_random(const Design& design, const Block& block, Random& ran
   for (int index = 0; index < block.areas; ++index) {
     const Area area{design, block, index, households, households.end()};
     const auto counts = kinds_of(design, block, index);
-    reserve_area(design, counts, block.extra[index], households);
+    reserve_area(design, counts, extra_of(design, block, index), households);
     for (std::size_t kind = 0; kind < counts.size(); ++kind) {
       const Kind& shape = design.kinds[kind];
-      for (const auto size : collective_sizes(shape, counts[kind], block.extra[index], random)) {
+      for (const auto size :
+           collective_sizes(shape, counts[kind], extra_of(design, block, index)[kind], random)) {
         households.add({static_cast<std::uint16_t>(kind), static_cast<std::uint16_t>(index), size});
       }
     }

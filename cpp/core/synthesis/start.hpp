@@ -14,14 +14,15 @@ Households start_from_model(const Design& design, Block block, const Rows& rows,
 Households start_at_random(const Design& design, const Block& block, Random& random);
 
 // Appends an area's households as the model has them, without regard to the roster.
-void draw_households(Model& model, std::span<const std::int64_t> counts, std::int64_t extra,
-                     int area, Random& random, Households& households);
+void draw_households(Model& model, std::span<const std::int64_t> counts,
+                     std::span<const std::int64_t> extra, int area, Random& random,
+                     Households& households);
 
-// The sizes of the households of one kind; only those of the open kind differ.
+// The sizes of the households of one kind; only those of an open kind differ.
 std::vector<std::uint32_t> collective_sizes(const Kind& kind, std::int64_t count,
                                             std::int64_t extra, Random& random);
 
-void reserve_area(const Design& design, std::span<const std::int64_t> counts, std::int64_t extra,
-                  Households& households);
+void reserve_area(const Design& design, std::span<const std::int64_t> counts,
+                  std::span<const std::int64_t> extra, Households& households);
 
 }  // namespace popweave::synthesis

@@ -40,10 +40,10 @@ class Fitted:
     expected: list[dict[Use, Floats]]  # By cut: its units in the tables that it shares.
 
 
-def cut_blocks(frame: Ints, roster: Roster, rows: Ints) -> list[Cut]:
+def cut_blocks(households: Ints, extra: Ints, roster: Roster, rows: Ints) -> list[Cut]:
     """``rows`` gives each area's node in each searched table, as [area, table], or -1."""
     persons = roster.persons.sum(axis=(1, 2, 3))
-    keys = np.hstack([rows, roster.bands.reshape(len(frame), -1)])
+    keys = np.hstack([rows, roster.bands.reshape(len(extra), -1)])
     differs = np.append(True, (keys[1:] != keys[:-1]).any(axis=1))
     factor = np.broadcast_to(pyramid().astype(np.float32), roster.persons.shape[1:])
     starts: list[int] = []
@@ -54,10 +54,10 @@ def cut_blocks(frame: Ints, roster: Roster, rows: Ints) -> list[Cut]:
             held = 0
         held += count
     cuts = []
-    for first, end in zip(starts, [*starts[1:], len(frame)], strict=True):
+    for first, end in zip(starts, [*starts[1:], len(extra)], strict=True):
         own = slice(first, end)
-        households, extra, bands = frame[own, :-1], frame[own, -1], roster.bands[first]
-        block = Block(households, extra, roster.persons[own], roster.group_of, factor, bands, [])
+        ages, bands = roster.persons[own], roster.bands[first]
+        block = Block(households[own], extra[own], ages, roster.group_of, factor, bands, [])
         uses = [(table, int(row)) for table, row in enumerate(rows[first]) if row >= 0]
         if count := int(persons[own].sum()):
             cuts.append(Cut(own, count, uses, block))

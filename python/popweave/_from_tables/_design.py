@@ -7,10 +7,11 @@ import numpy as np
 
 from popweave._constraints import Cells, Margin, coarsened
 from popweave._from_tables._cohorts import is_cohort_table
+from popweave._from_tables._kinds import Kinds
 from popweave._from_tables._points import Points, member_ages
-from popweave._from_tables._priors import ADULT, relation_prior
 from popweave._from_tables._records import ANY_ERROR, UNITS, Design, Lookup, Prior, Rows
 from popweave._from_tables._roster import is_personal
+from popweave._from_tables._rules import ADULT, relation_prior
 from popweave._model import AGES, Flags, Floats, Ints
 from popweave.study import MEMBERS
 
@@ -54,21 +55,25 @@ class Goal:
 def compile_design(
     points: Points, positions: Prior, margins: Sequence[Margin], in_roster: list[Margin]
 ) -> tuple[Design, list[Searched]]:
-    kinds = points.kinds
-    shapes = [
-        (kind.size, kind.generations, kind.family_type == "collective", at == kinds.open)
-        for at, kind in enumerate(kinds.kinds)
-    ]
     left = [margin for margin in margins if not is_in_frame(margin) and margin not in in_roster]
     searched = [Searched(margin, _forbidden(margin, points, positions)) for margin in left]
     guides = [guide for margin in margins if (guide := _guide(margin))]
     searched += [Searched(m, np.zeros(m.cells.count, dtype=np.bool_), True) for m in guides]
     tables = [_lookup(table.margin, points) for table in searched]
     counts_parents = any(m.is_count and m.unit in ("fathers", "mothers") for m in margins)
-    design = Design(
-        np.array(shapes), kinds.slots, positions, relation_prior(), tables, counts_parents
-    )
-    return design, searched
+    return design_of(points.kinds, positions, tables, counts_parents=counts_parents), searched
+
+
+def design_of(
+    kinds: Kinds, positions: Prior, tables: list[Lookup], *, counts_parents: bool
+) -> Design:
+    counted = kinds.counts_generations
+    shapes = [
+        (kind.size, kind.generations * counted, kind.family_type == "collective", is_open)
+        for kind, is_open in zip(kinds.kinds, kinds.is_open, strict=True)
+    ]
+    relations = relation_prior(kinds.priors)
+    return Design(np.array(shapes), kinds.slots, positions, relations, tables, counts_parents)
 
 
 def _guide(margin: Margin) -> Margin | None:
@@ -116,7 +121,7 @@ def _forbidden(margin: Margin, points: Points, positions: Prior) -> Flags:
     elif margin.unit == "persons":
         allowed = positions.breach == 0
     else:
-        allowed = relation_prior().breach[UNITS.index(margin.unit)] == 0
+        allowed = relation_prior(points.kinds.priors).breach[UNITS.index(margin.unit)] == 0
     cell, allowed = np.broadcast_arrays(margin.cells.of_point, allowed & margin.cells.possible)
     forbidden: Flags = np.bincount(cell[allowed], minlength=margin.cells.count) == 0
     return forbidden

@@ -11,6 +11,7 @@ from popweave._constraints import Margin, Record, add_columns, add_rows, paired_
 from popweave._from_tables._design import is_in_frame
 from popweave._from_tables._frame import frame_facts
 from popweave._from_tables._plan import Plan, make_plan, set_up
+from popweave._from_tables._portrait import fixed_by
 from popweave._from_tables._records import Classic
 from popweave._from_tables._waves import Outcome, build_population
 from popweave._model import Floats, InputError, RunTasks
@@ -52,7 +53,9 @@ class FromTables:
             f"{outcome.implausible:,} households break a plausibility rule, since no swap within "
             "the counts could mend them."
         )
+        made.tables.update(outcome.portrait.tables(setup.kinds))
         made.run.update(
+            fixed_by=fixed_by(setup.tables.margins),
             proposals=outcome.proposals,
             implausible_households=outcome.implausible,
             priors=setup.priors,

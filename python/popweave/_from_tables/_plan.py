@@ -9,15 +9,17 @@ import numpy as np
 from popweave._constraints import Margin, Reconciler, margin_notes, table_margins
 from popweave._core import synthesis as core
 from popweave._from_tables._blocks import Fitted, Use, cut_blocks, fit_blocks
+from popweave._from_tables._choice import choose_priors
 from popweave._from_tables._cohorts import cohort_groups, is_cohort_table
 from popweave._from_tables._deal import Span, schedule, spans_of
 from popweave._from_tables._design import Searched, compile_design
 from popweave._from_tables._frame import MAKER, build_frame, frame_facts
+from popweave._from_tables._institutions import split_institutions
 from popweave._from_tables._kinds import Kinds, household_kinds
 from popweave._from_tables._points import Points
-from popweave._from_tables._priors import position_prior, priors_used
 from popweave._from_tables._records import MAX_SLOTS, Design, Prior
 from popweave._from_tables._roster import Roster, build_roster, roster_margins
+from popweave._from_tables._rules import bent_priors, position_prior, priors_used
 from popweave._from_tables._surplus import (
     Surplus,
     absorb,
@@ -25,7 +27,16 @@ from popweave._from_tables._surplus import (
     leave_out_institutions,
     name_surplus,
 )
-from popweave._model import FAMILY_TYPES, AreaTree, Flags, InputError, Ints, apportion, parse_cell
+from popweave._model import (
+    FAMILY_TYPES,
+    AreaTree,
+    Flags,
+    InputError,
+    Ints,
+    apportion,
+    parse_cell,
+    warn,
+)
 from popweave.study import Contents, Table
 
 MAX_PERSONS = 20_000_000_000
@@ -91,6 +102,9 @@ def set_up(
     roster = build_roster(kinds, frame, positions, tables, in_roster, threads)
     tables.settle([roster.fact(tables.leaves)])
     tables.warn_of_noise(notes)
+    columns = {column for margin in margins for column in margin.table.columns}
+    for text in bent_priors(kinds, frame.sum(axis=0).astype(float), columns):
+        warn(notes, text)
     return Setup(points, positions, tables, in_roster, frame, roster, notes)
 
 
@@ -99,10 +113,11 @@ def _reconciled(
 ) -> tuple[Points, Reconciler, Surplus | None]:
     """The tables in agreement, with room for any persons whom their households do not hold."""
     types, choice = _family_types(held.tables, held.tree, leaves), held.settings.get("surplus")
+    priors = choose_priors(held)
 
     def agreed(*, institutions_apart: bool) -> tuple[Points, Reconciler]:
         own = [*dict.fromkeys(types + ["collective"] * institutions_apart)]
-        points = Points.of(household_kinds(held.tables, own), held.tables)
+        points = Points.of(household_kinds(held.tables, own, priors), held.tables)
         margins: list[Margin] = []
         for table in held.tables:
             by_age = partial(cohort_groups, cohorts) if cohorts and is_cohort_table(table) else None
@@ -141,7 +156,9 @@ def make_plan(setup: Setup, threads: int) -> Plan:
     rows = np.zeros((len(tables.leaves), len(searched)), dtype=np.intp)
     for at, table in enumerate(searched):
         rows[:, at] = table.margin.rows(tables.tree, tables.leaves)
-    cuts = cut_blocks(setup.frame, setup.roster, rows)
+    cuts = cut_blocks(
+        *split_institutions(setup.kinds, setup.frame, setup.roster), setup.roster, rows
+    )
     fitted = fit_blocks(core.Design(design), searched, cuts, threads)
     spans = spans_of(searched, fitted)
     return Plan(setup, design, searched, fitted, spans, *schedule(fitted.cuts, spans))

@@ -99,7 +99,7 @@ class Points:
                 "age, and end each with an open cell such as 3+"
             )
         least = values["size"]
-        most = np.where(self.along(0, np.arange(least.size)) == self.kinds.open, np.inf, least)
+        most = np.where(self.along(0, self.kinds.is_open), np.inf, least)
         possible = np.ones(shape, dtype=np.bool_)
         for name in members:
             possible &= values[name] <= most

@@ -38,7 +38,7 @@ class Lookup:
 @dataclass(frozen=True)
 class Design:
     kinds: Ints  # Size, generations, whether collective and whether open.
-    slots: Ints  # Kind, role, sex, position and kin.
+    slots: Ints  # Kind, role, sex, position, kin, via, spouse and two parents.
     positions: Prior  # [position, sex, age]
     relations: Prior  # [relation, first age, second age]
     tables: list[Lookup]
@@ -48,7 +48,7 @@ class Design:
 @dataclass(frozen=True)
 class Block:
     households: Ints  # [area, kind]
-    extra: Ints  # [area]
+    extra: Ints  # [area, kind]
     roster: Ints  # [area, group, sex, age]
     group_of: Ints  # [position]
     pool_factor: Floats  # [group, sex, age]
@@ -82,3 +82,7 @@ class Columns:
     role: NDArray[np.int8]
     sex: NDArray[np.int8]
     age: NDArray[np.int16]
+    first_person: int
+    first_row: int  # The block's first among the persons of `kin` and `has_kin`.
+    kin: NDArray[np.int64]  # [spouse or mother or father, person]
+    has_kin: NDArray[np.uint8]

@@ -1,4 +1,4 @@
-"""What the tables say of the sizes of households, before anything is solved."""
+"""What the tables say of the sizes and ages of households, before anything is solved."""
 
 import math
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from popweave._from_tables._priors import AGE, pyramid
 from popweave._from_tables._records import MAX_SLOTS
 from popweave._model import FAMILY_TYPES, Floats, parse_cell
 from popweave.study import Table
@@ -56,11 +57,61 @@ def largest_size(tables: Sequence[Table], has_collectives: bool) -> int:
 
 def _private(table: Table, has_collectives: bool, each: Floats | float) -> "pd.Series[float]":
     """By area: the counts, times ``each``, of the cells that are surely of private households."""
-    values = table.frame["value"].to_numpy() * each
+    if has_collectives and "family_type" not in table.columns:
+        return pd.Series(dtype=float)
+    values = _private_values(table) * each
     codes, areas = table.coded["area"]
-    if has_collectives:
-        if "family_type" not in table.columns:
-            return pd.Series(dtype=float)
-        types, names = table.coded["family_type"]
-        values = values * np.array(["collective" not in name for name in names])[types]
     return pd.Series(np.bincount(codes, values, len(areas)), index=areas)
+
+
+def most_generations(tables: Sequence[Table]) -> int:
+    """The most generations that a table asks for and at least 1, or 0 if none counts them."""
+    most = 0
+    for table in (table for table in tables if "generations" in table.columns):
+        codes, texts = table.coded["generations"]
+        for code in np.unique(codes[table.frame["value"].to_numpy() > 0]):
+            most = max(most, int(min(parse_cell(texts[code]).bands, default=(1,))[0]))
+        most = max(most, 1)
+    return most
+
+
+def mean_size(tables: Sequence[Table]) -> float | None:
+    """Roughly, the mean size of all the private households, if the tables show it."""
+    whole = [table for table in tables if not table.partial and not table.given]
+    for table in whole:
+        if table.unit == "households" and "size" in table.columns:
+            codes, texts = table.coded["size"]
+            bands = [parse_cell(text).bands or ((math.nan, math.nan),) for text in texts]
+            # An open band such as `6+` averages about 7.2.
+            middle = np.array([(b[0][0] + min(b[-1][1], 1.4 * b[0][0])) / 2 for b in bands])[codes]
+            weights = _private_values(table) * np.isfinite(middle)
+            if len(texts) > 3 and weights.any():
+                return float(np.average(np.nan_to_num(middle), weights=weights))
+    households, persons = (
+        max((_private_values(t).sum() for t in whole if t.is_count and t.unit == unit), default=0)
+        for unit in ("households", "persons")
+    )
+    return float(persons / households) if households and persons else None
+
+
+def young_share(tables: Sequence[Table]) -> float | None:
+    """The share of persons who are under 20, by the table that has the most bands of age."""
+    found = [t for t in tables if t.unit == "persons" and "age" in t.columns]
+    found = [t for t in found if not t.partial and set(t.given) <= {"sex"}]
+    if not found:
+        return None
+    table = max(found, key=lambda table: len(table.texts("age")))
+    codes, texts = table.coded["age"]
+    within = np.array([parse_cell(text).holds(AGE) * pyramid() for text in texts])
+    persons = np.bincount(codes, table.frame["value"], len(texts)) * within.any(axis=1)
+    young = within[:, :20].sum(axis=1) / np.maximum(within.sum(axis=1), 1e-30)
+    return float(persons @ young / persons.sum()) if persons.any() else None
+
+
+def _private_values(table: Table) -> Floats:
+    """Its values, with zero for the cells that may hold collective households."""
+    values: Floats = table.frame["value"].to_numpy()
+    if "family_type" not in table.columns:
+        return values
+    types, names = table.coded["family_type"]
+    return np.where(np.array(["collective" in name for name in names])[types], 0, values)

@@ -3,11 +3,16 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from popweave._core import synthesis as core
+from popweave._from_tables._portrait import Sampling
+from popweave._from_tables._priors import INSTITUTIONS
 from popweave._from_tables._records import Block, Classic, Columns, Design, Rows
+from popweave._from_tables._rules import YOUNGEST_IN_CARE
 from popweave._model import AGES, FAMILY_TYPES, ROLES, SEXES, Ints, Tallies
+from popweave.population import KIN_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -18,7 +23,9 @@ class Shared:
     classic: Classic | None
     family_type: Ints  # By kind.
     generations: Ints | None
+    institution: Ints | None  # By kind, or -1.
     areas: pa.Array  # The codes of the areas that have anyone.
+    sampling: Sampling
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,7 @@ class Part:
 
     def build(self, shared: Shared, watch: core.Watch) -> tuple[dict[str, pa.Table], Tallies]:
         """The tallies are the units in the rows of its jobs, end to end; the persons by [area,
-        group, sex and age]; and the implausible households and the proposals."""
+        group, sex and age]; the implausible households and the proposals; and the portrait's."""
         design = core.Design(shared.design)
         by_area = [job.block.households.sum(axis=1) for job in self.jobs]
         households = np.cumsum([0, *(counts.sum() for counts in by_area)])
@@ -51,7 +58,10 @@ class Part:
         kind, size = np.empty(households[-1], np.uint16), np.empty(households[-1], np.int32)
         household, age = np.empty(persons[-1], np.int64), np.empty(persons[-1], np.int16)
         role, sex = np.empty((2, persons[-1]), np.int8)
+        kin = np.empty((len(KIN_COLUMNS), persons[-1]), np.int64)
+        has_kin = np.zeros(kin.shape, np.uint8)
         units, rosters, implausible, proposals = [], [], 0, 0
+        everyone = np.zeros(shared.design.positions.weight.size, dtype=np.int64)
         for at, job in enumerate(self.jobs):
             block, rows = job.block, job.rows
             if job.rounds:
@@ -59,9 +69,9 @@ class Part:
                 block, rows = replace(block, pool_factor=pools), replace(rows, factor=factor)
             homes, own = slice(*households[at : at + 2]), slice(*persons[at : at + 2])
             first = self.first_household + int(households[at])
-            out = Columns(
-                first, kind[homes], size[homes], household[own], role[own], sex[own], age[own]
-            )
+            plain = household[own], role[own], sex[own], age[own]
+            of_kin = self.first_person + int(persons[at]), int(persons[at]), kin, has_kin
+            out = Columns(first, kind[homes], size[homes], *plain, *of_kin)
             counted, by_position, broken, tried = core.build(
                 design, block, rows, shared.classic, job.patience, job.seed, out, watch
             )
@@ -70,6 +80,7 @@ class Part:
             roster = np.zeros((*block.roster.shape[:2], 2 * AGES), dtype=np.int32)
             for position, group in enumerate(block.group_of):
                 roster[:, group] += by_position.reshape(len(roster), -1, 2 * AGES)[:, position]
+            everyone += by_position.reshape(len(roster), -1).sum(axis=0)
             units.append(counted)
             rosters.append(roster)
             implausible, proposals = implausible + broken, proposals + tried
@@ -81,15 +92,36 @@ class Part:
             "family_type": _labelled(shared.family_type.take(kind), FAMILY_TYPES),
             "size": size,
         } | ({} if shared.generations is None else {"generations": shared.generations.take(kind)})
+        if shared.institution is not None:
+            of_households["institution"] = _institutions(shared.institution.take(kind), size, age)
         of_persons = {
             "person_id": np.arange(self.first_person, self.first_person + len(age)),
             "household_id": household,
             "role": _labelled(role, ROLES),
             "sex": _labelled(sex, SEXES),
             "age": age,
-        }
+        } | {name: _with_gaps(kin[at], has_kin[at]) for at, name in enumerate(KIN_COLUMNS)}
         tables = {"households": _table(of_households), "persons": _table(of_persons)}
-        return tables, [*map(np.concatenate, (units, rosters)), np.array([implausible, proposals])]
+        private = shared.family_type != FAMILY_TYPES.index("collective")
+        seen = shared.sampling.tally(self.first_household, kind, size, sex, age, has_kin, private)
+        searched = np.array([implausible, proposals])
+        return tables, [*map(np.concatenate, (units, rosters)), searched, everyone, *seen]
+
+
+def _with_gaps(ids: Ints, present: Ints) -> pa.Array:
+    bits = np.packbits(present, bitorder="little")
+    return pa.Array.from_buffers(pa.int64(), len(ids), [pa.py_buffer(bits), pa.py_buffer(ids)])
+
+
+def _institutions(codes: Ints, size: Ints, age: Ints) -> pa.DictionaryArray:
+    """A care home into which the counts forced someone young is of the kind `other`."""
+    in_care = np.flatnonzero(codes == INSTITUTIONS.index("care_home"))
+    if len(in_care):
+        ends = np.cumsum(size)[in_care]
+        bounds = np.stack([ends - size[in_care], ends], axis=1).ravel()
+        youngest = np.minimum.reduceat(age, bounds[bounds < len(age)])[::2]
+        codes[in_care[youngest < YOUNGEST_IN_CARE]] = INSTITUTIONS.index("other")
+    return _labelled(pa.array(codes, mask=codes < 0), INSTITUTIONS)
 
 
 def _labelled(codes: Ints, labels: object) -> pa.DictionaryArray:
@@ -99,5 +131,9 @@ def _labelled(codes: Ints, labels: object) -> pa.DictionaryArray:
 def _table(columns: dict[str, object]) -> pa.Table:
     """Columns that cannot be null are written without a level for each value."""
     arrays = {name: pa.array(values) for name, values in columns.items()}
-    fields = [pa.field(name, array.type, nullable=False) for name, array in arrays.items()]
-    return pa.Table.from_arrays(list(arrays.values()), schema=pa.schema(fields))
+    gaps = (*KIN_COLUMNS, "institution")
+    fields = [pa.field(name, array.type, nullable=name in gaps) for name, array in arrays.items()]
+    # Without this note, pandas would read ids with gaps as floats.
+    ids = pd.DataFrame({name: pd.array([], "Int64") for name in KIN_COLUMNS if name in columns})
+    note = pa.Schema.from_pandas(ids, preserve_index=False).metadata if len(ids.columns) else None
+    return pa.Table.from_arrays(list(arrays.values()), schema=pa.schema(fields, note))

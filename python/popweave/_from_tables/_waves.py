@@ -1,6 +1,6 @@
 """Builds one population from a plan, wave by wave."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -10,6 +10,8 @@ import pyarrow as pa
 from popweave._from_tables._blocks import Use
 from popweave._from_tables._design import Goal, lay_rows
 from popweave._from_tables._plan import Plan
+from popweave._from_tables._portrait import Portrait, Sampling
+from popweave._from_tables._priors import INSTITUTIONS
 from popweave._from_tables._records import ANY_ERROR, Classic
 from popweave._from_tables._task import Job, Part, Shared
 from popweave._model import FAMILY_TYPES, Flags, Floats, Ints, RunTasks, Tallies, derived_seed
@@ -25,11 +27,12 @@ class Outcome:
     persons: Ints  # As the roster has them.
     implausible: int = 0
     proposals: int = 0
+    portrait: Portrait = field(default_factory=Portrait)
 
 
 def build_population(plan: Plan, seed: int, classic: Classic | None, run: RunTasks) -> Outcome:
     cuts = plan.fitted.cuts
-    shared, code_of_leaf = _shared(plan, classic)
+    shared, code_of_leaf = _shared(plan, classic, seed)
     households = np.cumsum([0, *(cut.block.households.sum() for cut in cuts)]).tolist()
     persons = np.cumsum([0, *(cut.persons for cut in cuts)]).tolist()
     outcome = Outcome(
@@ -49,17 +52,20 @@ def build_population(plan: Plan, seed: int, classic: Classic | None, run: RunTas
     return outcome
 
 
-def _shared(plan: Plan, classic: Classic | None) -> tuple[Shared, Ints]:
+def _shared(plan: Plan, classic: Classic | None, seed: int) -> tuple[Shared, Ints]:
     setup = plan.setup
     kinds, leaves = setup.kinds, setup.tables.leaves
     inhabited = np.unique(leaves[setup.frame.any(axis=1)])
     generations = np.array([kind.generations for kind in kinds.kinds], dtype=np.int8)
+    institutions = [INSTITUTIONS.index(k.institution) if k.institution else -1 for k in kinds.kinds]
     shared = Shared(
         plan.design,
         classic,
         np.array([FAMILY_TYPES.index(kind.family_type) for kind in kinds.kinds], dtype=np.int8),
         generations if kinds.counts_generations else None,
+        None if kinds.open is None else np.array(institutions, dtype=np.int8),
         pa.array([setup.tables.tree.codes[leaf] for leaf in inhabited], pa.string()),
+        Sampling.of(int(setup.frame[:, :-1].sum()), seed),
     )
     return shared, np.searchsorted(inhabited, leaves)
 
@@ -114,7 +120,8 @@ def _rounds(persons: int) -> int:
 
 
 def _enter(outcome: Outcome, plan: Plan, number: int, tallies: Tallies) -> None:
-    units, persons, (implausible, proposals) = tallies
+    units, persons, (implausible, proposals), *seen = tallies
+    outcome.portrait.add(seen)
     cuts = [plan.fitted.cuts[at] for at in plan.parts[number]]
     first_row = first_area = 0
     for cut in cuts:

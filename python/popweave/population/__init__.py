@@ -24,6 +24,7 @@ from popweave.population._reader import (
     load,
     replicates_in,
 )
+from popweave.population._relations import KIN_COLUMNS, kin_rows
 from popweave.population._units import UnitReader
 from popweave.population._writer import has_part, write_part, write_units
 

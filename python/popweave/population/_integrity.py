@@ -30,7 +30,9 @@ def check_integrity(
         str(folder / f"{name}.parquet") if folder else name for name in ("households", "persons")
     )
     households = checked_columns(households, HOUSEHOLD_COLUMNS, homes)
-    persons = checked_columns(persons, PERSON_COLUMNS, people)
+    # A sample that persons were copied from need not have their sex or age.
+    needed = tuple(c for c in PERSON_COLUMNS if c in persons or c not in ("sex", "age"))
+    persons = checked_columns(persons, needed, people)
     rows = household_rows(households, persons)
     refuse_rows(persons, "household_id", rows < 0, people, f"is not in {homes}")
     members = np.bincount(rows, minlength=len(households))

@@ -30,6 +30,8 @@ class Members:
     def of(cls, population: Population) -> "Members":
         households, persons = population.households, population.persons
         require_both(unit_frames(population))
+        if not {"sex", "age"} <= set(persons.columns):
+            raise InputError("this needs the persons' sex and age, which the population lacks")
         role, sex = (
             np.asarray(pd.Categorical(persons[column]).set_categories(known).codes, dtype=np.int8)
             for column, known in (("role", ROLES), ("sex", SEXES))

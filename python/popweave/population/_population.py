@@ -11,6 +11,7 @@ from popweave._files import staged_folder
 from popweave.population import _folder
 from popweave.population._folder import FIT_COLUMNS
 from popweave.population._integrity import check_integrity, or_empty
+from popweave.population._relations import check_relations
 from popweave.population._writer import write_units
 
 
@@ -35,6 +36,7 @@ class Population:
         self, households: pd.DataFrame | None = None, persons: pd.DataFrame | None = None
     ) -> None:
         self._adopt(*check_integrity(households, persons))
+        check_relations(self.households, self.persons)
 
     def _adopt(self, households: pd.DataFrame, persons: pd.DataFrame) -> None:
         self.households = households

@@ -11,11 +11,12 @@ import pandas as pd
 import pyarrow as pa
 
 from popweave._files import RUN_FILE
-from popweave._model import InputError
+from popweave._model import InputError, warn
 from popweave.population._checksums import require_intact
 from popweave.population._folder import PLACES_FILE, UNIT_FILES, read_record
 from popweave.population._integrity import check_integrity, household_rows, require_both
 from popweave.population._population import Population, made_population, unit_frames
+from popweave.population._relations import check_relations
 from popweave.population._units import UnitReader
 
 PopulationOrFolder = Population | str | PathLike[str]
@@ -133,8 +134,13 @@ def load(folder: str | PathLike[str]) -> Population:
     """
     reader = PopulationReader(Path(folder))
     report = None if reader.page is None else partial(_stored_page, reader.page)
+    units = reader.whole()
+    try:
+        check_relations(*units)
+    except InputError as error:  # Version 0.1 stored such populations.
+        warn([], f"{folder}, {error}.")
     return made_population(
-        *reader.whole(),
+        *units,
         run=reader.run,
         fit=reader.fit,
         tables=reader.tables,

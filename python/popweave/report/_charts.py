@@ -199,6 +199,26 @@ def bars(title: str, series: pd.DataFrame) -> Chart:
     return Chart(title, canvas.svg(title), _legend(series.columns))
 
 
+def matrix(title: str, values: pd.DataFrame) -> Chart:
+    """A box for each value, whose area is in proportion to it. The first row is the lowest."""
+    canvas = _Canvas(480, 260)
+    x, y = _Scale(0, len(values.columns), 48, 472), _Scale(0, len(values), 236, 4)
+    numbers = values.to_numpy(dtype=float)
+    largest = float(numbers.max(initial=0))
+    half = np.sqrt(numbers / (largest or 1)) / 2
+    boxes = (
+        f"M{x(column + 0.5 - h):.4g} {y(row + 0.5 - h):.4g}H{x(column + 0.5 + h):.4g}"
+        f"V{y(row + 0.5 + h):.4g}H{x(column + 0.5 - h):.4g}z"
+        for (row, column), h in np.ndenumerate(half)
+        if h > 0.04  # Smaller ones are under a pixel.
+    )
+    canvas.paths.append(("fill s0", "".join(boxes)))
+    for row in range(0, len(values), 2):
+        canvas.label("end", x.start - 6, y(row + 0.5) + 4, str(values.index[row]))
+    canvas.category_axis([str(name) for name in values.columns], x, 236)
+    return Chart(title, canvas.svg(title), (), f"The largest is {number_text(largest)} a person.")
+
+
 def _legend(names: Iterable[object]) -> list[str]:
     legend = [str(name) for name in names]
     return legend if len(legend) > 1 else []

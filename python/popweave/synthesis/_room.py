@@ -6,7 +6,7 @@ from pathlib import Path
 from popweave._model import InputError, require_memory
 
 # In bytes. A person of Japan takes 2.0 in Parquet.
-_MEMORY_A_PERSON = 36
+_MEMORY_A_PERSON = 72
 _DISK_A_PERSON = 2.2
 
 
