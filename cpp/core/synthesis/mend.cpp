@@ -35,9 +35,9 @@ constexpr int kShakePeriod = 8;  // A breach may grow in one pass of 8; the rest
 constexpr int kClosingPasses = 20;  // Without shakes, so that the last ones leave no harm behind.
 // Households tried in vain before giving up: 6,000, for a small block, and one more for every four
 // persons. It counts households and not passes, so that many hopeless ones do not hold up a run.
-// Small areas have the fewest partners for a swap, so each area adds to it.
-constexpr std::int64_t patience(std::int64_t persons, std::int64_t areas) {
-  return 6000 + (persons / 4) + (500 * std::min<std::int64_t>(areas - 1, 50));
+// The last one or two get longer, since two families may have to change places member by member.
+constexpr std::int64_t patience(std::int64_t persons, std::size_t broken) {
+  return (broken <= 2 ? 30'000 : 6000) + (persons / 4);
 }
 
 class Mender {
@@ -173,7 +173,7 @@ void mend(Kernel& kernel, Pools& pools, Random& random, const Watch& watch) {
   int closing = 0;
   for (int pass = 0; !broken.empty() && closing < kClosingPasses && !watch.cancelled; ++pass) {
     // Never give up before the wider bands have had a turn.
-    if (in_vain > patience(kernel.persons, kernel.block.areas) && pass > kWiden.first_pass) ++closing;
+    if (in_vain > patience(kernel.persons, fewest) && pass > kWiden.first_pass) ++closing;
     mender.run_pass(pass, closing > 0);
     in_vain = broken.size() < fewest ? 0 : in_vain + std::ssize(broken);
     fewest = std::min(fewest, broken.size());
