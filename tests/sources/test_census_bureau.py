@@ -176,3 +176,15 @@ def test_faulty_lodes_files_are_refused(imports):
         imports({"od.csv.gz": gzip.compress(JOBS.encode())[:-12]})
     with pytest.raises(pw.InputError, match="two LODES files count"):
         imports({"a.csv": JOBS, "b.csv": JOBS})
+
+
+def test_a_row_without_codes_is_no_area(imports):
+    with pytest.raises(pw.InputError, match="row 3: county is not a code"):
+        imports({"a.csv": "B01003_001E,state,county\n5,01,001\n5,01,"})
+
+
+def test_a_lookup_is_not_rewritten(imports, tmp_path):
+    (tmp_path / "study").mkdir()
+    (tmp_path / "study/areas.csv").write_text("zone,ward\na,W\nb,W\n")
+    with pytest.raises(pw.InputError, match="names its levels"):
+        imports({"t.json": TENURE})

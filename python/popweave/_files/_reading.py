@@ -58,7 +58,7 @@ def read_grids(path: Path, encoding: str | None = None) -> list[Grid]:
     ]
 
 
-def read_table(path: Path, expected: Collection[str]) -> Grid:
+def read_table(path: Path, expected: Collection[str], *, any_names: bool = False) -> Grid:
     """The one tidy table of a file, whose header has some of the expected column names."""
     grids = read_grids(path)
     if not grids:
@@ -67,7 +67,7 @@ def read_table(path: Path, expected: Collection[str]) -> Grid:
     if len(tables) > 1:
         sheets = ", ".join(grid.sheet for grid in tables)
         raise InputError(f"{shown_name(path)} holds several tables ({sheets}); keep one")
-    return tidy(tables[0], expected)
+    return tidy(tables[0], expected, any_names=any_names)
 
 
 def read_bytes(path: Path) -> bytes:

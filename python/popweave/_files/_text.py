@@ -19,7 +19,8 @@ _CODE_PAGES = {"cp932": "CP932", "gb18030": "GB18030", "cp1252": "Windows-1252"}
 _WESTERN_SIGNS = "–—‘’“”…€£¥§°±·«»¿¡ºª²³½©®\xa0"
 _LETTERS = {*filter(str.isalpha, map(chr, range(0xC0, 0x100))), *"ŒœŠšŽžŸ"}
 _SAVE_AS_UTF8 = (
-    'save the file as UTF-8, or name its code page in study.toml, as in encoding = "cp949"'
+    "save the file as UTF-8 or, if it is a study's own table, name its code page in study.toml, "
+    'as in encoding = "cp949"'
 )
 
 # Not NFKC, which would turn the footnote mark of "120¹" into a digit.

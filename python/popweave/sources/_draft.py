@@ -227,7 +227,12 @@ class Draft:
             areas["parent"] = [self.parents[code] for code in codes]
             areas["name"] = [self.names[code] for code in codes]
             if self._file("areas").exists():  # The user's further columns stay.
-                own = read_table(self._file("areas"), AREA_COLUMNS).cells
+                own = read_table(self._file("areas"), AREA_COLUMNS, any_names=True).cells
+                if "area" not in own or own["area"].duplicated().any():
+                    raise InputError(
+                        "the import would add areas to areas.csv, which names its levels and so "
+                        "cannot take them; copy the study with Study.save, and import into the copy"
+                    )
                 own = own.drop(columns=["parent", "name"], errors="ignore").drop_duplicates("area")
                 areas = areas.merge(own, on="area", how="left")
             self._put("areas", areas, {})
@@ -280,7 +285,8 @@ def _as_text(frame: pd.DataFrame) -> pd.DataFrame:
     measure = next(name for name in MEASURES if name in frame)
     values = frame[measure]
     text = frame.drop(columns=measure).astype(str).reset_index(drop=True)
-    text[measure] = (values.astype("int64") if (values % 1 == 0).all() else values).to_numpy()
+    is_whole = values.dtype.kind in "iuf" and (values % 1 == 0).all()  # Hidden figures are text.
+    text[measure] = (values.astype("int64") if is_whole else values).to_numpy()
     return text
 
 

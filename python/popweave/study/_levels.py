@@ -12,14 +12,15 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from popweave._files import Grid, fold_name, quoted
+from popweave._files import Grid, fold_name, plain, quoted
 from popweave._model import InputError
 from popweave.study._area_codes import AreaCodes, typed_codes
 
 # From the top level down: the study's code for each code as it is typed.
 Levels = dict[str, dict[str, str]]
 
-_ROW_NUMBERS = ("objectid", "fid", "globalid")  # What map portals add to a lookup.
+# What map portals and people add to a lookup.
+_NO_LEVELS = ("objectid", "fid", "globalid", "note", "notes", "comment", "comments", "remarks")
 _NAME = re.compile(r"(.*?)_?(?:nmw?|name|naam|nom|label)|(?:name|nom|lib(?:elle)?)_?(.*)")
 
 
@@ -53,7 +54,7 @@ def _codes(grid: Grid, column: str) -> pd.Series:
 
 def _lookup_rows(grid: Grid) -> pd.DataFrame:
     """A row for each area of a lookup such as oa21cd, lsoa21cd, lsoa21nm."""
-    columns = [str(name) for name in grid.cells if name not in _ROW_NUMBERS]
+    columns = [str(name) for name in grid.cells if name not in _NO_LEVELS]
     stems = {name: m[1] or m[2] or "" for name in columns if (m := _NAME.fullmatch(name))}
     codes = pd.DataFrame({name: _codes(grid, name) for name in columns if name not in stems})
     if codes.shape[1] < 2:
@@ -87,7 +88,10 @@ def _lookup_rows(grid: Grid) -> pd.DataFrame:
 
 def _fits(grid: Grid, column: str, areas: pd.DataFrame) -> bool:
     """Whether a column can name the areas: ``soa_name`` does not name the level ``msoa``."""
-    return bool(grid.cells[column].groupby(areas["area"].to_numpy()).nunique().max() <= 1)
+    return bool(
+        grid.cells[column].astype(str).map(plain).groupby(areas["area"].to_numpy()).nunique().max()
+        <= 1
+    )
 
 
 def _level_rows(grid: Grid) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from popweave._files import Grid, decode, fold, fold_name, read_bytes, tidy
+from popweave._files import Grid, decode, fold, fold_name, plain, read_bytes, tidy
 from popweave._model import InputError
 from popweave.sources._reader import InputFile
 from popweave.sources._us._catalogue import line_label
@@ -85,7 +85,7 @@ def _numbered(grid: Grid) -> Served:
 def _with_geo_id(grid: Grid) -> Grid:
     if "geoid" in grid.cells:
         codes = grid.cells["geoid"]
-        is_small = codes.str.fullmatch(r"\d{11,12}|\w+US\d+").to_numpy(dtype=np.bool_)
+        is_small = codes.str.fullmatch(r"[0-9]{11,12}|\w+US[0-9]+").to_numpy(dtype=np.bool_)
         grid.refuse(~is_small, "geoid", "is not the code of a tract or a block group")
     else:
         levels = [level for level in _API_LEVELS if level in grid.cells]
@@ -97,6 +97,8 @@ def _with_geo_id(grid: Grid) -> Grid:
             )
         codes = pd.Series("", index=grid.cells.index)
         for level in levels:  # The widths are fixed, so lost zeros are certain.
+            is_code = grid.cells[level].str.fullmatch("[0-9]+").to_numpy(dtype=np.bool_)
+            grid.refuse(~is_code, level, "is not a code of digits")
             codes += grid.cells[level].str.zfill(_API_LEVELS[level])
     prefixes = {digits: f"{level}0000US" for level, digits in LEVELS.items()}
     ids = [code if "US" in code else prefixes.get(len(code), "") + code for code in codes]
@@ -114,7 +116,7 @@ def _fact_finder(grid: Grid) -> Served:
             "downloaded, such as ACS_17_5YR_B25003_with_ann.csv, which tells the table"
         )
     labels = {}
-    for column in filter(_OLD_LINE.fullmatch, given):
-        steps = given[column].removeprefix("Estimate; ").split(" - ")
+    for column in sorted(filter(_OLD_LINE.fullmatch, given)):
+        steps = plain(given[column]).removeprefix("Estimate; ").split(" - ")
         labels[column] = "!!".join(steps if steps[0].startswith("Total") else ["Total", *steps])
     return Served(grid, {found[1].upper(): labels})

@@ -63,7 +63,7 @@ def _flows(grid: Grid) -> Imported:
     tracts = {}
     for name, column in (("area", _HOME), ("work_area", _WORK)):
         blocks = grid.cells[column]
-        is_block = blocks.str.fullmatch(r"\d{14,15}").to_numpy(dtype=np.bool_)
+        is_block = blocks.str.fullmatch("[0-9]{14,15}").to_numpy(dtype=np.bool_)
         grid.refuse(~is_block, column, f"is not a block's code of {_BLOCK} digits")
         tracts[name] = blocks.str.zfill(_BLOCK).str[:_TRACT]
     jobs = grid.numbers(_JOBS, whole=True)
