@@ -27,6 +27,14 @@ FAMILY_TYPES = {
     "lone_parent": "father_children|mother_children",
     "other": "couple_parents|couple_parent|couple_children_parents|couple_children_parent|other",
 }
+# Census 2020, table 10.
+EXTENDED_TYPES = {
+    "couple_parents": 159_224,
+    "couple_parent": 608_813,
+    "couple_children_parents": 499_365,
+    "couple_children_parent": 917_696,
+    "other": 2_098_118,
+}
 
 
 def published(pattern: str) -> Path:
@@ -83,6 +91,9 @@ def earlier_tables(year: int) -> dict[str, pd.DataFrame]:
     return {
         "persons_single_age": then.reset_index(name="share"),
         "couples_by_age": couples,
+        "households_extended_types": pd.DataFrame(
+            EXTENDED_TYPES.items(), columns=["family_type", "share"]
+        ),
         "persons_by_household_class": classes,
         "mothers_by_cohort": mothers,
         "persons_in_collective": collective.assign(share=[PERSONS[year] - inside, inside]),
@@ -104,6 +115,7 @@ def small_japan(year: int = 2020, scale: int = SCALE) -> pw.Population:
             (study / "study.toml").write_text(
                 f'year = {year}\n[tables.mothers_by_cohort]\ngiven = ["child_age"]\n'
                 '[tables.persons_by_household_class]\ngiven = ["family_type"]\n'
+                "[tables.households_extended_types]\npartial = true\n"
             )
         counts = (counts / scale).round().astype(int).rename_axis("family_type")
         counts.rename("count").to_csv(study / "households.csv")

@@ -28,7 +28,7 @@ def default_rates() -> dict[str, pd.DataFrame]:
         "birth": _birth(),
         "unmarried_birth": _curve(0.0026 * _hump(31, 8.5, 6.5), 15, 49),
         "leaving_home": _leaving_home(),
-        "staying_with_lone_parent": pd.DataFrame({"probability": [0.7]}),
+        "staying_with_lone_parent": pd.DataFrame({"probability": [0.6]}),
         "rejoining_parent": _rejoining_parent(),
         "joining_child": _curve(0.015 * _step(78, 4), 60, 110),
         "return_home": _return_home(),

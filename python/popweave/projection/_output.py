@@ -84,7 +84,7 @@ def persons_of(state: State, rows: slice = slice(None)) -> pd.DataFrame:
 
 
 def places_of(state: State, places: pd.DataFrame) -> pd.DataFrame:
-    """The start's places. The size of a school or a workplace is those of its persons who remain."""
+    """The start's places, with each school and workplace at the size of those who remain."""
     given = state._origin.person_attributes
     if not {"place_id", "kind", "size"} <= set(places):
         return places

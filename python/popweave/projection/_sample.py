@@ -190,8 +190,11 @@ def _households_by_cell(
         bounds += [np.append(0, np.cumsum(side))[taken] for side in (ordered, ordered[::-1])]
     possible = (counts <= available).all(axis=1) & (bounds[0] <= most) & (bounds[1] >= least)
     if not possible.any():
+        short = counts[0] - available
+        cell = ", ".join(cells.iloc[int(short.argmax())])
+        lack = f"in the cell {cell}" if short.max() > 0 else "of the sizes needed"
         raise InputError(
-            f"the population has too few households in some cells, or none of the sizes needed, "
+            f"the population has too few households {lack} "
             f"for a sample of {least:,} to {most:,} persons"
         )
     if not (met := possible & (error <= tolerance)).any():
