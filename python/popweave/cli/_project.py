@@ -77,8 +77,7 @@ def project(
     if len(gaps := result.tables.get("calibration", path[:0])):
         print_table("Against the benchmark", largest_gaps(gaps))
     for sentence in (*result.run["priors"], *result.run["notes"]):
-        if not sentence.startswith("Warning:"):  # That was logged before the work began.
-            print(sentence)
+        print(sentence)
     print(f"Open {out / 'report.html'} for the pyramids and paths.")
 
 

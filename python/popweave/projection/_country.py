@@ -1,9 +1,9 @@
 """A warning where Japan's rates meet a population that seems to be of another country."""
 
-import logging
 import re
 from typing import Any
 
+from popweave._model import warn
 from popweave.projection._axes import AGES
 from popweave.projection._state import State
 
@@ -21,12 +21,13 @@ def warn_if_abroad(state: State, record: dict[str, Any]) -> list[str]:
     if not used or not (sign := _sign_of_abroad(state, record)):
         return []
     warning = (
-        f"Warning: the built-in rates of {', '.join(used)} are Japan's, but this population seems "
+        f"The built-in rates of {', '.join(used)} are Japan's, but this population seems "
         f"to be of another country: {sign}. `popweave rates --counts` makes rates from a life "
         "table and from births."
     )
-    logging.getLogger("popweave").warning(warning)
-    return [warning]
+    notes: list[str] = []
+    warn(notes, warning)
+    return notes
 
 
 def _sign_of_abroad(state: State, record: dict[str, Any]) -> str:

@@ -28,7 +28,7 @@ def default_rates() -> dict[str, pd.DataFrame]:
         "birth": _birth(),
         "unmarried_birth": _curve(0.0026 * _hump(31, 8.5, 6.5), 15, 49),
         "leaving_home": _leaving_home(),
-        "staying_with_lone_parent": pd.DataFrame({"probability": [0.6]}),
+        "staying_with_lone_parent": pd.DataFrame({"probability": [0.7]}),
         "rejoining_parent": _rejoining_parent(),
         "joining_child": _curve(0.015 * _step(78, 4), 60, 110),
         "return_home": _return_home(),
@@ -103,7 +103,7 @@ def _divorce() -> Reals:
 
 def _birth() -> pd.DataFrame:
     """By order, among all wives of an age. So births do not hang on the parities of the start."""
-    births = (0.235 + 0.33 * _step(21.5, -1.3)) * _step(35, -3.2) * _step(43, -1.5)
+    births = (0.247 + 0.33 * _step(21.5, -1.3)) * _step(35, -3.2) * _step(43, -1.5)
     first = 0.33 + 0.5 * _step(26.5, -4)
     later = 0.29 * _step(31, 4.2)
     orders = {"1": first, "2": 1 - first - later, "3": 0.78 * later, "4+": 0.22 * later}
@@ -111,8 +111,8 @@ def _birth() -> pd.DataFrame:
 
 
 def _leaving_home() -> pd.DataFrame:
-    work = 0.05 * _hump(23.5, 2, 5) + 0.033 * _step(20, 1) * _step(55, -8)
-    school = {"male": 0.075 * _hump(19, 0.8, 2), "female": 0.06 * _hump(19, 0.8, 2)}
+    work = 0.06 * _hump(23.5, 2, 5) + 0.033 * _step(20, 1) * _step(55, -8)
+    school = {"male": 0.105 * _hump(19, 0.8, 2), "female": 0.085 * _hump(19, 0.8, 2)}
     again = dict.fromkeys(school, 0.06 * _step(50, -8))
     tables = {"never_married": {sex: work + curve for sex, curve in school.items()}}
     return _by_status(tables | {"divorced": again, "widowed": again}, 15, 69)
