@@ -109,6 +109,8 @@ class Grid:
 
 def cell_text(value: object) -> str:
     """A typed value as a spreadsheet shows it: 3.0 is ``3``, and a missing value is empty."""
+    if type(value) is float and value.is_integer():  # Most cells of a workbook.
+        return str(int(value))
     if isinstance(value, str):
         return value.strip()
     if value is None or value is pd.NA or value is pd.NaT:
