@@ -11,6 +11,7 @@ from popweave._core import synthesis as core
 from popweave._from_tables._blocks import Fitted, Use, cut_blocks, fit_blocks
 from popweave._from_tables._choice import choose_priors
 from popweave._from_tables._cohorts import cohort_groups, is_cohort_table
+from popweave._from_tables._coverage import require_everybody
 from popweave._from_tables._deal import Span, schedule, spans_of
 from popweave._from_tables._design import Searched, compile_design
 from popweave._from_tables._frame import MAKER, build_frame, frame_facts
@@ -174,10 +175,10 @@ def _covered(table: Table, tree: AreaTree, leaves: Ints) -> Flags:
 def _counted_leaves(
     tables: Sequence[Table], tree: AreaTree, leaves: Ints, notes: list[str]
 ) -> Ints:
-    counted = np.zeros(len(leaves), dtype=np.bool_)
-    for table in tables:
-        if table.is_count and table.unit in ("households", "persons"):
-            counted |= _covered(table, tree, leaves)
+    counts = [t for t in tables if t.is_count and t.unit in ("households", "persons")]
+    covered = [_covered(table, tree, leaves) for table in counts]
+    counted = np.any([np.zeros(len(leaves), dtype=np.bool_), *covered], axis=0)
+    require_everybody(counts, covered, [tree.codes[leaf] for leaf in leaves], notes)
     missing = [tree.codes[leaf] for leaf in leaves[~counted]]
     named = ", ".join(missing[:5]) + f" and {len(missing) - 5:,} more" * (len(missing) > 5)
     if not counted.any():

@@ -22,7 +22,7 @@ _ARRANGEMENTS = {
     "family and relatives": (0.9, 1),
     "married son": (0.2, 0.8),
     "three generations": (0.6, 0.85),
-    "grandparents and parent": (0.5, 0.9),
+    "grandparents and parent": (0.35, 0.9),
     "stem": (0.3, 1),
     "joint": (0.6, 1),
     "two sons": (0.4, 1.15),
@@ -35,7 +35,7 @@ _PRONE = {
         {17: 0.02, 19: 0.15, 23: 0.45, 28: 0.7, 40: 0.7, 55: 0.8, 70: 0.8, 85: 1.2},
         {17: 0.02, 19: 0.15, 23: 0.4, 28: 0.5, 40: 0.4, 55: 0.75, 70: 1.4, 85: 2.4},
     ),
-    "childless": curve({16: 0.02, 20: 0.3, 25: 0.75, 30: 0.7, 40: 0.5, 50: 0.65, 60: 0.9, 70: 1}),
+    "childless": curve({16: 0.02, 20: 0.3, 25: 0.75, 30: 0.7, 40: 0.5, 50: 0.65, 60: 0.8, 70: 0.75}),
     "spouse": curve({16: 0.02, 20: 0.3, 25: 0.8, 30: 1}),
     "lone_parent": curve(
         {16: 0.002, 25: 0.04, 40: 0.12, 60: 0.16, 80: 0.25},
@@ -50,18 +50,18 @@ _PRONE = {
     "sharer": curve({15: 0.02, 19: 0.7, 22: 1, 27: 0.9, 35: 0.45, 50: 0.35, 80: 0.25}),
     "sibling": curve({15: 0.05, 20: 0.7, 30: 0.6, 60: 0.8}),
     "grandchild": curve({0: 0.25, 12: 0.6, 20: 1, 30: 0.6, 50: 0.2}),
-    "relative": curve({0: 0.1, 12: 0.2, 20: 1, 35: 0.6, 60: 0.6, 85: 1}),
+    "relative": curve({0: 0.15, 12: 0.25, 20: 1, 35: 0.6, 60: 0.6, 85: 1}),
     "care_home": curve(
-        {39: 0, 40: 0.001, 60: 0.004, 70: 0.012, 77: 0.03, 82: 0.06, 88: 0.15, 95: 0.3},
-        {39: 0, 40: 0.001, 60: 0.003, 70: 0.011, 77: 0.035, 82: 0.09, 88: 0.25, 95: 0.48},
+        {39: 0, 40: 0.001, 60: 0.004, 70: 0.012, 77: 0.03, 82: 0.05, 88: 0.1, 95: 0.18},
+        {39: 0, 40: 0.001, 60: 0.003, 70: 0.011, 77: 0.035, 82: 0.07, 88: 0.15, 95: 0.28},
     ),
     "dormitory": curve(
         {11: 0, 12: 0.002, 15: 0.01, 19: 0.12, 22: 0.05, 26: 0.01, 35: 0.002, 65: 0.0005},
         {11: 0, 12: 0.002, 15: 0.01, 19: 0.12, 22: 0.04, 26: 0.004, 35: 0.001, 65: 0.0003},
     ),
     "other": curve(
-        {0: 0.001, 15: 0.002, 25: 0.008, 50: 0.007, 70: 0.008, 90: 0.02},
-        {0: 0.001, 15: 0.002, 25: 0.002, 50: 0.003, 70: 0.005, 90: 0.02},
+        {0: 0.001, 15: 0.002, 25: 0.008, 50: 0.007, 70: 0.007},
+        {0: 0.001, 15: 0.002, 25: 0.002, 50: 0.003, 70: 0.004},
     ),
 }
 # Percent of households where the mean size is 3 and 30% of persons are under 20, and the slopes of
@@ -76,7 +76,7 @@ _WORLD = {
     "unrelated": (2.2, -0.84, 2.6),
 }
 _LONE_FATHERS = 0.15  # Of lone parents: the median of those countries.
-_STEMS = (0.01, 0.05, 0.06, 0.14)  # Of extended families, for the four types with parents.
+_STEMS = (0.005, 0.05, 0.025, 0.14)  # Of extended families, for the four types with parents.
 
 
 def general(mean_size: float | None, young: float | None) -> Priors:
@@ -99,7 +99,7 @@ def general(mean_size: float | None, young: float | None) -> Priors:
     further = min(max(0.2 + 0.9 * minors, 0.5), 3.5)
     # Where many are young, mothers start early and end late, and husbands are older.
     youth = max(young - 0.22, 0) / 0.3
-    mother, older = 30.3 - 2.5 * youth, 4 * youth**2
+    mother, older = 30.3 - 2.5 * youth, 5 * youth**2
     return Priors(
         "those of countries of like household size and age structure",
         _households(shares, (further, 0.55 * further), sizes(2, max(1.15 * size - 0.9, 1.2), 8)),
@@ -127,21 +127,22 @@ def japan() -> Priors:
         _households((38, 20, 25, 1.3, 7.6, 0.2, 1, 0.7, 1.6, 4.3), (0.63, 0.32), sizes(2, 1.25, 2)),
         _arrangements(
             {"grandparent": 0.7, "parent and relatives": 0.4, "family and relatives": 0.4}
-            | {"three generations": 1.6, "grandparents and parent": 2, "two sons": 0.05}
+            | {"three generations": 1.6, "grandparents and parent": 2.8, "two sons": 0.05}
         ),
         _PRONE
         | {
             "single": curve(
-                {17: 0.02, 18: 0.3, 20: 0.8, 25: 1.1, 30: 0.9, 40: 0.65, 60: 0.65, 80: 0.5},
-                {17: 0.02, 18: 0.3, 20: 0.7, 25: 0.85, 30: 0.6, 40: 0.36, 60: 0.42, 80: 0.7},
+                {17: 0.02, 18: 0.3, 20: 0.8, 25: 1.1, 30: 0.9, 40: 0.65, 60: 0.45, 80: 0.28},
+                {17: 0.02, 18: 0.3, 20: 0.7, 25: 0.85, 30: 0.6, 40: 0.36, 60: 0.3, 80: 0.4, 95: 0.25},
             ),
             "childless": curve(
                 {16: 0.02, 20: 0.15, 25: 0.65, 30: 0.7, 40: 0.5, 50: 0.6, 60: 0.9, 70: 1}
             ),
             "spouse": curve({16: 0.02, 20: 0.25, 25: 0.8, 30: 1}),
+            "relative": curve({0: 0.05, 12: 0.1, 20: 1, 35: 0.6, 60: 0.6, 85: 1}),
             "lone_parent": curve(
-                {16: 0.001, 30: 0.01, 45: 0.03, 55: 0.08, 65: 0.16, 80: 0.3},
-                {16: 0.02, 25: 0.18, 35: 0.25, 45: 0.33, 65: 0.6, 80: 1.1},
+                {16: 0.001, 30: 0.003, 45: 0.007, 55: 0.03, 65: 0.16, 80: 0.3},
+                {16: 0.005, 25: 0.035, 35: 0.05, 45: 0.075, 55: 0.3, 65: 0.6, 80: 1.1},
             ),
             "child": curve(
                 {17: 1, 19: 0.75, 25: 0.45, 30: 0.25, 40: 0.16, 50: 0.1, 60: 0.04, 85: 0.001}
@@ -172,9 +173,10 @@ def china() -> Priors:
         like,
         name="China's in 2020",
         households=_households(
-            (25, 21, 26, 2, 4, 0.6, 1.6, 5, 5, 9), (0.45, 0.25), sizes(2, 1.9, 6)
+            (25, 22, 27, 1, 2.5, 1.8, 2, 10, 5, 3), (0.45, 0.25), sizes(2, 1.9, 6)
         ),
-        arrangements=_arrangements({"sharers": 0.6, "grandparent": 2, "grandparents": 3}),
+        arrangements=_arrangements({"sharers": 0.4, "siblings": 0.4, "grandparent": 2, "grandparents": 4}
+            | {"parent and relatives": 0.3, "married son": 3, "joint": 2}),
         prone=_PRONE
         | {
             "single": curve({17: 0.05, 20: 0.5, 25: 1, 30: 0.9, 40: 0.7, 65: 0.7, 80: 1.2}),
