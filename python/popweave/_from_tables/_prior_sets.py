@@ -35,7 +35,9 @@ _PRONE = {
         {17: 0.02, 19: 0.15, 23: 0.45, 28: 0.7, 40: 0.7, 55: 0.8, 70: 0.8, 85: 1.2},
         {17: 0.02, 19: 0.15, 23: 0.4, 28: 0.5, 40: 0.4, 55: 0.75, 70: 1.4, 85: 2.4},
     ),
-    "childless": curve({16: 0.02, 20: 0.3, 25: 0.75, 30: 0.7, 40: 0.5, 50: 0.65, 60: 0.8, 70: 0.75}),
+    "childless": curve(
+        {16: 0.02, 20: 0.3, 25: 0.75, 30: 0.7, 40: 0.5, 50: 0.65, 60: 0.8, 70: 0.75}
+    ),
     "spouse": curve({16: 0.02, 20: 0.3, 25: 0.8, 30: 1}),
     "lone_parent": curve(
         {16: 0.002, 25: 0.04, 40: 0.12, 60: 0.16, 80: 0.25},
@@ -126,20 +128,36 @@ def japan() -> Priors:
         "Japan's in 2020",
         _households((38, 20, 25, 1.3, 7.6, 0.2, 1, 0.7, 1.6, 4.3), (0.63, 0.32), sizes(2, 1.25, 2)),
         _arrangements(
-            {"grandparent": 0.7, "parent and relatives": 0.4, "family and relatives": 0.4}
+            {
+                "grandparent": 0.6,
+                "grandparents": 0.5,
+                "parent and relatives": 0.4,
+                "family and relatives": 0.4,
+            }
             | {"three generations": 1.6, "grandparents and parent": 2.8, "two sons": 0.05}
         ),
         _PRONE
         | {
             "single": curve(
                 {17: 0.02, 18: 0.3, 20: 0.8, 25: 1.1, 30: 0.9, 40: 0.65, 60: 0.45, 80: 0.28},
-                {17: 0.02, 18: 0.3, 20: 0.7, 25: 0.85, 30: 0.6, 40: 0.36, 60: 0.3, 80: 0.4, 95: 0.25},
+                {
+                    17: 0.02,
+                    18: 0.3,
+                    20: 0.7,
+                    25: 0.85,
+                    30: 0.6,
+                    40: 0.36,
+                    60: 0.3,
+                    80: 0.4,
+                    95: 0.25,
+                },
             ),
             "childless": curve(
                 {16: 0.02, 20: 0.15, 25: 0.65, 30: 0.7, 40: 0.5, 50: 0.6, 60: 0.9, 70: 1}
             ),
             "spouse": curve({16: 0.02, 20: 0.25, 25: 0.8, 30: 1}),
-            "relative": curve({0: 0.05, 12: 0.1, 20: 1, 35: 0.6, 60: 0.6, 85: 1}),
+            "relative": curve({0: 0.02, 12: 0.05, 20: 1, 35: 0.6, 60: 0.6, 85: 1}),
+            "grandchild": curve({0: 0.1, 12: 0.3, 20: 1, 30: 0.8, 50: 0.3}),
             "lone_parent": curve(
                 {16: 0.001, 30: 0.003, 45: 0.007, 55: 0.03, 65: 0.16, 80: 0.3},
                 {16: 0.005, 25: 0.035, 35: 0.05, 45: 0.075, 55: 0.3, 65: 0.6, 80: 1.1},
@@ -175,8 +193,10 @@ def china() -> Priors:
         households=_households(
             (25, 22, 27, 1, 2.5, 1.8, 2, 10, 5, 3), (0.45, 0.25), sizes(2, 1.9, 6)
         ),
-        arrangements=_arrangements({"sharers": 0.4, "siblings": 0.4, "grandparent": 2, "grandparents": 4}
-            | {"parent and relatives": 0.3, "married son": 3, "joint": 2}),
+        arrangements=_arrangements(
+            {"sharers": 0.4, "siblings": 0.4, "grandparent": 2, "grandparents": 4}
+            | {"parent and relatives": 0.3, "married son": 3, "joint": 2}
+        ),
         prone=_PRONE
         | {
             "single": curve({17: 0.05, 20: 0.5, 25: 1, 30: 0.9, 40: 0.7, 65: 0.7, 80: 1.2}),

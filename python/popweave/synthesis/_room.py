@@ -5,9 +5,9 @@ from pathlib import Path
 
 from popweave._model import InputError, require_memory
 
-# In bytes. A person of Japan takes about 3 in Parquet.
+# In bytes. A person of Japan takes 3.2 in Parquet.
 _MEMORY_A_PERSON = 72
-_DISK_A_PERSON = 3.3
+_DISK_A_PERSON = 3.5
 
 
 def require_room_in_memory(totals: dict[str, int]) -> None:
