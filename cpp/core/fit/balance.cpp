@@ -112,7 +112,8 @@ class Springs {
 
   // The springs start soft and stiffen, which keeps each Newton step near its answer.
   void settle(double near) {
-    constexpr int kMostSteps = 60;
+    // A large problem's last steps would go to a few tiny zones, which rounding settles anyway.
+    const auto steps = std::clamp<std::size_t>(20'000'000 / (columns_.size() + 1), 12, 60);
     constexpr double kStiffening = 10;
     Envelope curvature(first_entries());
     std::vector<double> direction(rows_.size());
@@ -120,7 +121,7 @@ class Springs {
     std::vector<double> change(values_.size());
     double softness = 1e4;
     move(change, 0);
-    for (int step = 0; step < kMostSteps; ++step) {
+    for (std::size_t step = 0; step < steps; ++step) {
       double worst = 0;
       for (std::size_t row = 0; row < rows_.size(); ++row) {
         ridge[row] = softness * give_[row];
@@ -131,7 +132,8 @@ class Springs {
       if (worst < near) return;
       find_curvature(curvature);
       curvature.solve(ridge, direction);
-      if (advance(direction, ridge, change) > 0.4) softness = std::max(softness / kStiffening, 1.0);
+      const bool went_far = advance(direction, ridge, change) > 0.4;
+      if (went_far || step % 2 == 1) softness = std::max(softness / kStiffening, 1.0);
     }
   }
 

@@ -15,6 +15,11 @@ namespace popweave::fit {
 namespace {
 
 constexpr double kLevel = 1e-9;  // A smaller change of the cost is none.
+// In a balanced problem a step moves a dozen rows, and small zones cannot meet them all. So chains
+// are shorter, and the search ends after so many looks at a variable, but for rows that must hold.
+constexpr std::size_t kLooksAtEach = 60;
+constexpr std::size_t kLeastLooks = 400'000;
+constexpr double kMustHold = 1 << 20;  // A priority.
 
 class Search {
  public:
@@ -69,6 +74,7 @@ class Search {
   void descend(int patience) {
     for (std::size_t row = states_.size(); row-- > 0;) {
       const int tries = states_[row].gave_way ? std::min(patience, 6) : patience;
+      if (is_spent() && states_[row].weight < kMustHold) continue;
       for (int failures = 0; failures < tries && states_[row].miss() > 0;) {
         failures = chain(row, failures, false) ? 0 : failures + 1;
       }
@@ -92,7 +98,7 @@ class Search {
     std::vector<std::int32_t> raised;
     std::vector<Step> since_best;
     double above_best = 0;
-    for (int idle = 0; idle < patience && !missed.empty(); ++idle) {
+    for (int idle = 0; idle < patience && !missed.empty() && !is_spent(); ++idle) {
       // Weights that have grown for long hold the search in the corner that they were to end.
       if (idle % kForget == 0) {
         for (const std::int32_t own : raised) states_[own].weight = first_weight(own);
@@ -143,6 +149,10 @@ class Search {
     bool operator==(const Step&) const = default;
   };
 
+  [[nodiscard]] bool is_spent() const {
+    return problem_.is_balanced && looks_ > kLeastLooks + (kLooksAtEach * whole_.size());
+  }
+
   [[nodiscard]] std::span<const Term> column(std::size_t variable) const {
     return {&columns_[column_start_[variable]],
             column_start_[variable + 1] - column_start_[variable]};
@@ -183,7 +193,10 @@ class Search {
     double least = std::numeric_limits<double>::infinity();
     double seen = 0;
     std::size_t at = random_.below(static_cast<unsigned>(terms.size()));
-    for (auto left = std::min<std::size_t>(terms.size(), 256 * (1 + failures)); left > 0; --left) {
+    const std::size_t widths = 1 + (problem_.is_balanced ? failures / 6 : failures);
+    const std::size_t looks = std::min(terms.size(), 256 * widths);
+    looks_ += looks;
+    for (std::size_t left = looks; left > 0; --left) {
       const Term term = terms[at = at + 1 < terms.size() ? at + 1 : 0];
       const Step step{term.index, term.coefficient > 0 ? sign : -sign};
       const double ready = boldness * readiness(step);
@@ -210,8 +223,9 @@ class Search {
     steps_.clear();
     put_off_.assign(1, static_cast<std::int32_t>(row));
     double change = 0;
-    for (int length = 0; length < 6 + failures && !put_off_.empty(); ++length) {
-      const auto next = sometimes()
+    const int longest = problem_.is_balanced ? 2 + (2 * ((failures + 1) / 3)) : 6 + failures;
+    for (int length = 0; length < longest && !put_off_.empty(); ++length) {
+      const auto next = (!problem_.is_balanced || length > 1) && sometimes()
                             ? put_off_[random_.below(static_cast<unsigned>(put_off_.size()))]
                             : std::ranges::max(put_off_, {}, urgency);
       const bool blind = length == 0 ? failures % 3 > 0 : failures % 3 == 2 && sometimes();
@@ -238,6 +252,7 @@ class Search {
   std::vector<Term> columns_;
   std::vector<Step> steps_;  // Of the last chain.
   std::vector<std::int32_t> put_off_;
+  std::size_t looks_ = 0;
 };
 
 }  // namespace

@@ -186,13 +186,19 @@ class Reconciler:
             rival = f"{self.maker} that can be built{basis} have"
         place = f", area {self.tree.codes[node]}" if node else ""
         more = int((off > self.tolerance).sum()) - 1
+        advice = "Correct the tables, or raise the tolerance"
+        if margin.boxes and not margin.table.partial and own.sum() != wanted.sum():
+            advice += (
+                f". If only the totals of {margin.table.source} are out of date, it can act as "
+                "shares: name its column count share"
+            )
         return InputError(
             f"{margin.table.source}{place}: {what} but {rival} {wanted[worst]:,.0f}, a difference "
             f"of {abs(own[worst] - wanted[worst]):,.0f}. There the two differ by {off.max():.1%} "
             f"{'more than their noise explains' if found.variance.any() else 'in all'}, beyond the "
             f"tolerance of {self.tolerance:.1%}"
             + (f", as they do in {more:,} more area{'s' * (more > 1)}" if more else "")
-            + f". {perturbed_hint(self._differing) or 'Correct the tables, or raise the tolerance'}"
+            + f". {perturbed_hint(self._differing) or advice}"
         )
 
     def adjustments(self) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 
 from popweave._constraints import holders, holding
 from popweave._from_sample._sample import Sample, columns_of, is_number
-from popweave._model import UNKNOWN, Cell, Ints, parse_cell
+from popweave._model import UNKNOWN, Cell, Ints, parse_cell, warn
 from popweave.study import Boxes, Table, combinations
 
 _FEWEST_STAND_INS = 10
@@ -41,10 +42,13 @@ def column_sets(
         for column in sorted(columns - set(sample.records.columns)):
             naming = [table for table in own if column in table.columns]
             donors = _crossed(donors, column, naming, tables)
-            notes.append(
+            close = get_close_matches(column, [*map(str, sample.records)], 1, 0.75)
+            warn(
+                notes,
                 f"{sample.name} has no column {column}, so {column} is drawn independently of "
                 f"the sample's attributes, {'to meet' if at else 'except as required by'} "
                 f"{', '.join(table.source for table in naming)}."
+                + "".join(f" If that means {name}, rename the table's column." for name in close),
             )
         sets.append((donors, own))
     return sets
