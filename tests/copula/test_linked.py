@@ -271,3 +271,17 @@ def test_relationships_give_types_roles_and_kin(members, family_type, roles, mot
 def test_faults_are_named(tables, message):
     with pytest.raises(pw.InputError, match=message):
         pw.check(pw.Study({**simple({}).tables, **tables}))
+
+
+def test_a_check_names_a_column_that_a_lone_sample_lacks(caplog):
+    sizes = table("hhsize", "count", rows=[(1, 9), (2, 1)])
+    pw.check(simple({"households": sizes}, table("size", rows=[[1], [2]])))
+    assert "has no column hhsize" in caplog.text
+    assert "If that means size" in caplog.text
+
+
+def test_a_table_whose_totals_are_out_of_date_is_offered_as_shares():
+    sizes = table("size", "count", rows=[(1, 80), (2, 100)])
+    tables = {"households": pd.DataFrame({"count": [220]}), "households_size": sizes}
+    with pytest.raises(pw.InputError, match="can act as shares"):
+        pw.check(simple(tables, table("size", rows=[[1], [2]])))

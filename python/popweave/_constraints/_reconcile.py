@@ -187,7 +187,8 @@ class Reconciler:
         place = f", area {self.tree.codes[node]}" if node else ""
         more = int((off > self.tolerance).sum()) - 1
         advice = "Correct the tables, or raise the tolerance"
-        if margin.boxes and not margin.table.partial and own.sum() != wanted.sum():
+        is_stale = own.sum() != wanted.sum() and (found.low == found.high)[top, worst]
+        if margin.boxes and not margin.table.partial and is_stale:
             advice += (
                 f". If only the totals of {margin.table.source} are out of date, it can act as "
                 "shares: name its column count share"

@@ -30,6 +30,8 @@ def import_(
     Reads tables from e-Stat (Japan), census workbooks of China, births from the Human Fertility
     Database and American Community Survey files. The API's key is taken from ESTAT_APP_ID.
 
+    Given the folder of a PopulationSim set-up, it makes a whole study of that.
+
     Example: popweave import population.csv households.xlsx --into study
     """
     from popweave.sources import import_files

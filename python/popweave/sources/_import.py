@@ -65,6 +65,7 @@ def import_files(
     Args:
         files: the files as they were downloaded. The text ``estat:ID`` stands for a table to
             fetch from the e-Stat API, with the key in the environment variable ``ESTAT_APP_ID``.
+            The folder of a PopulationSim set-up, given alone, makes a whole study.
         into: the study's folder, which is made if need be. Its other files are left alone.
         replace: let the files' figures take the place of different ones that the study has.
         keep: further items of the files to keep as attributes, such as ``income``.

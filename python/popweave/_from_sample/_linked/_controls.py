@@ -16,6 +16,8 @@ TOTAL = 2.0**30  # An area's households.
 LIMIT = 2.0**25  # The limits on a record's expansion.
 _LEAST_COUNT, _COUNT_RANGE = 64, 4096  # Importances that span more are squeezed into the range.
 _SHARE = 1.0
+# Where the study ranks no table, those of households stand: one swap can mend many persons' cells.
+_PERSONS_TO_A_HOUSEHOLD = 64
 _LARGEST_SUMMAND = 1e6  # The solver takes whole coefficients, so values keep six digits.
 
 
@@ -78,6 +80,10 @@ def _counts(records: Records, unit: str) -> Flags:
 def controls_of(records: Records, margins: Sequence[Margin], leaves: Ints) -> list[Control]:
     """One for each margin. Shares have no values yet."""
     importances = [_importance(margin) for margin in margins]
+    if all(margin.importance is None and margin.table.weight == 1 for margin in margins):
+        for margin, importance in zip(margins, importances, strict=True):
+            if margin.unit == "households" and not margin.table.summed:
+                importance *= _PERSONS_TO_A_HOUSEHOLD
     least = min((some.min() for some in importances), default=1)
     span = max((some.max() for some in importances), default=1) / least
     power = min(1, np.log(_COUNT_RANGE) / np.log(max(span, 2)))

@@ -43,8 +43,10 @@ class Balanced:
         self._options = held.settings.get("sample", {})
         margins = record_margins(records, held.tables, leaves)
         self._tables = Reconciler(tree, leaves, tolerance, margins, "the copies of the sample")
-        # An importance says how a cell is to give way, so that is left to the fit.
-        agreed = [m for m in margins if m.importance is None and not m.table.summed]
+        # An importance says how a cell is to give way, so that is left to the fit. So is a table of
+        # some units, such as group quarters, which often comes from another survey than the rest.
+        agreed = [m for m in margins if m.importance is None]
+        agreed = [m for m in agreed if not (m.table.summed or m.table.partial)]
         (agreeing := replace(self._tables, margins=agreed)).agree()
         agreeing.warn_of_noise(self._notes)
         self._notes += margin_notes(margins)
