@@ -14,7 +14,13 @@ from popweave._files import RUN_FILE
 from popweave._model import InputError, warn
 from popweave.population._checksums import require_intact
 from popweave.population._folder import PLACES_FILE, UNIT_FILES, read_record
-from popweave.population._integrity import check_integrity, household_rows, require_both
+from popweave.population._integrity import (
+    HOUSEHOLD_COLUMNS,
+    PERSON_COLUMNS,
+    check_integrity,
+    household_rows,
+    require_both,
+)
 from popweave.population._population import Population, made_population, unit_frames
 from popweave.population._relations import check_relations
 from popweave.population._units import UnitReader
@@ -63,7 +69,7 @@ class PopulationReader:
 
     def whole(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The households and the persons, checked."""
-        frames = {unit: reader.whole() for unit, reader in self.units.items()}
+        frames = {unit: with_whole_ids(reader.whole()) for unit, reader in self.units.items()}
         return check_integrity(frames.get("households"), frames.get("persons"), self.folder)
 
     def places(self) -> pd.DataFrame:
@@ -123,6 +129,14 @@ class PopulationReader:
         return PopulationReader(
             made_population(households, persons, run={}, tables=self.tables, places=self.places())
         )
+
+
+def with_whole_ids(frame: pd.DataFrame) -> pd.DataFrame:
+    """Ids that may be empty, such as ``work_id``, as Int64. Arrow hands them over as floats."""
+    names = [name for name in frame if str(name).endswith("_id") and name not in PERSON_COLUMNS]
+    whole = [n for n in names if frame[n].dtype == float and not (frame[n] % 1 > 0).any()]
+    whole = [name for name in whole if not (frame[name].abs() > 2**53).any()]
+    return frame.astype(dict.fromkeys(whole, "Int64")) if whole else frame
 
 
 def load(folder: str | PathLike[str]) -> Population:
@@ -185,9 +199,17 @@ def _members(households: pa.Table) -> int:
         raise Disordered from None
 
 
+def _checked_part(table: pa.Table) -> pd.DataFrame:
+    """Only the columns that have rules, since pandas cannot take every type of Arrow's."""
+    known = (*HOUSEHOLD_COLUMNS, *PERSON_COLUMNS)
+    names = [name for name in table.column_names if name in known or name.endswith("_id")]
+    frame: pd.DataFrame = table.select(names).to_pandas()
+    return frame
+
+
 def _require_in_step(households: pa.Table, persons: pa.Table) -> None:
     try:
-        rows = household_rows(*check_integrity(households.to_pandas(), persons.to_pandas()))
+        rows = household_rows(*check_integrity(_checked_part(households), _checked_part(persons)))
     except InputError:
         raise Disordered from None
     ids = households["household_id"], persons["person_id"]

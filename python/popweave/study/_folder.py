@@ -172,7 +172,6 @@ def _write_csv(frame: pd.DataFrame, file: Path) -> None:
 
     if "count" in frame and frame["count"].dtype.kind == "f":
         frame = frame.assign(count=written(frame["count"]))
-    frame = guarded(frame)
     rows = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
     options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
     try:

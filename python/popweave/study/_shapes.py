@@ -15,6 +15,7 @@ from popweave._model import AreaTree, Floats, InputError, Ints, Polygons
 
 # Properties that count a feature's households: our own, e-Stat's and the US Census Bureau's.
 _WEIGHTS = ("households", "setai", "housing20", "housing10")
+_MOST = 0.8  # The share that counts as nearly all.
 _LISTED = 10  # Codes in one message.
 
 
@@ -54,6 +55,16 @@ class Shapes:
             stream.write("\n]}\n")
 
 
+@dataclass(frozen=True)
+class _Fit:
+    """How well one property would serve as the areas' codes."""
+
+    name: str
+    area: Ints  # By feature.
+    names_most: bool  # It has the very codes of most of the lowest areas.
+    ties: tuple[int, ...]
+
+
 def listed(codes: Sequence[str]) -> str:
     more = f" and {len(codes) - _LISTED:,} more" * (len(codes) > _LISTED)
     return ", ".join(codes[:_LISTED]) + more
@@ -62,7 +73,7 @@ def listed(codes: Sequence[str]) -> str:
 def matched_areas(
     boundaries: Boundaries, codes: Sequence[str], lowest: Sequence[str], key: str | None = None
 ) -> tuple[str, Ints]:
-    """The property that holds the most areas' codes, and each feature's place among them or -1.
+    """The property that holds the areas' codes, and each feature's place among them or -1.
 
     A feature's code may go on past that of one of the ``lowest`` areas, as a block's does.
     """
@@ -82,30 +93,36 @@ def matched_areas(
                     return starts[text[:length]], False
         return -1, False
 
-    best: tuple[tuple[float, ...], str, Ints] | None = None
+    is_lowest = np.append(np.isin(codes, lowest), False)
+    fits = []
     for name in (
         sorted(boundaries.properties.columns) if key is None else [_property(boundaries, key)]
     ):
         rows, texts = pd.factorize(boundaries.properties[name])
         found, whole = np.array([match(text) for text in texts]).T
-        # Finer codes have one length. A count such as 12 or 345 only happens to start like a code.
+        # Finer codes have few lengths. A count such as 12 or 345 only happens to start like a code.
         if key is None and len({len(text) for text in texts[(found >= 0) & (whole == 0)]}) > 3:
             found = np.where(whole, found, -1)
-        areas, features = len(set(found) - {-1}), (found[rows] >= 0).sum()
-        as_typed = sum(text in exact for text in texts)
-        # Row numbers match the areas 1, 2 and 3 too, so a telling name breaks a tie.
-        is_named = bool(re.search(r"^area$|code|geoid|cd$", name.replace("AREA", ""), re.I))
-        is_even = len({len(text) for text in texts[found >= 0]}) == 1
-        score = areas, features, whole[rows].sum(), as_typed, is_named, is_even
-        if areas and (best is None or score > best[0]):
-            best = score, name, found[rows]
-    if best is None:
+        if (found >= 0).any():
+            named = len(set(found[is_lowest[found] & (whole > 0)]))
+            # Row numbers match the areas 1, 2 and 3 too, so a telling name breaks a tie.
+            is_telling = name == "area" or bool(re.search(r"code|geoid|cd$", name, re.IGNORECASE))
+            ties = whole[rows].sum(), sum(text in exact for text in texts), is_telling
+            fits.append(_Fit(name, found[rows], named >= _MOST * len(lowest), ties))
+    if not fits:
         first = boundaries.properties.iloc[0].to_dict()
         raise InputError(
             f"{boundaries.source}: no property holds the areas' codes, such as "
             f"{', '.join(lowest[:1])}; its first feature has {first}"
         )
-    return best[1:]
+    # One prefecture's file has 19 of Japan's codes, while its row numbers hit 180 by chance. But
+    # the codes fit nearly every feature, and the row numbers few.
+    enough = _MOST * max(is_lowest[fit.area].sum() for fit in fits)
+    fits = [fit for fit in fits if fit.names_most] or [
+        f for f in fits if (f.area >= 0).sum() >= enough
+    ]
+    best = max(fits, key=lambda fit: (len(set(fit.area) - {-1}), (fit.area >= 0).sum(), *fit.ties))
+    return best.name, best.area
 
 
 def _property(boundaries: Boundaries, name: str) -> str:
