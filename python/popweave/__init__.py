@@ -17,6 +17,8 @@ __all__ = [
     "Study",
     "__version__",
     "check",
+    "enrich",
+    "enrich_to",
     "evaluate",
     "export",
     "import_files",
@@ -33,6 +35,8 @@ __all__ = [
 # Loaded on first use, so that a command pays only for the libraries it needs.
 _HOMES = {
     "check": "synthesis",
+    "enrich": "synthesis",
+    "enrich_to": "synthesis",
     "evaluate": "evaluation",
     "export": "exports",
     "import_files": "sources",
@@ -50,7 +54,7 @@ if _TYPE_CHECKING:
     from popweave.projection import project
     from popweave.sources import import_files
     from popweave.study import tabulate
-    from popweave.synthesis import check, synthesize, synthesize_to
+    from popweave.synthesis import check, enrich, enrich_to, synthesize, synthesize_to
     from popweave.virtual import virtual_city, virtual_country
 else:
 

@@ -9,7 +9,7 @@ from popweave._constraints._cells import (
     paired_cells,
 )
 from popweave._constraints._compare import MAX_POINTS, Settled, top_of_rows, tops_of
-from popweave._constraints._locate import holders, holding
+from popweave._constraints._locate import holders, holding, ranges
 from popweave._constraints._margins import Margin, margin_notes, table_margins
 from popweave._constraints._reconcile import LEAST_TOTAL, Reconciler
 from popweave._constraints._record import Record, record

@@ -27,10 +27,17 @@ def check(study: StudyFolder, areas: Areas = None, tolerance: Tolerance = 0.01) 
     Example: popweave check tottori
     """
     import popweave as pw
+    from popweave.synthesis import checked_study
 
     tables = pw.read_study(study)
-    adjustments = pw.check(tables, areas=areas, tolerance=tolerance)
+    made = checked_study(tables, areas, tolerance)
+    adjustments = made.tables["adjustments"]
     print(tables)
+    for row in made.tables["attributes"].itertuples() if "attributes" in made.tables else ():
+        print(f"{row.attribute!s} is tied to {row.tied_to or 'nothing'!s}", end="")
+        print(f"; it is independent of {row.independent_of!s}." if row.independent_of else ".")
+    for note in made.run["notes"]:
+        print(f"Warning: {note}")
     if adjustments.empty:
         print("The tables agree.")
         return
@@ -112,20 +119,56 @@ def synthesize(
         print(f"That is the first of {len(folders):,} populations in {out}.")
 
 
+@app.command()
+def enrich(
+    population: Annotated[Path, typer.Argument(help="The population folder to read.")],
+    study: StudyFolder,
+    out: Annotated[Path, typer.Argument(help="The population folder to write.")],
+    seed: Seed = 0,
+    threads: Threads = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    tolerance: Tolerance = 0.01,
+) -> None:
+    """Add a study's attributes and places to an existing population. Run it again to resume.
+
+    Example: popweave enrich tottori housing tottori_housing
+    """
+    import popweave as pw
+    from popweave.synthesis import connect
+
+    tables = pw.read_study(study)
+    with connect(scheduler) if scheduler else nullcontext() as client:
+        pw.enrich_to(
+            population,
+            tables,
+            out,
+            seed=seed,
+            tolerance=tolerance,
+            threads=threads,
+            client=client,
+            progress=True,
+        )
+    print_run(out)
+
+
 def print_run(folder: Path) -> None:
     from popweave.population import REPORT_FILE, read_record
 
     run, _, tables, _ = read_record(folder)
     shown = ["table", "kind", "target", "published_error", "absolute_error", "squared_error"]
-    shown += ["mean_error", "sd_error"] * (run["options"]["method"] == "classic")
+    shown += ["mean_error", "sd_error"] * (run["options"].get("method") == "classic")
     names = {"published_error": "error as published", "absolute_error": "error as adjusted"}
-    print_table("Fit to the tables", tables["fit_tables"][shown].rename(columns=names))
+    if "fit_tables" in tables:
+        print_table("Fit to the tables", tables["fit_tables"][shown].rename(columns=names))
     for note in run["notes"]:
         print(f"Note: {note}")
-    if adjusted := len(tables["adjustments"]):
+    if adjusted := len(tables.get("adjustments", ())):
         print(f"Note: {adjusted:,} published figures were adjusted; adjustments.csv lists them.")
     made = " and ".join(
         f"{run[unit]:,} {unit}" for unit in ("households", "persons") if unit in run
     )
-    areas = len(tables["areas"])
-    print(f"{folder}: {made} in {areas:,} area{'s' * (areas != 1)}; see {folder / REPORT_FILE}")
+    if areas := len(tables.get("areas", ())):
+        made += f" in {areas:,} area{'s' * (areas != 1)}"
+    print(f"{folder}: {made}; see {folder / REPORT_FILE}")

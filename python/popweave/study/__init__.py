@@ -1,6 +1,7 @@
 """Studies: the tidy tables that a population is made from."""
 
 from popweave.study._area_codes import AREA_COLUMNS
+from popweave.study._attributes import CARRIERS, carried_attribute, counted_values
 from popweave.study._boxes import Boxes, boxes_holding, combinations, distinct
 from popweave.study._columns import COLUMNS, MEMBERS
 from popweave.study._folder import kind_of

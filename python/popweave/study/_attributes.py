@@ -1,6 +1,6 @@
 """The columns that a study's declared attributes add to its tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -101,7 +101,7 @@ def condition_cell(
     return found[0], str(cells[0])
 
 
-def counted_values(column: str, values: Sequence[Any]) -> list[bool]:
+def counted_values(column: str, values: Iterable[Any]) -> list[bool]:
     """Which of an attribute's values a column such as ``members_activity=in_work`` counts.
 
     A column's name has lost its capitals and spaces, so labels are compared without theirs.

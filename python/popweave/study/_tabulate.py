@@ -21,6 +21,8 @@ from popweave._model import (
     parse_cell,
 )
 from popweave.population import Population
+from popweave.study._attributes import Declared, carried_attribute
+from popweave.study._columns import COLUMNS
 from popweave.study._study import Study, contents
 from popweave.study._table import UNITS
 from popweave.study._tally import Tallier, value_text
@@ -34,7 +36,8 @@ PAPER_TABLES = {
     "mothers": "area gap",
 }
 _MAX_PARTIAL_ROWS = 20_000_000
-_WORD = re.compile(r"([^/=]+)(?:/([1-9]\d{0,8})|=(.+))?")
+_MOST_LABELS = 50  # A column with more numbers is an amount, such as an income.
+_WORD = re.compile(r"(members_[^\W\d][^/=]*=[^/=]+|[^/=]+)(?:/([1-9]\d{0,8})|=(.+))?")
 
 
 def tabulate(
@@ -55,7 +58,8 @@ def tabulate(
             ``age/5`` counts in bands of five, and ``age=0-14,15-64,65+`` in the cells given. These
             must hold every value, unless the word ``partial`` is added. ``area`` is the lowest
             areas, ``area/1`` the top level of ``areas``, ``area/2`` the next; a table without
-            either covers the whole population.
+            either covers the whole population. A further column of the population is declared as
+            an attribute, and may be counted as ``head_activity`` or ``members_activity=employed``.
         areas: the geography, with the columns ``area``, ``parent`` and perhaps ``name``.
         year: the year that the tables describe; the population's own by default.
 
@@ -70,11 +74,14 @@ def tabulate(
     layouts = [parse_layout(name, words) for name, words in (tables or PAPER_TABLES).items()]
     tree = _tree(population, areas)
     tallier = Tallier(population)
-    frames = {layout.name: count_table(tallier, layout, tree) for layout in layouts}
+    declared = _declarations(population, layouts)
+    frames = {layout.name: count_table(tallier, layout, tree, declared) for layout in layouts}
     if areas is not None:
         frames["areas"] = areas
     options = {layout.name: {"partial": True} for layout in layouts if layout.partial}
-    return Study(frames, year=population.run.get("year") if year is None else year, options=options)
+    year = population.run.get("year") if year is None else year
+    settings = {"attributes": declared} if declared else {}
+    return Study(frames, year=year, options=options, settings=settings)
 
 
 @dataclass(frozen=True)
@@ -117,6 +124,50 @@ def parse_layout(name: str, words: str | Sequence[str]) -> Layout:
     return Layout(name, unit, columns, level, partial)
 
 
+def _declarations(population: Population, layouts: Sequence[Layout]) -> dict[str, Any]:
+    """The further columns that the tables name, as attributes.
+
+    A declaration in the population's own record stands, as far as the tables have the attributes
+    that it applies to. Otherwise it is read from the column.
+    """
+    frames = {"households": population.households, "persons": population.persons}
+    built_in = {"area", *(column for columns in COLUMNS.values() for column in columns)}
+    further = {str(c): {"of": unit} for unit, f in frames.items() for c in f if c not in built_in}
+    found = (carried_attribute(column, further) for own in layouts for column in own.columns)
+    names = sorted({carried[1] for carried in found if carried})
+    recorded = population.run.get("settings", {}).get("attributes", {})
+    declared = {}
+    for name in names:
+        frame = frames[further[name]["of"]]
+        own: dict[str, Any] = {**recorded.get(name, {}), **further[name]}
+        if frame[name].dtype.kind in "iuf" and frame[name].nunique() > _MOST_LABELS:
+            own.setdefault("numeric", not name.endswith("_area"))
+        needs = (carried_attribute(column, recorded) for column in own.get("applies_to", ()))
+        if "applies_to" not in own or any(x and x[1] not in names for x in needs):
+            own.pop("applies_to", None)
+            if whom := _whom(frame, name, [other for other in names if other in frame]):
+                own["applies_to"] = whom
+        declared[name] = own
+    return declared
+
+
+def _whom(frame: pd.DataFrame, name: str, others: Sequence[str]) -> dict[str, str]:
+    """The ages, or else the values of another attribute, of just the units that have a value."""
+    has = frame[name].notna()
+    if has.all() or not has.any():
+        return {}
+    if "age" in frame and frame["age"].dtype.kind in "iu":
+        low, high = frame["age"][has].min(), frame["age"][has].max()
+        if frame["age"].between(low, high).equals(has):
+            return {"age": band_text(low, math.inf if high == frame["age"].max() else high)}
+    for other in others:
+        values = frame[other][has].unique()
+        is_wider = frame[other].count() > has.sum() and len(values) <= _MOST_LABELS
+        if is_wider and frame[other].isin(values).equals(has) and not pd.isna(values).any():
+            return {other: "|".join(sorted(map(value_text, values)))}
+    return {}
+
+
 def _tree(population: Population, areas: pd.DataFrame | None) -> AreaTree:
     holder = population.households if len(population.households.columns) else population.persons
     named = [str(code) for code in holder["area"].unique()] if "area" in holder else []
@@ -130,12 +181,17 @@ def _tree(population: Population, areas: pd.DataFrame | None) -> AreaTree:
     return tree
 
 
-def count_table(tallier: Tallier, layout: Layout, tree: AreaTree) -> pd.DataFrame:
+def count_table(
+    tallier: Tallier, layout: Layout, tree: AreaTree, declared: Declared | None = None
+) -> pd.DataFrame:
     """One table, in the order of its areas and cells."""
     keys = [*([] if layout.level is None else ["area"]), *layout.columns]
     tally = tallier.tally(layout.unit, keys, f"table {layout.name}")
     if not keys:
         return tally
+    for key in keys:  # An attribute's tables count only the units that it applies to.
+        if declared and (found := carried_attribute(key, declared)):
+            tally = tally.dropna(subset=key) if "applies_to" in declared[found[1]] else tally
     cells = {}
     for key in keys:
         codes, values = pd.factorize(tally[key], use_na_sentinel=False)
@@ -185,6 +241,8 @@ def _cells_of(
     place = f"table {layout.name}, column {column}"
     if isinstance(cut, tuple):
         return _given_cells(place, column, cut, values, layout.partial), [str(c) for c in cut]
+    if cut and values.dtype.kind == "f" and np.isfinite(values).all() and not (values % 1).any():
+        values = values.astype(np.int64)  # pandas holds whole numbers with gaps as floats.
     if cut and len(values) and values.dtype.kind not in "iu":
         raise InputError(f"{place}: bands of a width need whole numbers; list the cells after =")
     labels: list[str | None] = [

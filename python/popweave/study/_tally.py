@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from popweave._model import AGES, SEXES, UNKNOWN, InputError, band_text, parse_cell
 from popweave.population import Members, Pairs, Population, household_rows
+from popweave.study._attributes import counted_values
 
 # A column as each unit's position among the column's values, and those values.
 _Factorized = tuple[NDArray[np.integer], NDArray[Any]]
@@ -98,6 +99,14 @@ class Tallier:
             return self.members.sex[self.members.head], np.array(SEXES, dtype=object)
         if column == "head_age":
             return _coded_numbers(self.members.age[self.members.head])
+        if column.startswith("head_") and column.removeprefix("head_") in self.population.persons:
+            codes, values = self._column("persons", column.removeprefix("head_"))
+            return codes[self.members.head], values
+        attribute, counts_values, _ = column.removeprefix("members_").partition("=")
+        if column.startswith("members_") and counts_values:
+            codes, values = self._column("persons", attribute)
+            homes = self._homes[np.array(counted_values(column, values), dtype=np.bool_)[codes]]
+            return _coded_numbers(np.bincount(homes, minlength=len(self.population.households)))
         if not column.startswith("members_"):
             raise InputError(f"the population has no column {column}")
         try:
@@ -119,6 +128,10 @@ class Tallier:
         if column == "gap":
             gap = age[first] - age[second]
             return _coded_numbers(np.abs(gap) if unit == "siblings" else gap)
+        carrier, _, attribute = column.partition("_")
+        if unit == "couples" and carrier in ("husband", "wife") and attribute != "age":
+            codes, values = self._column("persons", attribute)
+            return codes[first if carrier == "husband" else second], values
         if column not in _LINK_AGES[unit]:
             known = ", ".join(["gap", *_LINK_AGES[unit]])
             raise InputError(f"{unit} have no column {column}, only {known} and their household's")

@@ -9,16 +9,22 @@ from typing import Any, Protocol
 import pandas as pd
 import pyarrow as pa
 
+from popweave._attributes import Attributes
 from popweave._constraints import Record
 from popweave._files import RUN_FILE
 from popweave._from_tables import FromTables
-from popweave._model import InputError, Ints, RunTasks, Tallies, Task, progress_bar
+from popweave._model import InputError, Ints, Parts, RunTasks, Tallies, Task, progress_bar
 from popweave.population import Population, made_population, write_record
-from popweave.study import Study, contents
+from popweave.study import Contents, Study, contents
 from popweave.synthesis import _resume
+from popweave.synthesis._existing import Existing
 from popweave.synthesis._options import Options
+from popweave.synthesis._parts import RunParts, Tables
 from popweave.synthesis._room import require_room_in_memory, require_room_on_disk
 from popweave.synthesis._workers import Advance, on_cluster, on_threads
+
+# While steps run, the disk also holds the parts as they were made, and the columns of each pass.
+_STEP_COPIES = 3
 
 
 class Method(Protocol):
@@ -31,37 +37,83 @@ class Method(Protocol):
     def build(self, seed: int, run: RunTasks) -> Record: ...
 
 
+class Step(Protocol):
+    """Adds columns to what a method has made. Its constructor does all that depends on the study
+    alone, so that a fault is named before any work."""
+
+    def checked(self, made: Record) -> Record:
+        """The record with what the step knows without making anyone."""
+
+    def apply(self, seed: int, parts: Parts, made: Record) -> Record:
+        """Visit the parts, and return the record with the step's own fit, tables and notes."""
+
+
 class Run:
+    """A method, or else an existing ``population``, and then each step that the study asks for."""
+
     def __init__(
-        self, study: Study, options: Options, threads: int, client: Any, progress: bool
+        self,
+        study: Study,
+        options: Options,
+        threads: int,
+        client: Any,
+        progress: bool,
+        population: Existing | None = None,
     ) -> None:
         if client is not None and not hasattr(client, "scheduler_info"):
             raise InputError(f"client must be a dask.distributed.Client, not {client!r}")
         self._study, self._options, self._threads = study, options, threads
-        self._client, self._progress = client, progress
-        self.inputs = contents(study).hashes()
-        self._method: Method
-        common = contents(study), options.areas, options.tolerance, threads
+        self._client, self._progress, self._existing = client, progress, population
+        held = contents(study)
+        self.inputs = held.hashes()
         with progress_bar("Reconciling the tables", None, show=progress):
-            if contents(study).samples:
-                from popweave._from_sample import from_sample  # It loads SciPy, which is slow.
-
-                self._method = from_sample(*common, options.method)
+            if population:
+                leaves = population.leaves
             else:
-                self._method = FromTables(*common, options.cohorts, options.classic)
+                leaves = held.tree.leaves_under(options.areas or [""])
+            columns = population.columns if population else None
+            attributes = Attributes(held, leaves, options.tolerance, threads, columns)
+            self._method: Method = population or self._chosen_method(attributes.rest)
+            # A linked sample's totals are estimates, which no table can be held to.
+            is_linked = not population and len(held.samples) == 2
+            attributes.compare(self._method.totals, are_exact=not is_linked)
+            self._steps: list[Step] = [attributes] if attributes.names else []
+        if population and not self._steps:
+            raise InputError(
+                "the study has nothing to add to a population; declare an attribute in study.toml, "
+                'as [attributes.tenure] with of = "households" does'
+            )
         self._totals = {unit: int(some.sum()) for unit, some in self._method.totals.items()}
         self._size = max(self._totals.values())
 
-    def adjustments(self) -> pd.DataFrame:
-        return self._method.adjustments(partial(self._run, None, {}, lambda _: None))
+    def _chosen_method(self, held: Contents) -> Method:
+        options = self._options
+        common = held, options.areas, options.tolerance, self._threads
+        if not held.samples:
+            return FromTables(*common, options.cohorts, options.classic)
+        from popweave._from_sample import from_sample  # It loads SciPy, which is slow.
+
+        return from_sample(*common, options.method)
+
+    def checked(self) -> Record:
+        """What a run would adjust and note."""
+        adjusted = self._method.adjustments(self._parts(None, lambda _: None).make)
+        made = Record(pd.DataFrame(), {"adjustments": adjusted}, {"notes": []})
+        for step in self._steps:
+            made = step.checked(made)
+        return made
+
+    def _parts(self, folder: Path | None, advance: Advance) -> RunParts:
+        return RunParts(partial(self._run, advance), folder, [*self._totals], bool(self._steps))
 
     def population(self, seed: int) -> Population:
         require_room_in_memory(self._totals)
-        parts: dict[int, dict[str, pa.Table]] = {}
         with progress_bar("Synthesizing", self._size, show=self._progress) as advance:
-            made = self._build(seed, partial(self._run, None, parts, advance))
+            made, parts = self._build(seed, None, advance)
         for unit in self._totals:
-            table = pa.concat_tables(parts[number].pop(unit) for number in sorted(parts))
+            table = pa.concat_tables(
+                (parts[number].pop(unit) for number in sorted(parts)), promote_options="permissive"
+            )
             frame = table.to_pandas(self_destruct=True, split_blocks=True)
             # A lone part is not copied by Arrow, and would be read-only.
             setattr(made, unit, frame.copy() if len(parts) == 1 else frame)
@@ -69,7 +121,7 @@ class Run:
 
     def write(self, staging: Path, seeds: Mapping[str, int]) -> None:
         """Write a population for each seed, to the subfolder of its name."""
-        require_room_on_disk(self._totals, len(seeds), staging)
+        require_room_on_disk(self._totals, len(seeds) + _STEP_COPIES * bool(self._steps), staging)
         with progress_bar("Synthesizing", self._size * len(seeds), show=self._progress) as advance:
             for name, seed in seeds.items():
                 folder = staging / name
@@ -77,14 +129,21 @@ class Run:
                     advance(self._size)
                     continue
                 _resume.prepare(folder)
-                made = self._build(seed, partial(self._run, folder, {}, advance))
+                made, _ = self._build(seed, folder, advance)
                 page = _page(made)
                 _resume.tidy(folder)
                 write_record(folder, made.run, made.fit, made.tables, page)
 
-    def _build(self, seed: int, run: RunTasks) -> Population:
-        """A population that has the run's record, but no households or persons."""
-        made = self._method.build(seed, run)
+    def _build(
+        self, seed: int, folder: Path | None, advance: Advance
+    ) -> tuple[Population, dict[int, Tables]]:
+        """A population that has only the run's record, and its parts unless they are written."""
+        parts = self._parts(folder, advance)
+        made = self._method.build(seed, parts.make)
+        parts.runner = partial(self._run, lambda _: None)  # The bar counts each person once.
+        for step in self._steps:
+            made = step.apply(seed, parts, made)
+        parts.finish()
         about = {
             "command": "synthesize",
             "seed": seed,
@@ -96,15 +155,22 @@ class Run:
             **made.run,
             "notes": [*self._study.notes, *made.run["notes"]],
         }
-        return made_population(
+        if self._existing:
+            before = self._existing.run
+            options = {"tolerance": self._options.tolerance}
+            year = before.get("year") or self._study.year
+            about |= {"command": "enrich", "year": year, "options": options, "enriched": before}
+        population = made_population(
             None, None, run=about, fit=made.fit, tables=made.tables, report=_page
         )
+        return population, parts.held
 
     def _run(
         self,
-        folder: Path | None,
-        parts: dict[int, dict[str, pa.Table]],
         advance: Advance,
+        folder: Path | None,
+        units: Sequence[str],
+        parts: dict[int, Tables],
         shared: Any,
         tasks: Sequence[Task],
         enter: Callable[[int, Tallies], None],
@@ -112,7 +178,8 @@ class Run:
         """Parts go to ``folder``, where an interrupted run's are kept, or else into ``parts``."""
         left = []
         for task in sorted(tasks, key=lambda task: -task.size):  # No large one is left to last.
-            if folder and (tallies := _resume.finished(folder, task.number, self._totals)):
+            tallies = _resume.finished(folder, task.number, units) if folder else None
+            if tallies is not None:
                 enter(task.number, tallies)
                 advance(task.size)
             else:

@@ -1,5 +1,6 @@
 """The public functions: check a study, and synthesize it into memory or into a folder."""
 
+import logging
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
@@ -7,10 +8,12 @@ from typing import Any
 
 import pandas as pd
 
+from popweave._attributes import Attributes, is_for_enriching
+from popweave._constraints import Record
 from popweave._files import require_replaceable, staged_folder
 from popweave._model import __version__, checked_seed, derived_seed, thread_count, whole_number
 from popweave.population import Population
-from popweave.study import Study
+from popweave.study import Study, contents
 from popweave.synthesis import _resume
 from popweave.synthesis._options import TOLERANCE, checked_options
 from popweave.synthesis._runs import Run
@@ -37,8 +40,20 @@ def check(
     Raises:
         InputError: where a run would stop, naming the tables, the area and the difference.
     """
-    options = checked_options(study, areas=areas, tolerance=tolerance)
-    return Run(study, options, thread_count(None), None, False).adjustments()
+    made = checked_study(study, areas, tolerance)
+    for note in made.run["notes"]:
+        logging.getLogger("popweave").warning(note)
+    return made.tables["adjustments"]
+
+
+def checked_study(study: Study, areas: Iterable[str] | str | None, tolerance: float) -> Record:
+    """The table ``adjustments``, and each step's own tables and notes."""
+    options, held = checked_options(study, areas=areas, tolerance=tolerance), contents(study)
+    if is_for_enriching(held):
+        leaves = held.tree.leaves_under(options.areas or [""])
+        attributes = Attributes(held, leaves, options.tolerance, 1, None)
+        return attributes.checked(Record(pd.DataFrame(), {}, {"notes": []}))
+    return Run(study, options, thread_count(None), None, False).checked()
 
 
 def synthesize(
