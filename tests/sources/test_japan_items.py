@@ -127,3 +127,5 @@ def test_a_list_of_flows(tmp_path):
     imported(tmp_path, [["area", "work_area", "count"], *rows])
     table = written(tmp_path / "s/persons_by_work_area.csv")
     assert table == {("01201", "01201"): 9, ("01201", "outside"): 4}
+    with pytest.raises(pw.InputError, match="row 2: work_area 'Tokyo' is not an area's code"):
+        imported(tmp_path, [["area", "work_area", "count"], [1201, "Tokyo", 9]])

@@ -74,6 +74,11 @@ def test_six_digit_codes_and_ages_by_their_ends(tmp_path):
     assert "census's own tables (sum 7)" in log
 
 
+def test_a_table_of_some_ages_says_so(tmp_path):
+    _, _, log = imported(tmp_path, "地域コード,地域,年少人口(0～14歳)\n13101,千代田区,3\n")
+    assert "stops at the age 0-14" in log
+
+
 def test_the_titles_of_the_older_censuses(tmp_path):
     table, year, _ = imported(
         tmp_path,

@@ -55,7 +55,7 @@ def meaning(dimension: Dimension, category: int, unit: str | None = None) -> Mea
 
 TOTAL = Meaning()
 # Labels of figures that comment on the counts and add no units: rates, means and earlier years.
-_REMARK = re.compile("[率比%％]|平均|当たり|中位|総年齢|面積|密度|増減|組替|再掲")
+_REMARK = re.compile("[率比%％]|平均|当たり|中位|総年齢|面積|密度|増減|組替|再掲|人口集中")
 TOPIC_ROW = "事項名"  # The line that names, column by column, what the next line classifies.
 # Gives the meaning of a label, with the name of what it classifies where the sheet has that.
 Vocabulary = Callable[[str, str], Meaning]

@@ -45,6 +45,7 @@ class Dimension:
         values = [value for value in self.values(category) if value != UNKNOWN]
         numbers = [value for value in values if isinstance(value, int)]
         if not numbers:
+            values = sorted(values, key=str) if self.is_attribute else values
             return "|".join(map(str, values)) or UNKNOWN
         top = self.atoms[_HIGHEST - self.first]
         starts = [number for number in numbers if number - 1 not in numbers]

@@ -29,7 +29,7 @@ def drop_repeated_levels(
     values[area, cell] = frame[measure]
     listed = np.zeros(values.shape, dtype=np.bool_)
     listed[area, cell] = True
-    position = {code: number for number, code in enumerate(codes)}
+    position = {code: number for number, code in enumerate(codes.tolist())}
 
     def nearest(code: str) -> int:
         while code and code not in position:
@@ -41,7 +41,7 @@ def drop_repeated_levels(
         line = [position[c] for c in into.lineage(code) if c in position] if into.lineage else []
         return line[0] if line and into.keeps_rests else nearest(parents.get(code, ""))
 
-    above = np.array([published_parent(code) for code in codes])
+    above = np.array([published_parent(code) for code in position])
     inside = np.zeros_like(values)
     np.add.at(inside, above[above >= 0], values[above >= 0])
     lowest = parents.keys() - set(parents.values())

@@ -43,7 +43,9 @@ def compact(text: str) -> str:
 def compact_sheet(grid: Grid) -> Sheet:
     cells = grid.cells.to_numpy(dtype=object)
     codes, texts = pd.factorize(cells.ravel())
-    compacted = np.array([compact(text) for text in texts], dtype=object)
+    compacted = np.array(texts, dtype=object)
+    worded = ~pd.Series(compacted, dtype="string[pyarrow]").str.fullmatch(_PLAIN_FIGURE.pattern)
+    compacted[worded.to_numpy(bool)] = [compact(text) for text in compacted[worded.to_numpy(bool)]]
     return Sheet(grid.source, compacted[codes].reshape(cells.shape), grid.delimiter)
 
 
@@ -220,9 +222,9 @@ def _last(cells: Texts) -> str:
 def figure_sum(texts: Texts) -> float:
     """The sum of the numbers among some cells, to say how much is left out."""
     codes, distinct = pd.factorize(texts.ravel())
-    digits = pd.Series([text.replace(",", "") for text in distinct], dtype=object)
-    numbers = pd.to_numeric(digits, errors="coerce").to_numpy(float)
-    return float(np.nan_to_num(numbers, posinf=0, neginf=0)[codes].sum())
+    digits = pd.Series(distinct, dtype="string[pyarrow]").str.replace(",", "")
+    numbers = digits.where(digits.str.fullmatch(r"-?[0-9]+(\.[0-9]+)?"), "0").astype(float)
+    return float(numbers.to_numpy()[codes].sum())
 
 
 def counts(pivot: Pivot, wanted: NDArray[np.bool_], marks: dict[str, float]) -> NDArray[np.float64]:

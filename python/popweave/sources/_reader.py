@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from popweave._files import Grid, find_header, fold, read_grids, shown_name
+from popweave._files import EDGE_ROWS, Grid, fold, fold_name, read_grids, shown_name
 from popweave.sources._pivot import Sheet, compact_sheet
 
 
@@ -44,8 +44,15 @@ class InputFile:
     def grids_with(self, column: str) -> list[Grid]:
         """The grids whose header has a column. A text file that lacks the word is not read."""
         is_packed = self.head.startswith(("PK", "PAR1")) or self.path.suffix.lower() == ".xls"
-        grids = self.grids if is_packed or column in self.head.lower() else []
-        return [grid for grid in grids if find_header(grid, [column]) is not None]
+        if not is_packed and column not in self.head.lower():
+            return []
+        return [g for g, names in zip(self.grids, self._names, strict=True) if column in names]
+
+    @cached_property
+    def _names(self) -> list[set[str]]:
+        """For each grid, the words near its top, as column names. Every reader asks for its own."""
+        tops = (set(grid.cells.iloc[:EDGE_ROWS].to_numpy().ravel()) for grid in self.grids)
+        return [{fold_name(cell) for cell in top if not cell[:1].isdigit()} for top in tops]
 
 
 def top_text(grid: Grid) -> str:

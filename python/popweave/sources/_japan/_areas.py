@@ -29,6 +29,11 @@ def is_area(label: str) -> bool:
     return _NAME.fullmatch(label) is not None
 
 
+def plain_code(text: str) -> str:
+    """A code that a spreadsheet took for a number, such as 13,101 or 13101.0, as digits."""
+    return text.removesuffix(".0").replace(",", "")
+
+
 def municipality_code(code: str) -> bool:
     """Whether a code has the form of a prefecture's or a municipality's."""
     return re.fullmatch(r"(0[1-9]|[1-3]\d|4[0-7])\d{3}", code) is not None
@@ -99,7 +104,8 @@ def add_areas(names: dict[str, str], into: Imported) -> None:
 def _names_areas(line: Line) -> bool:
     labels = set(line.labels) - {""}
     areas = sum(is_area(label) or "人口集中地区" in label for label in labels)
-    return 2 * areas > len(labels) and "全域" not in labels
+    is_named = areas > 0 and line.name == "地域名"
+    return (is_named or 2 * areas > len(labels)) and "全域" not in labels
 
 
 def _split_headings(lines: list[Line]) -> list[Line]:

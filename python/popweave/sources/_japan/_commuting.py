@@ -20,9 +20,10 @@ from popweave.sources._japan._labels import bare, interpret, year_in
 from popweave.sources._japan._together import OUTSIDE
 from popweave.sources._pivot import Line, Pivot, counts, figure_sum, is_figure
 from popweave.sources._reader import Imported, InputFile, NewTable
+from popweave.study import REMARKS
 
-# The census asks students from the age of 15. Few go to a school or a university after 21.
-_CONDITIONS = {"work_area": WORKERS, "school_area": {"age": "15-21"}}
+# The census asks students from the age of 15. Up to 18, nearly everyone is one.
+_CONDITIONS = {"work_area": WORKERS, "school_area": {"age": "15-18"}}
 # A header row that names the item of the next one, as 従業・通学市区町村 does.
 _CAPTION = re.compile("[^_者]*(従業|通学|常住)[^者]*")
 _AT_HOME = "own"  # Stands for the area of residence among the destinations.
@@ -48,11 +49,14 @@ def read_flow_list(file: InputFile) -> Imported | None:
             continue
         for grid in file.grids_with(column):
             grid = tidy(grid, ("area", column, "count"))
-            if set(grid.cells) != {"area", column, "count"}:
+            if set(grid.cells) - set(REMARKS) != {"area", column, "count"} or grid.cells.empty:
                 continue
             frame = grid.cells[["area", column]].replace(r"^(\d{4})$", r"0\1", regex=True)
             if not all(map(municipality_code, frame["area"].unique())):
                 continue
+            for at, place in enumerate(frame[column].tolist()):
+                if place not in (OUTSIDE, UNKNOWN) and not municipality_code(place):
+                    raise grid.error(at, column, f"is not an area's code, {OUTSIDE} or {UNKNOWN}")
             imported = Imported("commuting between Japanese areas")
             frame = frame.assign(count=grid.numbers("count", whole=True).astype(np.int64))
             add_areas(dict.fromkeys(frame["area"].unique(), ""), imported)

@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from functools import partial
 
-from popweave._model import InputError
+from popweave._model import UNKNOWN, InputError
 from popweave.sources._crosstab import (
     TOPIC_ROW,
     TOTAL,
@@ -67,6 +67,7 @@ def read_estat(file: InputFile) -> Imported | None:
             read_pivot(pivot, file.year, file.keep, imported)
     if not imported.tables and not imported.births:
         return None
+    imported.answered |= imported.settings.get("attributes", {}).keys() & set(file.keep)
     for sheet in skipped:
         what = f"{sheet.source}: it has no table that a study can use"
         imported.leave_out(what, figure_sum(sheet.cells))
@@ -164,6 +165,13 @@ def _add(table: NewTable, pivot: Pivot, into: Imported, *, is_small: bool) -> No
         # The census also counts couples in households that a study calls `other`.
         table.frame = table.frame.rename(columns={"count": "share"})
         into.notes.append("Couples are shares, to be scaled to the couples of each area.")
+    if table.name.startswith("persons_by") and "age" in table.frame:
+        ages = [age for age in table.frame["age"].unique() if age != UNKNOWN]
+        if ages and not any(age.endswith("+") for age in ages):
+            into.notes.append(
+                f"{table.name} stops at the age {ages[-1]}. A study also needs a table that "
+                "counts everybody."
+            )
     if "head" in table.name:
         into.notes.append(
             "The census's head is whoever the household names, but a study's is the husband, "

@@ -7,7 +7,7 @@ import numpy as np
 
 from popweave._model import InputError
 from popweave.sources._crosstab import fill_merged
-from popweave.sources._japan._areas import NATION, is_area
+from popweave.sources._japan._areas import NATION, is_area, plain_code
 from popweave.sources._pivot import Line, Pivot, Sheet, Texts, figure_sum, is_figure
 from popweave.sources._reader import Imported
 
@@ -83,7 +83,7 @@ def _area_lines(body: Texts, coded: list[int], named: list[int]) -> list[Line]:
     names, codes = [], []
     for row in body:
         parts = [row[n].lstrip("*※") for n in named if row[n] not in ("", "-")] or [""]
-        code = max((row[n] for n in coded), key=len)
+        code = max((plain_code(row[n]) for n in coded), key=len)
         name = "全国" if parts[-1] in ("合計", "総計", "全国計") else parts[-1]
         if name == "全国":
             code = NATION
@@ -99,7 +99,7 @@ def _area_lines(body: Texts, coded: list[int], named: list[int]) -> list[Line]:
 
 def _lost_zero(code: str, body: Texts, coded: list[int]) -> bool:
     """Whether five digits are a six-digit code that a spreadsheet took for a number."""
-    return len(code) == 5 and any(len(other) == 6 for other in body[-1, coded])
+    return len(code) == 5 and any(len(plain_code(other)) == 6 for other in body[-1, coded])
 
 
 def _has_check_digit(code: str) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from popweave._model import Flags, InputError
 from popweave.sources._crosstab import fill_merged
-from popweave.sources._japan._areas import add_areas, municipality_code
+from popweave.sources._japan._areas import add_areas, municipality_code, plain_code
 from popweave.sources._japan._labels import year_in
 from popweave.sources._pivot import Line, Pivot, Sheet, Texts
 from popweave.sources._reader import Imported
@@ -58,11 +58,16 @@ def _body(
     rows = [n for n in rows if any(cells[n, header.index(needed[-1]) + 1 :])]
     if not rows:
         raise InputError(f"{sheet.source}: there are no figures under the header")
-    return rows, {name: cells[rows, header.index(name)] for name in needed}
+    columns = {name: cells[rows, header.index(name)] for name in needed}
+    for name in filter(re.compile("CODE|SAKI|コード|先").search, needed):
+        columns[name] = np.array(list(map(plain_code, columns[name])), dtype=object)
+    return rows, columns
 
 
 def _pivot(sheet: Sheet, title: str, rows: list[int], first: int, header: list[int]) -> Pivot:
     kept = [n for n in range(first, sheet.cells.shape[1]) if any(sheet.cells[header, n])]
+    if not kept:
+        raise InputError(f"{sheet.source}, row {header[-1] + 1}: its figures have no labels")
     return Pivot(
         sheet.source,
         title,
