@@ -103,14 +103,14 @@ def young_share(tables: Sequence[Table]) -> float | None:
     table = max(found, key=lambda table: len(table.texts("age")))
     codes, texts = table.coded["age"]
     within = np.array([parse_cell(text).holds(AGE) * pyramid() for text in texts])
-    persons = np.bincount(codes, table.frame["value"], len(texts)) * within.any(axis=1)
+    persons = np.bincount(codes, table.frame["value"].fillna(0), len(texts)) * within.any(axis=1)
     young = within[:, :20].sum(axis=1) / np.maximum(within.sum(axis=1), 1e-30)
     return float(persons @ young / persons.sum()) if persons.any() else None
 
 
 def _private_values(table: Table) -> Floats:
     """Its values, with zero for the cells that may hold collective households."""
-    values: Floats = table.frame["value"].to_numpy()
+    values: Floats = table.frame["value"].fillna(0).to_numpy()
     if "family_type" not in table.columns:
         return values
     types, names = table.coded["family_type"]
