@@ -11,8 +11,10 @@ import numpy as np
 
 from popweave._model import InputError
 from popweave.sources._crosstab import TOTAL, Meaning, add_tables, listed, meaning
-from popweave.sources._dimensions import AGE, SEX
+from popweave.sources._dimensions import AGE, SEX, Dimension
 from popweave.sources._japan._areas import take_areas
+from popweave.sources._japan._english import INDUSTRIES, OCCUPATIONS
+from popweave.sources._japan._items import ADULTS, WORKERS, key_of
 from popweave.sources._japan._labels import interpret, year_in
 from popweave.sources._japan._unknown_ages import IMPUTED
 from popweave.sources._pivot import Line, Pivot, Sheet, counts, figure_sum
@@ -20,6 +22,7 @@ from popweave.sources._reader import Imported, NewTable
 
 _PERSONS, _HOUSEHOLDS = Meaning("persons"), Meaning("households")
 _SEXES = {"男": meaning(SEX, SEX.of("male")), "女": meaning(SEX, SEX.of("female"))}
+_ACTIVITY = Dimension("activity", ("employed", "unemployed", "inactive"), is_attribute=True)
 _MARKS = {"-": 0.0} | dict.fromkeys(["", "X", "x", "***", "…", "..."], math.nan)
 
 
@@ -74,6 +77,8 @@ def read_summary(sheets: list[Sheet], into: Imported) -> list[Sheet]:
         into.year = year_in(results.pivot.title) or into.year
         _read_counts(results, into)
         _read_imputed_ages(results, into)
+    for results in filter(None, found):
+        _read_work(results, into)
     for results in filter(None, found):
         unused = [at for at, column in enumerate(results.columns) if not column.is_used]
         counted = [at for at in unused if results.columns[at].unit in ("(人)", "(世帯)")]
@@ -143,3 +148,41 @@ def _read_imputed_ages(results: _Results, into: Imported) -> None:
     for table in results.take(meanings, into) if meanings else ():
         if table.name == "persons_by_sex_age_groups":
             table.name = IMPUTED
+
+
+def _read_work(results: _Results, into: Imported) -> None:
+    """The labour force, industry and occupation, from the columns that leave nobody unknown."""
+    imputed = {at: column for at, column in enumerate(results.columns) if column.is_imputed}
+    force = {c.heading: at for at, c in imputed.items() if c.name == "15歳以上労働力人口"}
+    employed = [at for at, c in imputed.items() if c.name == "15歳以上就業者数"]
+    ages = [table.frame for table in into.tables if table.name == IMPUTED]
+    if not (employed and ages and _SEXES.keys() <= force.keys()):
+        return
+    # The sheet's own count of adults lacks those of unknown age, whom the study has.
+    adults = ages[0][ages[0]["age"] != "0-14"].groupby(["area", "sex"])["count"].sum().unstack()
+    in_force = meaning(_ACTIVITY, _ACTIVITY.of("employed", "unemployed"), "persons")
+    meanings = {at: in_force & _SEXES.get(heading, TOTAL) for heading, at in force.items()}
+    meanings[employed[0]] = meaning(_ACTIVITY, _ACTIVITY.of("employed"), "persons")
+    by_sex = adults.reindex(results.codes)[["male", "female"]].to_numpy(float)
+    values = np.column_stack([results.values(list(meanings)), by_sex, by_sex.sum(axis=1)])
+    totals = [_PERSONS & _SEXES["男"], _PERSONS & _SEXES["女"], _PERSONS]
+    found = Imported("")  # Its notes would only say that the inactive are the rest.
+    add_tables(results.pivot.source, results.codes, [*meanings.values(), *totals], values, found)
+    into.tables += [table for table in found.tables if "activity" in table.frame]
+    declared = {"activity": {"of": "persons", "applies_to": ADULTS}}
+    for name, english in (("industry", INDUSTRIES), ("occupation", OCCUPATIONS)):
+        dimension = Dimension(name, tuple(english.values()), is_attribute=True)
+        labels = {at: english.get(key_of(column.name)) for at, column in imputed.items()}
+        meanings = {
+            at: meaning(dimension, dimension.of(n), "persons") for at, n in labels.items() if n
+        }
+        if len(meanings) == len(english):
+            results.take(meanings | {employed[0]: _PERSONS}, into)
+            declared[name] = {"of": "persons", "applies_to": WORKERS}
+    into.settings["attributes"] = declared
+    into.notes.append(
+        "Activity applies from the age of 15, and industry and occupation to the employed. No "
+        "table here ties them to age, so a person of 90 is as likely to work as one of 40: add a "
+        "table of 労働力状態 by age with --keep activity, or rough shares (see the manual, Japan). "
+        "Adults of unknown age, whom the census gives no activity, count as inactive."
+    )
