@@ -118,9 +118,12 @@ class Admission:
         short = reached[reached < demands]
         seats = self._capacity[reached[(reached >= demands) & (reached < source)] - demands].sum()
         areas = [self._tree.codes[node] for node in np.unique(self._node[short]) if node]
-        raise InputError(
-            f"places: the schools{f' of area {listed(areas)}' * bool(areas)} that admit the ages "
-            f"{ages_text(np.isin(np.arange(AGES), self._age[short]))} hold {seats:,.0f}, but there "
-            f"are {wanted[short].sum():,} such pupils. Add schools or capacity, or narrow "
-            "[places] pupils"
-        )
+        ages, where = np.isin(np.arange(AGES), self._age[short]), f" of area {listed(areas)}"
+        raise InputError(no_room(where * bool(areas), ages, seats, wanted[short].sum(), "there are"))
+
+
+def no_room(where: str, ages: Flags, seats: float, pupils: float, told: str) -> str:
+    return (
+        f"places: the schools{where} that admit the ages {ages_text(ages)} hold {seats:,.0f}, but "
+        f"{told} {pupils:,.0f} such pupils. Add schools or capacity, or narrow [places] pupils"
+    )

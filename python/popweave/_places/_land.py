@@ -85,7 +85,7 @@ class Land:
         if given is None:
             empty = pd.DataFrame(columns=[*PLACE_COLUMNS, "node"])
             return empty.astype({"lon": float, "lat": float, "capacity": float, "node": int})
-        node = np.array(pd.Index(tree.codes).get_indexer(pd.Index(given["area"])))
+        node = np.maximum(pd.Index(tree.codes).get_indexer(pd.Index(given["area"])), 0)
         is_home, points = (given["kind"] == "home").to_numpy(), points_of(given)
         vague = np.flatnonzero(~np.isin(node, tree.leaves))
         found = np.zeros(len(vague), dtype=np.int64)

@@ -86,7 +86,7 @@ class Rules:
         for key in ("pupils", "workers"):
             if missing := [name for name in settings.get(key, ()) if name not in columns]:
                 raise InputError(f"[places] {key}: persons have no column {', '.join(missing)}")
-        self.has_matrix, self.has_ages = "work_area" in columns, "age" in columns
+        self.has_matrix = "work_area" in columns
         if self.has_matrix and "workers" in settings:
             raise InputError("[places] workers has no use: those who have a work_area work")
         employed = {"activity": "employed"} if "activity" in columns else None

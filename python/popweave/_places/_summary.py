@@ -8,7 +8,7 @@ import pandas as pd
 
 from popweave._model import Floats, Ints, middle_longitude, wrapped
 from popweave._places._land import Land, in_space, points_of, polygons_at
-from popweave._places._step import Plan
+from popweave._places._plan import Plan
 from popweave.study import PLACE_KINDS
 
 _PIXELS = 720  # Of the map's longer side.
@@ -117,6 +117,7 @@ def _areas(plan: Plan, nodes: Ints, fit: pd.DataFrame | None) -> pd.DataFrame:
         measures["jobs_per_resident"] = ratio(jobs, persons)
     if fit is not None and len(fit := fit[fit["area"].isin(tree.codes[1:])]):
         node = pd.Index(tree.codes).get_indexer(pd.Index(fit["area"]))
-        error, target = (inside(node, fit[c].to_numpy(float)) for c in ("absolute_error", "target"))
+        published = fit.get("published_error", fit["absolute_error"]).fillna(fit["absolute_error"])
+        error, target = (inside(node, own.to_numpy(float)) for own in (published, fit["target"]))
         measures["error_share"] = ratio(error, target)
     return pd.DataFrame({"area": [tree.codes[node] for node in nodes], **measures}).round(5)

@@ -199,7 +199,7 @@ class Work:
         return origin, to, flows[origin, to]
 
 
-def require_jobs(land: Land, workers: Floats | Ints) -> None:
+def require_jobs(land: Land, workers: Floats | Ints, tolerance: float = 0) -> None:
     """Refuse more workers than the listed workplaces hold. They are by node, and 0 is anywhere."""
     listed, tree = land.places.query("kind == 'work'"), land.tree
     nodes, lies = np.arange(len(tree.codes)), listed["node"].to_numpy()
@@ -207,7 +207,7 @@ def require_jobs(land: Land, workers: Floats | Ints) -> None:
     workers = np.pad(workers, (0, len(nodes) - len(workers))) * is_listed
     room = np.bincount(lies, listed["capacity"].fillna(workers.sum()).to_numpy(), len(nodes))
     wanted, held = (before[tree.end] - before[:-1] for before in map(sums_before, (workers, room)))
-    if len(short := np.flatnonzero(wanted > held)):
+    if len(short := np.flatnonzero(wanted * (1 - tolerance) > held)):
         node = short[-1]
         raise InputError(
             f"places: the workplaces{f' of area {tree.codes[node]}' * bool(node)} hold "

@@ -19,18 +19,20 @@ def demo(
 ) -> None:
     """Generate a city, tabulate it, synthesize it from the tables, and compare the two.
 
-    OUT is the synthetic population, with the city in OUT/reference and its tables in OUT/study.
+    OUT is the synthetic population, with its homes, schools and workplaces. The city is in
+    OUT/reference, and its tables and boundaries are in OUT/study.
 
     Example: popweave demo out
     """
     import popweave as pw
     from popweave._model import MAX_SEED
     from popweave.population import REPORT_FILE, unit_frames, write_record, write_units
+    from popweave.virtual._districts import in_districts
 
     with staged_folder(out) as staging:
-        city = pw.virtual_city(households, seed=seed)
+        city, boundaries = in_districts(pw.virtual_city(households, seed=seed), seed)
         print(f"A virtual city: {len(city.households):,} households, {len(city.persons):,} persons")
-        study = pw.tabulate(city)
+        study = pw.Study(pw.tabulate(city).tables, boundaries=boundaries)
         # A second run is the yardstick: how well two populations match that share only tables.
         first, second = (
             pw.synthesize(study, seed=own, threads=threads, progress=True)
@@ -38,11 +40,12 @@ def demo(
         )
         fit = first.tables["fit_tables"][["table", "target", "absolute_error"]]
         print_table("Synthesized from its tables", fit)
+        print_table("Schools and workplaces", first.tables["place_kinds"])
         evaluation = pw.evaluate([first, second], city, threads=threads)
         print_evaluation(evaluation)
         city.save(staging / "reference")
         study.save(staging / "study")
         write_units(staging, unit_frames(first))
         evaluation.save_report(staging / REPORT_FILE)
-        write_record(staging, first.run, first.fit, first.tables)
+        write_record(staging, first.run, first.fit, first.tables, places=first.places)
     print(f"The population is in {out}; open {out / REPORT_FILE}")

@@ -21,7 +21,7 @@ _TITLES = {
     "elderly_share": "Persons of 65 or more",
     "household_size": "Persons per household",
     "jobs_per_resident": "Jobs per resident",
-    "error_share": "Error in the area's tables",
+    "error_share": "Error in the area's tables, as published",
 }
 _BLUES = ("#e3eef8", "#b3d0e9", "#77aad3", "#3f7fb8", "#1b4f82")
 _ORANGES = ("#fdf0e4", "#f9cfa8", "#f0a063", "#d9692b", "#97400f")
