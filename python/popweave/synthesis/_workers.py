@@ -62,6 +62,13 @@ def on_cluster(
     }
     try:
         for future, built in as_completed(list(running), with_results=True, loop=client.loop):
+            if future.cancelled() or isinstance(built, BaseException):
+                # Not an InputError, which would clear away the finished parts.
+                raise ConnectionAbortedError(
+                    f"the Dask cluster cancelled part {running[future].number}, as happens when "
+                    "its scheduler stops or restarts. A run into a folder goes on from its "
+                    "finished parts if it is started again"
+                )
             advance(running[future].size)
             yield running.pop(future), built
     finally:
