@@ -32,12 +32,14 @@ def country(persons: int, folder: Path) -> tuple[Path, Path]:
 
 
 def speed(persons: int, runs: int, folder: Path) -> None:
-    """The places' time is what a whole command takes with boundaries, less what it takes without."""
+    """The places' time is that of a whole command with boundaries, less that of one without."""
     spent = []
     for size in (persons // 10, persons):
         studies = country(size, folder)
         costs = [[command("synthesize", s, folder / "out") for s in studies] for _ in range(runs)]
-        plain, placed = (statistics.median(c.seconds for c in own) for own in zip(*costs, strict=True))
+        plain, placed = (
+            statistics.median(c.seconds for c in own) for own in zip(*costs, strict=True)
+        )
         peak = costs[0][1].peak_bytes / 1e6
         print(f"{size:,} persons: {plain:.1f} s, and {placed:.1f} s with places ({peak:,.0f} MB)")
         spent.append(placed - plain)
@@ -48,7 +50,11 @@ def speed(persons: int, runs: int, folder: Path) -> None:
         command("synthesize", study, folder / "out", "--threads", threads)
         files = sorted(file for file in (folder / "out").rglob("*.parquet") if file.is_file())
         made.append([file.read_bytes() for file in files])
-    verdict("files that differ on 1 and 3 threads", sum(a != b for a, b in zip(*made, strict=True)), most=0)
+    verdict(
+        "files that differ on 1 and 3 threads",
+        sum(a != b for a, b in zip(*made, strict=True)),
+        most=0,
+    )
 
 
 def main() -> None:

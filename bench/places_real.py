@@ -46,7 +46,9 @@ def tottori(folder: Path) -> None:
     borrowed = [note for note in made.run["notes"] if "no polygon of their own" in note]
     verdict("notes of municipalities without a polygon", len(borrowed), most=0)
     verdict("largest error of a commuting share, in points", off.max(), most=1)
-    verdict("workers in other flows in the worst area, %", off.groupby("area").sum().max() / 2, most=1)
+    verdict(
+        "workers in other flows in the worst area, %", off.groupby("area").sum().max() / 2, most=1
+    )
 
 
 def trafford(folder: Path) -> None:
@@ -79,7 +81,7 @@ def trafford(folder: Path) -> None:
     pupils = np.bincount(made.persons["school_id"].dropna().astype(int), minlength=len(schools))
     verdict("schools over capacity", (pupils > schools["capacity"]).sum(), most=0)
     homes = young.groupby("household_id")["school_id"].agg(["size", "nunique"]).query("size > 1")
-    print(f"  households whose children of 5 to 10 share a school: {homes['nunique'].eq(1).mean():.1%}")
+    print(f"  homes whose children of 5 to 10 share a school: {homes['nunique'].eq(1).mean():.1%}")
 
 
 def kadoma(folder: Path) -> None:

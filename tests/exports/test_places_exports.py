@@ -10,9 +10,9 @@ import pyproj
 import pytest
 import shapely
 from lxml import etree
-from places.towns import city, everyone, study
 
 import popweave as pw
+from places.towns import city, everyone, study
 from popweave.exports import _layers
 from popweave.exports._plans import utm
 
@@ -33,11 +33,16 @@ def matsim_files(town, tmp_path_factory):
 
 
 @pytest.mark.parametrize(("layer", "degree"), [("school", 12), ("work", 5.5), ("work", 30)])
-def test_contacts_have_the_mean_degree_and_stay_in_their_place(town, tmp_path, monkeypatch, layer, degree):
+def test_contacts_have_the_mean_degree_and_stay_in_their_place(
+    town, tmp_path, monkeypatch, layer, degree
+):
     monkeypatch.setattr(_layers, "MEMBERS", 200)
     monkeypatch.setattr(_layers, "_HELD", 2000)
     pw.export(town, tmp_path, format="contacts", degree=degree)
-    edges, persons = pd.read_csv(tmp_path / f"contacts_{layer}.csv"), town.persons.set_index("person_id")
+    edges, persons = (
+        pd.read_csv(tmp_path / f"contacts_{layer}.csv"),
+        town.persons.set_index("person_id"),
+    )
     ends = np.sort(edges[["source", "target"]].to_numpy())
     assert (ends[:, 0] < ends[:, 1]).all()
     assert len(np.unique(ends, axis=0)) == len(ends)
@@ -49,7 +54,9 @@ def test_contacts_have_the_mean_degree_and_stay_in_their_place(town, tmp_path, m
     assert (found == size * (size - 1))[is_small].all()
     assert found[~is_small].sum() / size[~is_small].sum() == pytest.approx(degree, rel=0.03)
     within = edges.dropna()
-    members = within.melt(edges.columns[-1], ["source", "target"]).groupby(edges.columns[-1])["value"]
+    members = within.melt(edges.columns[-1], ["source", "target"]).groupby(edges.columns[-1])[
+        "value"
+    ]
     assert members.nunique().max() <= _layers.LAYERS[layer].group_size
     if layer == "school":
         assert len(within) / len(edges) == pytest.approx(0.8, abs=0.03)
@@ -61,7 +68,8 @@ def test_an_institution_is_thinned_only_on_request(tmp_path):
     households = {"household_id": [0, 1], "area": "a", "family_type": ["collective", "other"]}
     persons = {"person_id": range(220), "household_id": [0] * 200 + [1] * 20, "role": "member"}
     made = pw.Population(
-        pd.DataFrame(households).assign(size=[200, 20]), pd.DataFrame(persons).assign(sex="male", age=80)
+        pd.DataFrame(households).assign(size=[200, 20]),
+        pd.DataFrame(persons).assign(sex="male", age=80),
     )
     for institutions, expected in ((False, 19_900), (True, pytest.approx(800, rel=0.03))):
         (file,) = pw.export(made, tmp_path, format="contacts", institutions=institutions)
@@ -69,7 +77,11 @@ def test_an_institution_is_thinned_only_on_request(tmp_path):
 
 
 def test_utm_agrees_with_pyproj():
-    for lon, lat, zone, code in ((134.2, 35.5, 53, 32653), (-179.5, -17, 60, 32760), (9, 70, 30, 32630)):
+    for lon, lat, zone, code in (
+        (134.2, 35.5, 53, 32653),
+        (-179.5, -17, 60, 32760),
+        (9, 70, 30, 32630),
+    ):
         expected = pyproj.Transformer.from_crs(4326, code, always_xy=True).transform(lon, lat)
         found = utm(np.array([lon]), np.array([lat]), zone, lat < 0)
         np.testing.assert_allclose(np.ravel(found), expected, rtol=0, atol=0.01)
@@ -89,7 +101,9 @@ def test_matsim_plans_go_from_home_to_school_or_work_and_back(town, matsim_files
         for (kind, *point), found in zip(stops, person.iter("activity"), strict=True):
             assert found.get("type") == kind
             assert facilities[found.get("facility")] == (found.get("x"), found.get("y"))
-            assert (float(found.get("x")), float(found.get("y"))) == pytest.approx(metres(*point), abs=0.06)
+            assert (float(found.get("x")), float(found.get("y"))) == pytest.approx(
+                metres(*point), abs=0.06
+            )
     incomes = [float(home.findtext("{*}income", "nan")) for home in matsim_files["households"]]
     np.testing.assert_allclose(incomes, town.households["income"])
 
@@ -124,7 +138,9 @@ def test_further_columns_pass_through(tmp_path):
     made = pw.virtual_city(5)
     band = pd.cut(made.persons["age"], [-1, 40, 100])
     more = {"band": band, "span": band.astype(band.cat.categories.dtype), "friend_id": pd.NA}
-    made = pw.Population(made.households, made.persons.assign(**more).astype({"friend_id": "Int64"}))
+    made = pw.Population(
+        made.households, made.persons.assign(**more).astype({"friend_id": "Int64"})
+    )
     persons = pd.read_csv(pw.export(made, tmp_path / "csv")[1])
     assert persons["band"].tolist() == persons["span"].tolist() == band.astype(str).tolist()
     text = gzip.decompress(pw.export(made, tmp_path / "matsim", format="matsim")[1].read_bytes())

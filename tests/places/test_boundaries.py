@@ -8,9 +8,9 @@ import pyogrio
 import pyproj
 import pytest
 import shapely
-from places.towns import city, collection, row_of_squares, square, study
 
 import popweave as pw
+from places.towns import city, collection, row_of_squares, square, study
 from popweave._files import read_boundaries
 from popweave.copula import carless_map
 from popweave.study import contents

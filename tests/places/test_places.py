@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from places.towns import city, collection, everyone, km, row_of_squares, square, study
 
 import popweave as pw
+from places.towns import city, collection, everyone, km, row_of_squares, square, study
 from popweave._core import places as core
 from popweave.population import _reader
 
@@ -39,7 +39,9 @@ def test_homes_spread_evenly_over_a_polygon_with_a_hole_and_an_island():
     assert shapely.contains_xy(shape, homes["lon"], homes["lat"]).all()
     for box in ((135, 35, 135.1, 35.1), (134.9, 34.9, 135.3, 34.96), (135.2, 35, 135.3, 35.02)):
         inside = shapely.contains_xy(shapely.box(*box), homes["lon"], homes["lat"]).mean()
-        assert inside == pytest.approx(shapely.box(*box).intersection(shape).area / shape.area, abs=0.01)
+        assert inside == pytest.approx(
+            shapely.box(*box).intersection(shape).area / shape.area, abs=0.01
+        )
 
 
 def test_homes_follow_the_households_that_finer_polygons_count():
@@ -81,7 +83,9 @@ def test_generated_places_have_the_given_sizes_and_near_pupils(town):
     pupils = rows.dropna(subset="school_id")
     assert (pupils["schoolplace_area"].astype(str) == pupils["area"].astype(str)).all()
     assert km(pupils, "school").mean() < 2  # Any school of the area would be 5 km away.
-    siblings = pupils.groupby("household_id")["school_id"].agg(["size", "nunique"]).query("size > 1")
+    siblings = (
+        pupils.groupby("household_id")["school_id"].agg(["size", "nunique"]).query("size > 1")
+    )
     assert (siblings["nunique"] == 1).mean() > 0.9
 
 
@@ -114,7 +118,9 @@ def test_work_and_school_areas_of_any_level_are_kept(town):
     work = np.where(age.between(25, 60), rng.choice(["a", "c", "top", "outside"], len(age)), None)
     school = np.where(age.between(15, 21), rng.choice(["b", "outside"], len(age)), None)
     industry = rng.choice(["farms", "shops"], len(age))
-    made = pw.enrich(with_columns(town, work_area=work, school_area=school, industry=industry), study())
+    made = pw.enrich(
+        with_columns(town, work_area=work, school_area=school, industry=industry), study()
+    )
     rows = everyone(made)
     assert (rows["work_id"].notna() == rows["work_area"].isin(["a", "c", "top"])).all()
     for kind, area in (("work", "a"), ("work", "c"), ("school", "b")):
@@ -128,7 +134,10 @@ def test_work_and_school_areas_of_any_level_are_kept(town):
 
 def test_listed_workplaces_keep_their_capacity(town):
     works = town.persons["age"].between(25, 60)
-    count, places = int(works.sum()), {"kind": "work", "lon": [135.05, 135.15, 135.25], "lat": 35.05}
+    count, places = (
+        int(works.sum()),
+        {"kind": "work", "lon": [135.05, 135.15, 135.25], "lat": 35.05},
+    )
     capacity = [100, 200, count - 300]
     made = pw.enrich(town, study(places | {"capacity": capacity}, workers={"age": "25-60"}))
     assert made.persons["work_id"].value_counts().sort_index().tolist() == capacity
@@ -138,7 +147,9 @@ def test_listed_workplaces_keep_their_capacity(town):
     assert made.places["size"][:3].tolist() == capacity
     assert (made.persons.query("work_area == 'a'")["work_id"] == 0).all()
     with pytest.raises(pw.InputError, match="of area a hold 99, but 100 persons"):
-        pw.enrich(with_columns(town, work_area=goal), study(places | {"capacity": [99, 200, count]}))
+        pw.enrich(
+            with_columns(town, work_area=goal), study(places | {"capacity": [99, 200, count]})
+        )
 
 
 def test_on_an_even_plain_the_mean_commute_is_as_set():
@@ -175,10 +186,18 @@ def test_a_study_without_areas_takes_the_populations(town, tmp_path):
 
 def test_too_few_places_are_named_before_anyone_is_made():
     persons = pd.DataFrame({"area": "a", "age": ["5-9", "30-34"], "count": [100, 200]})
-    tables = {"persons": persons, "households": pd.DataFrame({"area": "a", "size": [3], "count": 100})}
-    for kind, message in (("school", "ages 5-9 hold 50, but persons has 100"), ("work", "200 persons")):
+    tables = {
+        "persons": persons,
+        "households": pd.DataFrame({"area": "a", "size": [3], "count": 100}),
+    }
+    for kind, message in (
+        ("school", "ages 5-9 hold 50, but persons has 100"),
+        ("work", "200 persons"),
+    ):
         places = pd.DataFrame({"kind": [kind], "lon": 135.05, "lat": 35.05, "capacity": 50})
         settings = {"places": {"workers": {"age": "18+"}, "pupils": {"age": "5-17"}}}
-        made = pw.Study(tables | {"places": places}, boundaries=row_of_squares("a"), settings=settings)
+        made = pw.Study(
+            tables | {"places": places}, boundaries=row_of_squares("a"), settings=settings
+        )
         with pytest.raises(pw.InputError, match=message):
             pw.check(made)

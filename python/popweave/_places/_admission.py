@@ -119,7 +119,9 @@ class Admission:
         seats = self._capacity[reached[(reached >= demands) & (reached < source)] - demands].sum()
         areas = [self._tree.codes[node] for node in np.unique(self._node[short]) if node]
         ages, where = np.isin(np.arange(AGES), self._age[short]), f" of area {listed(areas)}"
-        raise InputError(no_room(where * bool(areas), ages, seats, wanted[short].sum(), "there are"))
+        raise InputError(
+            no_room(where * bool(areas), ages, seats, wanted[short].sum(), "there are")
+        )
 
 
 def no_room(where: str, ages: Flags, seats: float, pupils: float, told: str) -> str:

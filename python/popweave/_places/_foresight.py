@@ -41,7 +41,8 @@ def _in_run(table: Table, tree: AreaTree, leaves: Ints) -> pd.DataFrame:
     """The rows of areas that the run makes whole, each person counted once."""
     node = pd.Index(tree.codes).get_indexer(pd.Index(table.frame["area"].astype(str)))
     is_whole = tree.count_under(node, leaves) == tree.count_under(node, tree.leaves)
-    return table.frame[is_whole & (tree.count_over(node, np.unique(node[is_whole])) == 1)]
+    is_highest = tree.count_over(node, np.unique(node[is_whole])) == 1
+    return table.frame.iloc[np.flatnonzero(is_whole & is_highest)]
 
 
 def _meeting(rows: pd.DataFrame, rule: Mapping[str, str]) -> pd.DataFrame:

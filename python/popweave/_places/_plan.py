@@ -13,7 +13,16 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from popweave._model import MAX_AGE, UNKNOWN, parse_cell, Floats, InputError, Ints, NewColumns, derived_seed
+from popweave._model import (
+    MAX_AGE,
+    UNKNOWN,
+    Floats,
+    InputError,
+    Ints,
+    NewColumns,
+    derived_seed,
+    parse_cell,
+)
 from popweave._places._draws import earlier_in_group, keys_of, ranked, uniform
 from popweave._places._land import Homes, Land, points_of
 from popweave._places._rules import Rules, coded, meets

@@ -12,8 +12,7 @@ from popweave._places._foresight import foresee
 from popweave._places._plan import Placer, Plan, Share, Survey, Tables
 from popweave._places._summary import summary
 from popweave.population import PERSON_COLUMNS
-from popweave.study import Contents
-from popweave.study._shapes import match_shapes
+from popweave.study import Contents, match_shapes
 
 _READ = ("area", "size", "person_id", "age", "industry", "work_area", "school_area")
 
@@ -46,8 +45,11 @@ class Places:
         if not study.lists_areas and study.tree.codes[1:] == ("all",) and len(areas) > 1:
             study = self._in_areas(study, areas)
             leaves, totals = study.tree.leaves, dict.fromkeys(totals, np.ones(len(areas), int))
-        names = study.samples.get("persons", PERSON_COLUMNS) if columns is None else ()
-        names = {*map(str, names), *(columns or {}).get("persons", ())}
+        names = set(PERSON_COLUMNS if columns is None else columns.get("persons", ()))
+        if columns is None and "persons" in study.samples:
+            names = set(study.samples["persons"].columns)
+            if len(study.samples) == 1:  # A lone sample gains the columns of its tables.
+                names.update(*(table.columns for table in study.tables))
         declared = study.settings.get("attributes", {})
         names |= {name for name, own in declared.items() if own["of"] == "persons"}
         self._placer = Placer(study, names if "persons" in totals else ())

@@ -27,7 +27,7 @@ def demo(
     import popweave as pw
     from popweave._model import MAX_SEED
     from popweave.population import REPORT_FILE, unit_frames, write_record, write_units
-    from popweave.virtual._districts import in_districts
+    from popweave.virtual import in_districts
 
     with staged_folder(out) as staging:
         city, boundaries = in_districts(pw.virtual_city(households, seed=seed), seed)

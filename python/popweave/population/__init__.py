@@ -23,6 +23,7 @@ from popweave.population._reader import (
     PopulationReader,
     load,
     replicates_in,
+    with_whole_ids,
 )
 from popweave.population._relations import KIN_COLUMNS, kin_rows
 from popweave.population._units import UnitReader

@@ -32,6 +32,7 @@ class Existing:
     """
     Attributes:
         leaves: the study's lowest areas that the population covers.
+        areas: the codes of its own areas.
         columns: the names of its columns, by unit.
     """
 
@@ -47,7 +48,8 @@ class Existing:
             by_area = self._count()
         if not by_area.to_numpy().any():
             raise InputError("the population is empty")
-        homes = _leaves_of(by_area.index.tolist(), held)
+        self.areas: list[str] = by_area.index.tolist()
+        homes = _leaves_of(self.areas, held)
         self.leaves = np.union1d(homes, self._empty_leaves(held))
         at = np.searchsorted(self.leaves, homes)
         self.totals: dict[str, Ints] = {
@@ -105,7 +107,8 @@ class Existing:
         while some := list(islice(batches, _AT_ONCE)):
             run(None, some, lambda *_: None)
         fit = pd.DataFrame(columns=FIT_COLUMNS) if self._fit is None else self._fit
-        return Record(fit, dict(self._tables), {"notes": []})
+        kept = {"places": self.run["places"]} if "places" in self.run else {}  # For its map.
+        return Record(fit, {**self._tables, "places": self._reader.places()}, {**kept, "notes": []})
 
 
 def _leaves_of(codes: list[str], held: Contents) -> Ints:

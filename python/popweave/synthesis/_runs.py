@@ -14,7 +14,8 @@ from popweave._constraints import Record
 from popweave._files import RUN_FILE
 from popweave._from_tables import FromTables
 from popweave._model import InputError, Ints, Parts, RunTasks, Tallies, Task, progress_bar
-from popweave.population import Population, made_population, write_record
+from popweave._places import Places, has_places
+from popweave.population import Population, made_population, with_whole_ids, write_record
 from popweave.study import Contents, Study, contents
 from popweave.synthesis import _resume
 from popweave.synthesis._existing import Existing
@@ -25,6 +26,7 @@ from popweave.synthesis._workers import Advance, on_cluster, on_threads
 
 # While steps run, the disk also holds the parts as they were made, and the columns of each pass.
 _STEP_COPIES = 3
+_PLACES_GROWTH = 4  # Random points do not pack, so places make a folder so many times as large.
 
 
 class Method(Protocol):
@@ -78,10 +80,14 @@ class Run:
             is_linked = not population and len(held.samples) == 2
             attributes.compare(self._method.totals, are_exact=not is_linked)
             self._steps: list[Step] = [attributes] if attributes.names else []
+            if has_places(held):
+                common = leaves, self._method.totals, options.tolerance, threads, columns
+                self._steps.append(Places(held, *common, population.areas if population else ()))
         if population and not self._steps:
             raise InputError(
-                "the study has nothing to add to a population; declare an attribute in study.toml, "
-                'as [attributes.tenure] with of = "households" does'
+                "the study has nothing to add to a population; give it boundaries or places, or "
+                "declare an attribute in study.toml, as [attributes.tenure] with "
+                'of = "households" does'
             )
         self._totals = {unit: int(some.sum()) for unit, some in self._method.totals.items()}
         self._size = max(self._totals.values())
@@ -114,14 +120,16 @@ class Run:
             table = pa.concat_tables(
                 (parts[number].pop(unit) for number in sorted(parts)), promote_options="permissive"
             )
-            frame = table.to_pandas(self_destruct=True, split_blocks=True)
+            frame = with_whole_ids(table.to_pandas(self_destruct=True, split_blocks=True))
             # A lone part is not copied by Arrow, and would be read-only.
             setattr(made, unit, frame.copy() if len(parts) == 1 else frame)
         return made
 
     def write(self, staging: Path, seeds: Mapping[str, int]) -> None:
         """Write a population for each seed, to the subfolder of its name."""
-        require_room_on_disk(self._totals, len(seeds) + _STEP_COPIES * bool(self._steps), staging)
+        copies = len(seeds) + _STEP_COPIES * bool(self._steps)
+        growth = _PLACES_GROWTH if has_places(contents(self._study)) else 1
+        require_room_on_disk(self._totals, copies * growth, staging)
         with progress_bar("Synthesizing", self._size * len(seeds), show=self._progress) as advance:
             for name, seed in seeds.items():
                 folder = staging / name
@@ -132,7 +140,7 @@ class Run:
                 made, _ = self._build(seed, folder, advance)
                 page = _page(made)
                 _resume.tidy(folder)
-                write_record(folder, made.run, made.fit, made.tables, page)
+                write_record(folder, made.run, made.fit, made.tables, page, made.places)
 
     def _build(
         self, seed: int, folder: Path | None, advance: Advance
@@ -160,8 +168,10 @@ class Run:
             options = {"tolerance": self._options.tolerance}
             year = before.get("year") or self._study.year
             about |= {"command": "enrich", "year": year, "options": options, "enriched": before}
+        tables = dict(made.tables)
+        places = tables.pop("places", None)
         population = made_population(
-            None, None, run=about, fit=made.fit, tables=made.tables, report=_page
+            None, None, run=about, fit=made.fit, tables=tables, report=_page, places=places
         )
         return population, parts.held
 

@@ -26,12 +26,16 @@ def in_districts(city: Population, seed: int) -> tuple[Population, dict[str, Any
     degrees = np.array([0, *_OUTER_KM]) / 111.2 * (count / 100_000) ** 0.5
     features = []
     for number, (code, at) in enumerate(zip(codes, ring, strict=True)):
-        turn = (number - sum(_RINGS[:at]) + np.linspace(0, 1, _CORNERS * (1 if at else 4))) / _RINGS[at]
+        turn = (
+            number - sum(_RINGS[:at]) + np.linspace(0, 1, _CORNERS * (1 if at else 4))
+        ) / _RINGS[at]
         arc = np.exp(2j * np.pi * turn) * (1 + 0.1 * np.sin(6 * np.pi * turn))
         corners = np.r_[arc * degrees[at + 1], arc[::-1] * degrees[at] if at else []]
         outline = [(z.real, z.imag) for z in (*corners, corners[0])]
         geometry = {"type": "Polygon", "coordinates": [outline]}
-        features.append({"type": "Feature", "properties": {"area": str(code)}, "geometry": geometry})
+        features.append(
+            {"type": "Feature", "properties": {"area": str(code)}, "geometry": geometry}
+        )
     households = city.households.assign(area=codes[district]).astype({"area": "category"})
     spread = made_population(households, city.persons, run=city.run)
     return spread, {"type": "FeatureCollection", "features": features}
