@@ -19,7 +19,7 @@ from timing import DATA, verdict
 
 START, END = 2020, 2050
 VITAL_2021 = {"births": 812_000, "marriages": 501_000, "deaths": 1_440_000}
-CALIBRATED = ("birth", "death", "marriage", "divorce", "leaving_home", "rejoining_parent")
+CALIBRATED = ("birth", "death", "marriage", "leaving_home")
 
 
 def first_years(start: pw.Population | Path) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import popweave as pw
-from projection.families import only, people, population, project, table
+from projection.families import check_year, only, people, population, project, table
 
 COUPLE = ("couple", "husband male 50", "wife female 48")
 
@@ -111,3 +111,19 @@ def test_places_are_kept_and_their_sizes_counted_again(tmp_path):
     start.places = pd.DataFrame({"place_id": [7, 8], "kind": "work", "size": [2, 1]})
     project(start, events=[lambda state: state.die(state.age == 51)], out=tmp_path / "out")
     assert list(pw.load(tmp_path / "out").places["size"]) == [1, 0]
+
+
+def test_a_population_copied_from_a_linked_sample_is_projected():
+    rows = [(1, "head", "female", 33), (1, "spouse", "male", 35), (1, "child", "male", 4)]
+    rows += [(2, "head", "male", 70), (2, "sibling", "female", 68)]
+    persons = pd.DataFrame(rows, columns=["household_id", "relationship", "sex", "age"])
+    tables = {
+        "persons": pd.DataFrame({"count": [500]}),
+        "sample_households": pd.DataFrame({"household_id": [1, 2], "weight": 100, "cars": [2, 0]}),
+        "sample_persons": persons,
+    }
+    made = pw.synthesize(pw.Study(tables))
+    start = project(made, 0)
+    assert links(start, "spouse") == links(made, "spouse") and len(links(made, "spouse")) == 200
+    check_year(start, later := pw.project(start, years=1))
+    assert later.tables["years"]["births"][1] > 0 and "cars" in later.households
