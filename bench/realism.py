@@ -185,6 +185,7 @@ def world(_: Path, __: list[str]) -> None:
         results.append(
             {
                 "off": 100 * (fit["absolute_error"] / fit["target"]).max(),
+                "size": len(made.persons) / 5000 - row[4],
                 "65+": 100 * (age.max() >= 65).mean() - row[18],
                 "under 15": 100 * (age.min() < 15).mean() - row[14],
                 "of each": 100 * ((age.min() < 15) & (age.max() >= 65)).mean() - row[20],
@@ -192,6 +193,7 @@ def world(_: Path, __: list[str]) -> None:
         )
     found = pd.DataFrame(results)
     verdict(f"worst % off a table in {len(found)} countries", found["off"].max(), most=1)
+    print(f"  mean size, which no table gives, less the published: {found['size'].mean():.2f}")
     for name in ("65+", "under 15", "of each"):
         between(f"households with a member {name}, mean points off", found[name].mean(), -2.5, 2.5)
         print(f"    without regard to sign: {found[name].abs().mean():.1f}")

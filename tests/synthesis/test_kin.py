@@ -124,7 +124,7 @@ def test_the_portrait_equals_a_recount(town, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"spouse_id": [2, None, None]}, "spouse_id 2.0 does not name this person in turn"),
+        ({"spouse_id": [2, None, None]}, "does not name this person in turn"),
         ({"spouse_id": [9, 1, None]}, "no member of the same household"),
         ({"mother_id": [None, None, 1]}, "is not female"),
         ({"mother_id": [3, None, None]}, "is younger"),

@@ -36,7 +36,7 @@ _PRONE = {
         {17: 0.02, 19: 0.15, 23: 0.4, 28: 0.5, 40: 0.4, 55: 0.75, 70: 1.4, 85: 2.4},
     ),
     "childless": curve(
-        {16: 0.02, 20: 0.3, 25: 0.75, 30: 0.7, 40: 0.5, 50: 0.65, 60: 0.8, 70: 0.75}
+        {16: 0.02, 20: 0.3, 25: 0.75, 30: 0.7, 40: 0.5, 50: 0.65, 60: 0.75, 70: 0.6}
     ),
     "spouse": curve({16: 0.02, 20: 0.3, 25: 0.8, 30: 1}),
     "lone_parent": curve(
@@ -52,7 +52,7 @@ _PRONE = {
     "sharer": curve({15: 0.02, 19: 0.7, 22: 1, 27: 0.9, 35: 0.45, 50: 0.35, 80: 0.25}),
     "sibling": curve({15: 0.05, 20: 0.7, 30: 0.6, 60: 0.8}),
     "grandchild": curve({0: 0.25, 12: 0.6, 20: 1, 30: 0.6, 50: 0.2}),
-    "relative": curve({0: 0.15, 12: 0.25, 20: 1, 35: 0.6, 60: 0.6, 85: 1}),
+    "relative": curve({0: 0.15, 12: 0.25, 20: 1, 35: 0.6, 55: 0.6, 70: 1.2}),
     "care_home": curve(
         {39: 0, 40: 0.001, 60: 0.004, 70: 0.012, 77: 0.03, 82: 0.05, 88: 0.1, 95: 0.18},
         {39: 0, 40: 0.001, 60: 0.003, 70: 0.011, 77: 0.035, 82: 0.07, 88: 0.15, 95: 0.28},
@@ -102,11 +102,13 @@ def general(mean_size: float | None, young: float | None) -> Priors:
     # Where many are young, mothers start early and end late, and husbands are older.
     youth = max(young - 0.22, 0) / 0.3
     mother, older = 30.3 - 2.5 * youth, 5 * youth**2
+    # There, more children also live with their grandparents alone.
+    fostering = dict.fromkeys(("grandparent", "grandparents"), 1 + 2 * youth)
     return Priors(
         "those of countries of like household size and age structure",
-        _households(shares, (further, 0.55 * further), sizes(2, max(1.15 * size - 0.9, 1.2), 8)),
-        _arrangements({}),
-        _PRONE,
+        _households(shares, (further, 0.55 * further), sizes(2, max(1.15 * size - 0.9, 1.2), 4)),
+        _arrangements(fostering | {"sharers": 1 - youth / 2}),
+        _PRONE | {"grandchild": curve({0: 0.4, 12: 1, 20: 0.7, 30: 0.4, 50: 0.1})},
         {
             "couples": normals(
                 (0.3, 0.6 + older / 2, 1.5 + older / 3),
@@ -200,6 +202,7 @@ def china() -> Priors:
         prone=_PRONE
         | {
             "single": curve({17: 0.05, 20: 0.5, 25: 1, 30: 0.9, 40: 0.7, 65: 0.7, 80: 1.2}),
+            "childless": like.prone["childless"],
             "care_home": _PRONE["care_home"] / 6,
             "dormitory": curve(
                 {

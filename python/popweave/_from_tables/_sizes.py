@@ -13,6 +13,7 @@ from popweave.study import Table
 
 PRIVATE = set(FAMILY_TYPES) - {"collective"}
 _TAIL = 5  # Sizes beyond the last that a table tells apart: 7 to 12 for `7+`.
+_LARGE = 4.3  # Where the mean size is above this, households of 13 are no longer rare.
 
 
 def size_steps(tables: Sequence[Table], types: set[str]) -> list[int]:
@@ -37,7 +38,8 @@ def largest_size(tables: Sequence[Table], has_collectives: bool) -> int:
     Every size costs time, so the limit of 32 is offered only if some area needs it: if its
     households of open size average so many that their numbers would not fall towards the end.
     """
-    usual = min(max([7, *size_steps(tables, PRIVATE)]) + _TAIL, MAX_SLOTS)
+    tail = _TAIL * (2 if (mean_size(tables) or 0) > _LARGE else 1)
+    usual = min(max([7, *size_steps(tables, PRIVATE)]) + tail, MAX_SLOTS)
     counts = [table for table in tables if table.is_count]
     persons = [_private(t, has_collectives, 1.0) for t in counts if t.unit == "persons"]
     for table in (t for t in counts if t.unit == "households" and not t.partial):
