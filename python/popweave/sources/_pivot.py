@@ -17,7 +17,7 @@ Texts = NDArray[np.object_]
 
 # What stands for a figure: a dash, dots, stars or a cross, with a meaning given by the legend.
 _MARK = re.compile(r"-|\*+|[xX]|…|\.\.\.|・・・|NA")
-_PLAIN_FIGURE = re.compile(r"[0-9,.-]*")
+_PLAIN_FIGURE = r"[0-9,.-]*"
 _COUNT = re.compile(r"[0-9]{1,12}|[1-9][0-9]{0,2}(,[0-9]{3}){1,3}")
 _ABOUT_THE_TABLE = re.compile(r"コード|階層|:$")
 
@@ -35,18 +35,18 @@ class Sheet:
 
 def compact(text: str) -> str:
     """A label without spaces, in one width and with one kind of comma."""
-    if _PLAIN_FIGURE.fullmatch(text):  # Most cells are figures.
-        return text
     return plain(text).replace(" ", "").replace("、", ",")
 
 
 def compact_sheet(grid: Grid) -> Sheet:
-    cells = grid.cells.to_numpy(dtype=object)
-    codes, texts = pd.factorize(cells.ravel())
-    compacted = np.array(texts, dtype=object)
-    worded = ~pd.Series(compacted, dtype="string[pyarrow]").str.fullmatch(_PLAIN_FIGURE.pattern)
-    compacted[worded.to_numpy(bool)] = [compact(text) for text in compacted[worded.to_numpy(bool)]]
-    return Sheet(grid.source, compacted[codes].reshape(cells.shape), grid.delimiter)
+    cells = grid.cells.to_numpy(dtype=object, copy=True)
+    if cells.size:  # Most cells are figures, which need no change and are found all at once.
+        flat = pd.concat([column for _, column in grid.cells.items()]).astype("string[pyarrow]")
+        worded = ~flat.str.fullmatch(_PLAIN_FIGURE).to_numpy(bool)
+        codes, texts = pd.factorize(flat[worded])
+        compacted = np.array([compact(text) for text in texts.tolist()], dtype=object)
+        cells.T[worded.reshape(cells.T.shape)] = compacted[codes]
+    return Sheet(grid.source, cells, grid.delimiter)
 
 
 @lru_cache(maxsize=1 << 16)
