@@ -83,6 +83,7 @@ class Springs {
       if (row.low == row.high) {
         rows_.push_back(&row);
       } else if (row.terms.size() == 1 && row.terms[0].coefficient == 1) {
+        has_limits_ = true;
         least_[row.terms[0].index] = row.low;
         most_[row.terms[0].index] = row.high;
       }
@@ -113,7 +114,7 @@ class Springs {
   // The springs start soft and stiffen, which keeps each Newton step near its answer.
   void settle(double near) {
     // A large problem's last steps would go to a few tiny zones, which rounding settles anyway.
-    const auto steps = std::clamp<std::size_t>(20'000'000 / (columns_.size() + 1), 12, 60);
+    const auto steps = std::clamp<std::size_t>(20'000'000 / (columns_.size() + 1), 12, 300);
     constexpr double kStiffening = 10;
     Envelope curvature(first_entries());
     std::vector<double> direction(rows_.size());
@@ -133,7 +134,21 @@ class Springs {
       find_curvature(curvature);
       curvature.solve(ridge, direction);
       const bool went_far = advance(direction, ridge, change) > 0.4;
-      if (went_far || step % 2 == 1) softness = std::max(softness / kStiffening, 1.0);
+      if (went_far || step % (steps / 6) == 1) softness = std::max(softness / kStiffening, 1.0);
+    }
+  }
+
+  // Scales the rows that must hold, in case the steps ran out.
+  void enforce() {
+    constexpr int kRounds = 50;
+    for (const Row* row : rows_) {
+      for (int round = 0; row->priority >= kMustHold && round < kRounds; ++round) {
+        const double total = row->sum(values_);
+        if (total <= 0 || std::abs(total - row->low) < 1e-6) break;
+        for (const auto [at, times] : row->terms) {
+          values_[at] = std::clamp(values_[at] * row->low / total, least_[at], most_[at]);
+        }
+      }
     }
   }
 
@@ -159,9 +174,13 @@ class Springs {
     curvature.clear();
     for (std::size_t at = 0; at < values_.size(); ++at) {
       if (values_[at] < 1e-14) continue;
-      // A variable at its limit does not move, but a trace keeps the step finite if none does.
-      const bool is_held = values_[at] == least_[at] || values_[at] == most_[at];
-      const double value = values_[at] * (is_held ? 1e-3 : 1);
+      double value = values_[at];
+      if (value == least_[at] || value == most_[at]) {
+        // It does not move, but the nearer it is to coming free, the more it shortens the step.
+        const double free = start_[at] * exponential(growth_[at]);
+        const double nearness = std::min(free, value) / std::max(free, value);
+        value *= 0.1 * nearness * nearness;
+      }
       const auto terms = column(at);
       for (std::size_t one = 0; one < terms.size(); ++one) {
         const double own = value * terms[one].coefficient;
@@ -198,10 +217,11 @@ class Springs {
       change[at] = 0;
       for (const auto [row, times] : column(at)) change[at] += direction[row] * times;
     }
-    const double allowed = std::abs(slope(0)) / 2;
+    // Limits put kinks in the way, past which a gentle slope may have gone on for long.
+    const double allowed = std::abs(slope(0)) * (has_limits_ ? 1e-4 : 0.5);
     double length = 1;
     for (move(change, length); slope(length) > allowed && length > 1e-12; move(change, length)) {
-      length /= slope(length) > 1e6 * allowed ? 4 : 2;
+      length /= slope(length) > 1e8 * allowed ? 4 : 2;
     }
     for (std::size_t at = 0; at < values_.size(); ++at) growth_[at] += length * change[at];
     for (std::size_t row = 0; row < rows_.size(); ++row) {
@@ -210,6 +230,7 @@ class Springs {
     return length;
   }
 
+  bool has_limits_ = false;
   std::span<double> values_;
   std::vector<double> start_, least_, most_, growth_;  // By variable.
   std::vector<std::size_t> column_start_;
@@ -221,7 +242,9 @@ class Springs {
 }  // namespace
 
 void balance(Problem& problem, std::span<const std::int64_t> area, double near) {
-  Springs(problem, area).settle(near);
+  Springs springs(problem, area);
+  springs.settle(near);
+  springs.enforce();
 }
 
 }  // namespace popweave::fit

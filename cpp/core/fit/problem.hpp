@@ -10,6 +10,9 @@
 
 namespace popweave::fit {
 
+// In a balanced problem, a row of this priority is met whatever that takes.
+constexpr double kMustHold = 1 << 20;
+
 struct Term {
   std::int32_t index;  // Of the variable in a row, or of the row in a column.
   std::int32_t coefficient;

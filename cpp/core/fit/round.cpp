@@ -19,7 +19,6 @@ constexpr double kLevel = 1e-9;  // A smaller change of the cost is none.
 // are shorter, and the search ends after so many looks at a variable, but for rows that must hold.
 constexpr std::size_t kLooksAtEach = 60;
 constexpr std::size_t kLeastLooks = 400'000;
-constexpr double kMustHold = 1 << 20;  // A priority.
 
 class Search {
  public:

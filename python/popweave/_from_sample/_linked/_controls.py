@@ -16,8 +16,9 @@ TOTAL = 2.0**30  # An area's households.
 LIMIT = 2.0**25  # The limits on a record's expansion.
 _LEAST_COUNT, _COUNT_RANGE = 64, 4096  # Importances that span more are squeezed into the range.
 _SHARE = 1.0
-# Where the study ranks no table, those of households stand: one swap can mend many persons' cells.
-_PERSONS_TO_A_HOUSEHOLD = 64
+# Unless the study ranks its tables of persons, those of households stand. Otherwise one
+# household in the wrong cell would be traded for several persons in the right ones.
+_OVER_PERSONS = 2**14
 _LARGEST_SUMMAND = 1e6  # The solver takes whole coefficients, so values keep six digits.
 
 
@@ -80,16 +81,16 @@ def _counts(records: Records, unit: str) -> Flags:
 def controls_of(records: Records, margins: Sequence[Margin], leaves: Ints) -> list[Control]:
     """One for each margin. Shares have no values yet."""
     importances = [_importance(margin) for margin in margins]
-    if all(margin.importance is None and margin.table.weight == 1 for margin in margins):
-        for margin, importance in zip(margins, importances, strict=True):
-            if margin.unit == "households" and not margin.table.summed:
-                importance *= _PERSONS_TO_A_HOUSEHOLD
+    persons_yield = {m.table.weight for m in margins if m.unit == "persons"} == {1}
+    persons_yield &= all(margin.importance is None for margin in margins)
     least = min((some.min() for some in importances), default=1)
     span = max((some.max() for some in importances), default=1) / least
     power = min(1, np.log(_COUNT_RANGE) / np.log(max(span, 2)))
     controls = []
     for margin, importance in zip(margins, importances, strict=True):
         priority = np.round(_LEAST_COUNT * (importance / least) ** power)
+        if persons_yield and margin.unit == "households" and not margin.table.summed:
+            priority = np.minimum(priority * _OVER_PERSONS, LIMIT / 2)
         amounts, scale = _counts(records, margin.unit) * 1.0, 1.0
         if margin.table.summed:
             amounts *= records.counted[margin.unit][margin.table.summed].fillna(0).to_numpy()
