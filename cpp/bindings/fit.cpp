@@ -12,7 +12,8 @@ Array<double> solve(const Array<double>& start, const Array<std::int64_t>& row_s
                     int patience, bool carries, int raking) {
   const fit::Sums sums{view(row_start), view(variable), view(coefficient), view(low),
                        view(high),      view(group),    view(priority)};
-  const fit::Options options{whole, view(areas), seed, threads, scales, patience, carries, static_cast<fit::Raking>(raking)};
+  const fit::Options options{whole,  view(areas), seed,    threads,
+                             scales, patience,    carries, static_cast<fit::Raking>(raking)};
   std::vector<double> values(view(start).begin(), view(start).end());
   {
     const py::gil_scoped_release unlocked;
