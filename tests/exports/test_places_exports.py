@@ -134,6 +134,11 @@ def test_geoparquet_has_each_rows_point(town, tmp_path):
         assert (points == expected[["lon", "lat"]].to_numpy()).all()
 
 
+def test_csv_lists_the_places(town, tmp_path):
+    pw.export(town, tmp_path)
+    assert pd.read_csv(tmp_path / "places.csv")["size"].tolist() == town.places["size"].tolist()
+
+
 def test_further_columns_pass_through(tmp_path):
     made = pw.virtual_city(5)
     band = pd.cut(made.persons["age"], [-1, 40, 100])

@@ -178,6 +178,21 @@ def test_batches_threads_and_folders_change_nothing(town, tmp_path, monkeypatch)
     assert len(page) < 300_000
 
 
+def test_a_resumed_run_gives_the_same_places(tmp_path, monkeypatch, caplog):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    made = pw.Study(pw.tabulate(city(150)).tables, boundaries=row_of_squares())
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("popweave._places._step.summary", interrupt)
+        pw.synthesize_to(made, tmp_path / "out")
+    pw.synthesize_to(made, tmp_path / "out")
+    assert "Resuming" in caplog.text
+    resumed, whole = pw.load(tmp_path / "out"), pw.synthesize(made)
+    for name in ("households", "persons", "places"):
+        pd.testing.assert_frame_equal(getattr(resumed, name), getattr(whole, name))
+
+
 def test_a_study_without_areas_takes_the_populations(town, tmp_path):
     pw.Study({}, boundaries=row_of_squares()).save(tmp_path / "study")
     homes = pw.enrich(town, pw.read_study(tmp_path / "study")).households

@@ -17,6 +17,9 @@ def write_csv(reader: PopulationReader, folder: Path) -> None:
     reader.require_all_members()
     for unit in reader.units:
         write_table(folder / f"{unit}.csv", reader.batches(unit))
+    if len(reader.places().columns):
+        places = pa.Table.from_pandas(reader.places(), preserve_index=False)
+        write_table(folder / "places.csv", [places], mark=codecs.BOM_UTF8)
     if "areas" in reader.tables:
         areas = pa.Table.from_pandas(reader.tables["areas"], preserve_index=False)
         # Without the mark, spreadsheets misread names that are not ASCII.
