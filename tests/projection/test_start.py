@@ -127,3 +127,16 @@ def test_a_population_copied_from_a_linked_sample_is_projected():
     assert links(start, "spouse") == links(made, "spouse") and len(links(made, "spouse")) == 200
     check_year(start, later := pw.project(start, years=1))
     assert later.tables["years"]["births"][1] > 0 and "cars" in later.households
+
+
+def test_enrich_renews_an_attribute_for_the_newcomers_too():
+    def study(persons):
+        counts = pd.DataFrame({"job": ["yes", "no"], "count": [100, persons - 100]})
+        return pw.Study({"persons": counts}, settings={"attributes": {"job": {"of": "persons"}}})
+
+    city = pw.virtual_city(300, seed=1)
+    later = project(pw.enrich(city, study(len(city.persons))), 5)
+    assert later.persons["job"].isna().any()
+    renewed = pw.enrich(later, study(len(later.persons)))
+    assert renewed.persons["job"].notna().all() and (renewed.persons["job"] == "yes").sum() == 100
+    assert len(pw.project(renewed, years=1).persons)
