@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow.dataset as ds
+from scipy.sparse import csr_array
 
 import popweave as pw
 from timing import DATA, command, japan_study, verdict
@@ -87,10 +88,10 @@ def yongdeng(folder: Path, _: list[str]) -> None:
 def contacts(households: pd.DataFrame, persons: pd.DataFrame) -> np.ndarray:
     """The share of all pairs within households that joins each two bands of age."""
     home = pd.Index(households["household_id"]).get_indexer(persons["household_id"])
-    held = np.zeros((len(households), len(BANDS)))
-    np.add.at(held, (home, np.minimum(persons["age"] // 5, len(BANDS) - 1)), 1)
-    weighted = held * np.asarray(households.get("weight", 1.0)).reshape(-1, 1)
-    pairs = weighted.T @ held - np.diag(weighted.sum(axis=0))
+    band = np.minimum(persons["age"].to_numpy() // 5, len(BANDS) - 1)
+    weights = np.broadcast_to(households.get("weight", 1.0), len(households))[home]
+    held, weighted = (csr_array((own, (home, band))) for own in (np.ones(len(home)), weights))
+    pairs = (weighted.T @ held).toarray() - np.diag(np.bincount(band, weights))
     return pairs / pairs.sum()
 
 

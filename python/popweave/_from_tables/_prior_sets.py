@@ -245,12 +245,12 @@ def _households(
     shares: Sequence[float], further: tuple[float, float], others: Floats
 ) -> dict[str, Floats]:
     """``further`` is the mean of the children beyond the first, for couples and lone parents."""
-    by_size = {}
+    by_size: dict[str, Floats] = {}
     for name, share in zip(FAMILY_TYPES[:-1], shares, strict=True):
         words = name.split("_")
         adults = 1 + (words[0] == "couple") + ("parent" in words) + 2 * ("parents" in words)
         own = sizes(adults + 1, further[adults == 1]) if "children" in words else adults == SIZE
-        by_size[name] = share / sum(shares) * (others if name == "other" else own)
+        by_size[name] = share / sum(shares) * np.asarray(others if name == "other" else own)
     return by_size
 
 
