@@ -27,12 +27,18 @@ def demo(
     import popweave as pw
     from popweave._model import MAX_SEED
     from popweave.population import REPORT_FILE, unit_frames, write_record, write_units
+    from popweave.study import PAPER_TABLES
     from popweave.virtual import in_districts
 
     with staged_folder(out) as staging:
         city, boundaries = in_districts(pw.virtual_city(households, seed=seed), seed)
         print(f"A virtual city: {len(city.households):,} households, {len(city.persons):,} persons")
-        study = pw.Study(pw.tabulate(city).tables, boundaries=boundaries)
+        # As in a census, the ages of couples and parents are given for the whole city only.
+        columns = {
+            name: words if name in ("households", "persons") else words.replace("area ", "")
+            for name, words in PAPER_TABLES.items()
+        }
+        study = pw.Study(pw.tabulate(city, columns).tables, boundaries=boundaries)
         # A second run is the yardstick: how well two populations match that share only tables.
         first, second = (
             pw.synthesize(study, seed=own, threads=threads, progress=True)

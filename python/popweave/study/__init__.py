@@ -14,7 +14,7 @@ from popweave.study._recount import recount
 from popweave.study._shapes import listed, match_shapes, matched_areas
 from popweave.study._study import Contents, Study, contents, read_study
 from popweave.study._table import REMARKS, Coded, Table
-from popweave.study._tabulate import count_table, parse_layout, tabulate
+from popweave.study._tabulate import PAPER_TABLES, count_table, parse_layout, tabulate
 from popweave.study._tally import Tallier, value_text
 
 __all__ = ["Study", "read_study", "tabulate"]
