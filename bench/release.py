@@ -15,16 +15,17 @@ from timing import DATA, command, japan_study, verdict
 REPEATS = 3
 
 
-def studies(folder: Path) -> dict[str, list[object]]:
-    """Each case's study and options."""
-    command("virtual-city", folder / "truth")
-    command("tabulate", folder / "truth", folder / "city")
-    command("import", DATA / "china/census_county_2020_v1.xlsx", "--into", folder / "china")
+def studies(folder: Path, python: str) -> dict[str, list[object]]:
+    """Each case's study and options. The release writes them, so that both versions read them."""
+    command("virtual-city", folder / "truth", python=python)
+    command("tabulate", folder / "truth", folder / "city", python=python)
+    counties = DATA / "china/census_county_2020_v1.xlsx"
+    command("import", counties, "--into", folder / "china", python=python)
     return {
         "city": [folder / "city"],
         "yongdeng": [folder / "china", "--areas", "620121"],
         "anne_arundel": [DATA / "us/anne_arundel_households"],
-        "japan": [japan_study(folder / "japan")],
+        "japan": [japan_study(folder / "japan", python)],
     }
 
 
@@ -35,7 +36,7 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        cases = studies(folder)
+        cases = studies(folder, arguments.python)
         for case in arguments.cases or cases:
             study, *options = cases[case]
             seconds: dict[str, list[float]] = {"release": [], "now": []}

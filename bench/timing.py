@@ -48,12 +48,13 @@ def verdict(name: str, value: float, *, least: float = 0, most: float = float("i
     print(f"  {name}: {value:,.4g} ({bound}: {met})", flush=True)
 
 
-def japan_study(folder: Path) -> Path:
+def japan_study(folder: Path, python: str | None = None) -> Path:
     """The nationwide tables with the two municipal files of the 2020 census."""
     if not DATA.is_dir():
         sys.exit(f"this needs the real data in {DATA}")
     folder.mkdir()
     for file in (DATA / "japan" / "national").iterdir():
         shutil.copyfile(file, folder / file.name)
-    command("import", *sorted((DATA / "japan" / "official").glob("census2020*")), "--into", folder)
+    files = sorted((DATA / "japan" / "official").glob("census2020*"))
+    command("import", *files, "--into", folder, python=python)
     return folder
