@@ -29,8 +29,7 @@ namespace {
 
 }  // namespace
 
-void parallel_for(std::size_t count, int threads,
-                  const std::function<void(std::size_t)>& task) {
+void parallel_for(std::size_t count, int threads, const std::function<void(std::size_t)>& task) {
   std::atomic<std::size_t> next{0};
   std::exception_ptr failure;
   std::mutex failure_lock;

@@ -107,7 +107,8 @@ class Counts {
         if (table_->first_cell[unit] < 0) continue;
         std::int32_t& sum = sums_[at][unit];
         rise += add(cell(unit), -1);
-        key_[unit] += (std::min(sum + step, column.cap) - std::min(sum, column.cap)) * column.stride;
+        key_[unit] +=
+            (std::min(sum + step, column.cap) - std::min(sum, column.cap)) * column.stride;
         sum += step;
         rise += add(cell(unit), 1);
       }
