@@ -182,7 +182,8 @@ py::tuple build_block(const Design& design, py::handle record, py::handle rows_r
     outcome = build(design, block, rows, classic_options, patience, seed, columns, watch);
   }
   return py::make_tuple(to_numpy(std::move(outcome.units)), to_numpy(std::move(outcome.persons)),
-                        outcome.implausible, outcome.proposals);
+                        to_numpy(std::move(outcome.by_position)), outcome.implausible,
+                        outcome.proposals);
 }
 
 }  // namespace

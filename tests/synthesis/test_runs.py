@@ -129,7 +129,7 @@ def test_a_change_since_the_interruption_is_noticed(
 
 def test_a_run_that_cannot_fit_is_refused_at_once(country, tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1_000))
-    with pytest.raises(pw.InputError, match=r"400,000 persons need about 0\.9 MB"):
+    with pytest.raises(pw.InputError, match=r"400,000 persons need about 1\.4 MB"):
         pw.synthesize_to(country, tmp_path / "out")
     assert not list(tmp_path.iterdir())
     monkeypatch.setattr(_memory, "available_memory", lambda: 1_000_000)

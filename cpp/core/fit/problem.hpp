@@ -38,6 +38,7 @@ struct Problem {
   std::vector<Row> rows;
   std::vector<std::span<Row>> groups;  // Of shares.
   std::vector<double> values;
+  std::size_t areas = 1;
   bool is_balanced = false;  // So a row that the values miss has given way to the others.
 };
 

@@ -14,6 +14,7 @@
 namespace popweave::fit {
 namespace {
 
+constexpr std::size_t kManyAreas = 32;
 constexpr double kLevel = 1e-9;  // A smaller change of the cost is none.
 // In a balanced problem a step moves a dozen rows, and small zones cannot meet them all. So chains
 // are shorter, and the search ends after so many looks at a variable, but for rows that must hold.
@@ -72,7 +73,8 @@ class Search {
   // Takes only chains that lower the cost, and leaves a row after so many that do not.
   void descend(int patience) {
     for (std::size_t row = states_.size(); row-- > 0;) {
-      const int tries = states_[row].gave_way ? std::min(patience, 6) : patience;
+      const bool is_loose = problem_.rows[row].is_share && states_[row].miss() < loose_;
+      const int tries = std::min(patience, is_loose ? 0 : states_[row].gave_way ? 6 : patience);
       if (is_spent() && states_[row].weight < kMustHold) continue;
       for (int failures = 0; failures < tries && states_[row].miss() > 0;) {
         failures = chain(row, failures, false) ? 0 : failures + 1;
@@ -252,6 +254,8 @@ class Search {
   std::vector<Step> steps_;  // Of the last chain.
   std::vector<std::int32_t> put_off_;
   std::size_t looks_ = 0;
+  // Over many areas, chains for a share are long to find and gain less than rounding's own noise.
+  double loose_ = problem_.areas >= kManyAreas && !problem_.is_balanced ? 1e9 : 0;
 };
 
 }  // namespace

@@ -127,6 +127,7 @@ std::vector<double> rounded(std::span<const double> values, const Piece& piece, 
 void solve_piece(const Sums& sums, std::span<double> values, const Options& options,
                  const Piece& piece, std::span<const std::int32_t> local, std::span<double> owed) {
   Problem problem = extract(sums, values, piece, local);
+  problem.areas = 1 + (piece.variables.back() / owed.size()) - (piece.variables[0] / owed.size());
   problem.is_balanced = options.raking != Raking::kInTurn;
   if (options.raking == Raking::kBalanced) {
     std::vector<std::int64_t> area;

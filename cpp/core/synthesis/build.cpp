@@ -53,8 +53,12 @@ void name_kin(const Kind& kind, const Value* members, std::size_t row, const Col
 }
 
 // Each area's households go out in random order, so that any run of rows is a fair sample.
-void lay_out(const Design& design, const Households& households, const Columns& out,
-             std::span<std::int32_t> counts, Random& random) {
+void lay_out(const Design& design, const Block& block, const Households& households,
+             const Columns& out, Outcome& outcome, Random& random) {
+  outcome.persons.resize(block.roster.size());
+  outcome.by_position.resize(design.positions.weight.size());
+  std::int32_t* by_position = outcome.by_position.data();
+  const std::int32_t* group_of = block.group_of.data();
   constexpr std::size_t kAhead = 16;
   std::vector<Home> order;
   order.reserve(out.kind.size());
@@ -84,7 +88,7 @@ void lay_out(const Design& design, const Households& households, const Columns& 
     const Slot* slots = design.kinds[header.kind].slots.data();
     const std::size_t last = design.kinds[header.kind].slots.size() - 1;
     const Value* members = households.members(order[row]);
-    std::int32_t* own = &counts[std::size_t{1} * header.area * design.position_count() * kSexAges];
+    std::int32_t* own = &outcome.persons[std::size_t{1} * header.area * block.groups * kSexAges];
     const std::int64_t id = out.first_household + static_cast<std::int64_t>(row);
     if (const Kind& kind = design.kinds[header.kind]; !kind.collective && !out.kin.empty()) {
       name_kin(kind, members, age - out.age.data(), out);
@@ -94,7 +98,8 @@ void lay_out(const Design& design, const Households& households, const Columns& 
     for (std::size_t at = 0; at < header.size; ++at) {
       const Slot& slot = slots[std::min(at, last)];
       const Value value = members[at];
-      ++own[(slot.position * kSexAges) + dense(value)];
+      ++own[(group_of[slot.position] * kSexAges) + dense(value)];
+      ++by_position[(slot.position * kSexAges) + dense(value)];
       *household++ = id;
       *role++ = static_cast<std::int8_t>(slot.role);
       *sex++ = static_cast<std::int8_t>(sex_of(value));
@@ -123,8 +128,7 @@ Outcome build(const Design& design, const Block& block, const Rows& rows,
                                         : anneal(kernel, pools, patience, random, watch);
   }
   for (std::size_t row = 0; row < rows.size(); ++row) outcome.units.push_back(kernel.units(row));
-  outcome.persons.resize(design.positions.weight.size() * block.areas);
-  lay_out(design, households, columns, outcome.persons, random);
+  lay_out(design, block, households, columns, outcome, random);
   watch.persons_done += kernel.persons;
   return outcome;
 }

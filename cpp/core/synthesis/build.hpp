@@ -28,9 +28,10 @@ struct Columns {
 };
 
 struct Outcome {
-  std::vector<std::int32_t> units;    // By row, as the search kept count of them.
-  std::vector<std::int32_t> persons;  // By area, position, sex and age.
-  std::int64_t implausible = 0;       // Households that break a rule.
+  std::vector<std::int32_t> units;        // By row, as the search kept count of them.
+  std::vector<std::int32_t> persons;      // By area, group, sex and age.
+  std::vector<std::int32_t> by_position;  // And by sex and age.
+  std::int64_t implausible = 0;           // Households that break a rule.
   std::int64_t proposals = 0;
 };
 

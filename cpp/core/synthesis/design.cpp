@@ -78,7 +78,8 @@ int relation(const Kind& kind, int first, int second) {
   const Slot& a = kind.slots[first];
   const Slot& b = kind.slots[second];
   if (kind.collective || first == second) return -1;
-  if (a.role == kMember) return second > 0 && first == b.via ? b.kin : -1;
+  if (a.role == kMember && second > 0 && first == b.via) return b.kin;
+  if (a.role == kMember) return first == b.parents[1] ? kSecondParent : -1;
   if (a.role == kHusband && b.role == kWife) return kCouples;
   if (a.role == kParent && b.role == kParent) return first < second ? kCouples : -1;
   if (a.role == kParent) return b.role == kHusband ? kFathers : -1;

@@ -31,6 +31,7 @@ enum Role : std::uint8_t { kSingle, kHusband, kWife, kLoneParent, kChild, kParen
 // with the kinds of kin that hold an `other` household together.
 enum Unit : std::uint8_t { kCouples, kFathers, kMothers, kSiblings, kPersons, kHouseholds };
 inline constexpr int kLinkUnits = 4;
+inline constexpr int kSecondParent = kLinkUnits;  // The relation of a member's `parents[1]`.
 constexpr int parent_link(int sex) { return kFathers + sex; }
 
 // A link as one of its ends sees it. The first end is the husband, the parent or the `via`.

@@ -226,9 +226,9 @@ void fit_positions(Model& model, Block& block, const Classes& classes,
 void fit_area(Model& model, const Block& block, int area) {
   Demand demand(model.design, block, area, area + 1);
   std::vector<float> factor = block.pool_factor;
-  // Sampling noise hides what more rounds would gain in a small area.
   const auto persons = std::accumulate(demand.roster.begin(), demand.roster.end(), 0.0);
-  const int doublings = static_cast<int>(std::bit_width(static_cast<std::uint64_t>(persons / 500)));
+  const int doublings =
+      static_cast<int>(std::bit_width(static_cast<std::uint64_t>(persons / kSmallArea)));
   for (int round = 0; round < std::min(2 * doublings, 30); ++round) {
     model.set_pools(block, factor);
     model.expect(demand.households, demand.extra, false);

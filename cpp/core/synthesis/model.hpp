@@ -91,6 +91,9 @@ struct Model {
 std::vector<std::vector<double>> fit_model(const Design& design, std::span<Block> blocks,
                                            Rows& rows, int rounds, int threads);
 
+// In an area of fewer persons, sampling noise hides what a fit of its own would gain.
+inline constexpr int kSmallArea = 500;
+
 // Fits the pool factors of one area, starting from its block's, and leaves them in the model.
 void fit_area(Model& model, const Block& block, int area);
 

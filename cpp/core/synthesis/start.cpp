@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "core/synthesis/sample.hpp"
+#include "core/synthesis/stock.hpp"
 
 namespace popweave::synthesis {
 namespace {
@@ -140,7 +141,8 @@ class HandOut {
   std::vector<Move> moves_;
 };
 
-void hand_out_ages(const Area& area, std::vector<std::uint32_t> counts, Random& random) {
+void hand_out_ages(const Area& area, std::vector<std::uint32_t> counts, const Bands& bands,
+                   Random& random) {
   const Block& block = area.block;
   if (block.groups > 1) {
     HandOut by_pool(counts.size());
@@ -153,7 +155,7 @@ void hand_out_ages(const Area& area, std::vector<std::uint32_t> counts, Random& 
       value = by_pool.take((group * kValues) + value, value, random);
       ++counts[value];
     });
-    if (block.pool_bands == block.model_bands) return;
+    if (block.pool_bands == bands) return;
   }
   HandOut by_sex(kValues);
   for (const int sex : {kMale, kFemale}) {
@@ -161,7 +163,7 @@ void hand_out_ages(const Area& area, std::vector<std::uint32_t> counts, Random& 
     for (int group = 0; group < block.groups; ++group) {
       std::ranges::transform(wanted, area.pool(group, sex), wanted.begin(), std::plus{});
     }
-    by_sex.plan(value_of(sex, 0), &counts[value_of(sex, 0)], wanted, block.model_bands, random);
+    by_sex.plan(value_of(sex, 0), &counts[value_of(sex, 0)], wanted, bands, random);
   }
   area.each_person(
       [&](const Slot&, int, Value& value) { value = by_sex.take(value, value, random); });
@@ -175,13 +177,23 @@ Households start_from_model(const Design& design, Block block, const Rows& rows,
   model->set_tables(block, rows.factor);
   model->set_pools(block, block.pool_factor);
   heed_households(*model, block, rows);
+  const Stock stock(*model, block, random);
   Households households;
   for (int index = 0; index < block.areas; ++index) {
     const Area area{design, block, index, households, households.end()};
-    if (block.areas > 1) fit_area(*model, block, index);
-    draw_households(*model, kinds_of(design, block, index), extra_of(design, block, index), index,
-                    random, households);
-    hand_out_ages(area, settle_sexes(area, random), random);
+    const auto counts = kinds_of(design, block, index);
+    const auto extra = extra_of(design, block, index);
+    if (stock.serves(index)) {
+      reserve_area(design, counts, extra, households);
+      stock.take(index, households);
+    } else {
+      if (block.areas > 1) fit_area(*model, block, index);
+      draw_households(*model, counts, extra, index, random, households);
+    }
+    // In a small area, single ages that no table gives are only rounding. The model has their
+    // shape.
+    const Bands& bands = stock.serves(index) ? block.fine_bands : block.model_bands;
+    hand_out_ages(area, settle_sexes(area, random), bands, random);
   }
   return households;
 }

@@ -8,7 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from popweave._core import fit as core
 from popweave._model import Flags, Floats, Ints
+
+_CACHED = 1 << 16  # Numbers.
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,21 +43,41 @@ class Common:
     of_cell: Ints  # By listed cell.
     is_open: Flags  # By common cell: this cut says nothing of some of its points.
 
-    def bounds(self, values: Floats) -> tuple[Floats, Floats]:
+    def bounds(self, values: Floats | Ints) -> tuple[Floats, Floats]:
         """The least and the most units that values by [row, cell] allow in each common cell."""
-        values = values[:, : len(self.of_cell)]
-        free = np.isnan(values)
-        low = add_columns(np.where(free, 0, values), self.of_cell, len(self.is_open))
-        is_open = self.is_open
-        if free.any():
-            is_open = is_open | (add_columns(free.astype(float), self.of_cell, len(is_open)) > 0)
-        return low, np.where(is_open, np.inf, low)
+        values, count = values[:, : len(self.of_cell)], len(self.is_open)
+        low, is_open = add_columns(values, self.of_cell, count), self.is_open
+        if (is_free := np.isnan(low)).any():
+            low, is_open = (
+                add_columns(np.nan_to_num(values), self.of_cell, count),
+                is_open | is_free,
+            )
+        return low, np.where(is_open, np.inf, low) if is_open.any() else low
+
+
+def sum_terms(
+    values: Floats | Ints, column: Ints, into: Ints, weight: Floats | Ints, count: int
+) -> Floats:
+    """By [row, ``count``]: each term adds one ``column`` of the values ``into`` a sum."""
+    sums = np.zeros((len(values), count))
+    terms = column.astype(np.int64), into.astype(np.int64), weight.astype(float)
+    step = max(_CACHED // max(values.shape[1], 1), 1)
+    for first in range(0, len(values), step):
+        own = slice(first, first + step)
+        core.sum_terms(np.ascontiguousarray(values[own], float), *terms, sums[own])
+    return sums
 
 
 def add_columns(values: Floats | Ints, into: Ints, count: int) -> Floats:
     """Sum the columns that have the same number in ``into``."""
-    keys = np.arange(len(values))[:, None] * count + into
-    return np.bincount(keys.ravel(), values.ravel(), len(values) * count).reshape(-1, count) * 1.0
+    into = np.broadcast_to(into, values.shape[1:])
+    return sum_terms(values, np.arange(len(into)), into, np.ones(len(into)), count)
+
+
+def weighted_columns(values: Floats | Ints, weights: Floats | Ints) -> Floats:
+    """``values @ weights`` where most weights are zero, with no copy of all the values as floats."""
+    column, into = np.nonzero(weights)
+    return sum_terms(values, column, into, weights[column, into], weights.shape[1])
 
 
 def add_rows(values: Floats | Ints, into: Ints, count: int) -> Floats:
@@ -65,7 +88,8 @@ def add_rows(values: Floats | Ints, into: Ints, count: int) -> Floats:
     if len(starts) == len(into):
         sums[into] = values
     elif len(starts):
-        sums[into[order[starts]]] = np.add.reduceat(values[order], starts, axis=0)
+        ordered = values if (np.diff(into) >= 0).all() else values[order]
+        sums[into[order[starts]]] = np.add.reduceat(ordered, starts, axis=0, dtype=float)
     return sums[:count]
 
 

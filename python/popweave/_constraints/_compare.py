@@ -21,7 +21,7 @@ class Settled:
     cells: Cells
     nodes: Ints
     rows: Ints  # By lowest area: the index of the node above it, or -1.
-    values: Floats  # [node, cell]
+    values: Floats | Ints  # [node, cell]
     is_joint: bool = False  # It was built to meet all the tables together.
     noise: float = 0.0
 
@@ -35,7 +35,7 @@ class Side:
     is_short: Ints  # The tops that have an area which it does not count.
     tops: int
 
-    def bounds(self, values: Floats) -> tuple[Floats, Floats]:
+    def bounds(self, values: Floats | Ints) -> tuple[Floats, Floats]:
         low, high = (add_rows(x, self.top_of_row, self.tops) for x in self.common.bounds(values))
         high[self.is_short] = np.inf
         return low, high

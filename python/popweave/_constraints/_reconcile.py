@@ -9,9 +9,10 @@ import pandas as pd
 
 from popweave._constraints._cells import ONE_CELL, Cells
 from popweave._constraints._compare import Comparison, Settled, compare
+from popweave._constraints._limits import Terms
 from popweave._constraints._margins import Margin
 from popweave._constraints._noise import meet_halfway, perturbed_hint
-from popweave._constraints._sums import Sums, Terms
+from popweave._constraints._sums import Sums
 from popweave._model import AreaTree, Floats, InputError, Ints, warn
 
 # Published counts are off by a few units however small the area, so a smaller area gets the

@@ -1,38 +1,27 @@
 """The way into the solver: whole numbers by area and variable that meet many sums at once."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
-from popweave._constraints._cells import Cells, common_cells, paired_cells
-from popweave._constraints._locate import ranges
+from popweave._constraints._cells import Cells, add_rows, common_cells, paired_cells
+from popweave._constraints._limits import Limits, Terms
 from popweave._constraints._margins import Margin
+from popweave._constraints._teams import Teams, clusters
 from popweave._core import fit as core
-from popweave._model import Flags, Floats, Ints, round_evenly
+from popweave._model import Flags, Floats, Ints, in_parallel, round_evenly
 
 _SHARE_PRIORITY = 1e-3  # Shares give way to any count.
 _IN_TURN, _BALANCED, _RAKED = range(3)  # As `Raking` in cpp/core/fit/solve.hpp.
+_BATCH = 120_000  # Variables that are solved in one call, so that they stay in the cache.
+_RUN = 64  # Areas. A batch holds whole runs, within which the core carries remainders.
 
-
-@dataclass(frozen=True)
-class Terms:
-    """Which of an area's variables add to which cell, and how many times. Cells rise."""
-
-    cell: Ints
-    variable: Ints
-    coefficient: Ints
-
-    @classmethod
-    def of(cls, matrix: Ints | Floats) -> "Terms":
-        """From coefficients by [variable, cell]."""
-        cell, variable = np.nonzero(matrix.T)
-        return cls(cell, variable, matrix[variable, cell].astype(np.int32))
-
-    @classmethod
-    def one_each(cls, cell: Ints) -> "Terms":
-        """From the cell of each variable."""
-        variable = np.argsort(cell, kind="stable")
-        return cls(cell[variable], variable, np.ones(len(cell), dtype=np.int32))
+# Gives the start of some areas, by [area, variable]. It is told their indices and their own sums.
+Start = Callable[[Ints, "Sums"], Floats]
 
 
 @dataclass(frozen=True)
@@ -49,7 +38,8 @@ class Bounds:
     def of(cls, margin: Margin) -> "Bounds":
         """In the margin's own cells, with its points as the keys."""
         cells, values = margin.cells, margin.values
-        low, high = np.nan_to_num(values), np.nan_to_num(values, nan=np.inf)
+        is_free = np.isnan(values)
+        low, high = np.where(is_free, 0, values), np.where(is_free, np.inf, values)
         group = None if margin.is_count else margin.group
         return cls(cells.of_point.ravel(), np.arange(cells.count) < cells.listed, low, high, group)
 
@@ -86,15 +76,12 @@ class Sums:
         self, variables: int, *, scales: bool = False, patience: int = 5_000, carries: bool = True
     ) -> None:
         self._variables, self._options = variables, (scales, patience, carries)
-        self._pieces: list[tuple[Ints, Ints, Ints, Floats, Floats, Ints, Floats]] = []
-        self._groups = 0
+        self._limits: list[Limits] = []
 
     def meet(self, rows: Ints, bounds: Bounds, priority: float, terms: Terms | None = None) -> None:
         """Meet a margin. Without ``terms``, the variables are its keys."""
-        used = np.unique(rows[rows >= 0])
-        rows = np.where(rows >= 0, np.searchsorted(used, rows), -1)
         terms = terms or Terms.one_each(bounds.cell)
-        self.bound(rows, terms, bounds.low[used], bounds.high[used], priority, bounds.group)
+        self.bound(rows, terms, bounds.low, bounds.high, priority, bounds.group)
 
     def bound(
         self,
@@ -106,40 +93,23 @@ class Sums:
         group: Ints | None = None,
     ) -> None:
         """Hold sums by [row, cell] within bounds or, in each ``group``, in their proportions."""
-        if group is None:
-            row, cell = np.nonzero((low > 0) | (high < np.inf))
-            number = np.full(len(row), -1)
-        else:
-            order, groups = np.argsort(group, kind="stable"), int(group.max()) + 1
-            row, at = np.nonzero((low == high)[:, order] & (group[order] >= 0))
-            cell, priority = order[at], _SHARE_PRIORITY * np.minimum(priority, 1)
-            number = self._groups + row * groups + group[cell]
-            self._groups += len(low) * groups
-        areas = np.flatnonzero(rows >= 0)
-        areas = areas[np.argsort(rows[areas], kind="stable")]
-        first_area, end_area = np.searchsorted(rows[areas], [row, row + 1])
-        # A run is one sum's terms in one area.
-        run_sum, run_area = ranges(first_area, end_area - first_area)
-        first_term, end_term = np.searchsorted(terms.cell, [cell, cell + 1])
-        run, term = ranges(first_term[run_sum], (end_term - first_term)[run_sum])
-        variable = (areas[run_area] * self._variables)[run] + terms.variable[term]
-        length = (end_area - first_area) * (end_term - first_term)
-        priorities = np.broadcast_to(np.clip(priority, 1e-7, 1e14), low.shape)[row, cell]
-        terms_of_sums = length, variable.astype(np.int32), terms.coefficient[term]
-        bounds = low[row, cell], high[row, cell]
-        self._pieces.append((*terms_of_sums, *bounds, number.astype(np.int32), priorities))
+        if group is not None:
+            priority = _SHARE_PRIORITY * np.minimum(priority, 1)
+        priorities = np.broadcast_to(np.clip(priority, 1e-7, 1e14), low.shape)
+        if low.size:
+            self._limits = [*self._limits, Limits(rows, terms, low, high, priorities, group)]
 
-    def touched(self, areas: int) -> Flags:
-        """Which variables, by [area, variable], are in any sum that is not of shares."""
-        touched = np.zeros(areas * self._variables, dtype=np.bool_)
-        for _, variable, _, _, _, group, _ in self._pieces:
-            if len(group) and group[0] < 0:
-                touched[variable] = True
-        return touched.reshape(areas, -1)
+    def touched(self, areas: Ints) -> Flags:
+        """Which variables of some areas, by [area, variable], are in any sum of counts."""
+        touched = np.zeros((len(areas), self._variables), dtype=np.bool_)
+        for own in self._limits:
+            if own.group is None:
+                touched |= own.within(areas).touched(self._variables)
+        return touched
 
     def rake(self, start: Floats, threads: int = 1) -> Floats:
         """Scale the values until the sums hold."""
-        return self._solve(start, False, np.arange(len(start)), 0, threads)
+        return self.in_batches(lambda own, _: start[own], len(start), threads, float)
 
     def solve(
         self, start: Floats, threads: int = 1, *, areas: Ints | None = None, seed: int = 0
@@ -148,8 +118,14 @@ class Sums:
 
         An area's rounding depends on the seed and on its number among ``areas``.
         """
-        areas = np.arange(len(start)) if areas is None else areas
-        return self._solve(start, True, areas, seed, threads).astype(np.int64)
+        numbers = np.arange(len(start)) if areas is None else areas
+        if start.shape[1] == self._variables:
+            return self._all(lambda own, _: start[own], numbers, seed, threads, np.int64)
+        return self._call(start, True, numbers, seed, threads).astype(np.int64)
+
+    def in_batches(self, start: Start, areas: int, threads: int, dtype: DTypeLike) -> NDArray[Any]:
+        """Solve or, for a ``dtype`` of floats, rake. Only a few areas' starts are held at once."""
+        return self._all(start, np.arange(areas), 0, threads, dtype)
 
     def balance(self, start: Floats, areas: Ints | None = None) -> Floats:
         """Rake so that sums which conflict give way by their priority.
@@ -158,14 +134,88 @@ class Sums:
         ``areas`` for each variable, the variables of one area need not be equally many.
         """
         areas = np.arange(len(start)) if areas is None else areas
-        return self._solve(start, False, areas, 0, 1, _BALANCED)
+        return self._call(start, False, areas, 0, 1, _BALANCED)
 
     def round(self, balanced: Floats, seed: int) -> Ints:
         """Round values that are balanced already, so that the sums hold as far as they can."""
         areas = np.arange(len(balanced))
-        return self._solve(balanced, True, areas, seed, 1, _RAKED).astype(np.int64)
+        return self._call(balanced, True, areas, seed, 1, _RAKED).astype(np.int64)
 
-    def _solve(
+    def _having(self, limits: list[Limits]) -> "Sums":
+        sums = copy(self)
+        sums._limits = limits
+        return sums
+
+    def _all(
+        self, start: Start, numbers: Ints, seed: int, threads: int, dtype: DTypeLike
+    ) -> NDArray[Any]:
+        result = np.empty((len(numbers), self._variables), dtype)
+        whole, everywhere = result.dtype.kind != "f", np.arange(len(numbers))
+
+        def solved(sums: Sums, areas: Ints, whole: bool) -> Iterator[tuple[Ints, Floats]]:
+            batches = sums._batches(areas)
+
+            def batch(own: Ints) -> tuple[Ints, Floats]:
+                part = sums._having([limits.within(own) for limits in sums._limits])
+                spare = threads if len(batches) == 1 else 1
+                return own, part._call(start(own, part), whole, numbers[own], seed, spare)
+
+            return in_parallel(batch, batches, threads)
+
+        teams = Teams.of(self._limits, len(numbers))
+        if teams is None:
+            for own, values in solved(self, everywhere, whole):
+                result[own] = values
+            return result
+
+        merged = np.zeros((len(teams.first), self._variables))
+        for own, values in solved(self._having(teams.narrow), everywhere, False):
+            some, team = np.unique(teams.of_area[own], return_inverse=True)
+            merged[some] += add_rows(values, team, len(some))
+        pilot = self._having(teams.merged())
+        held = pilot._all(
+            lambda own, _: merged[own],
+            numbers[teams.first],
+            seed,
+            threads,
+            np.int64 if whole else float,
+        )
+        dealt = teams.with_quotas(held)
+        # Counts that a team may miss are made up for by those that wait.
+        is_owed = [
+            wide and own.group is None
+            for own, wide in zip(teams.limits, teams.is_wide, strict=True)
+        ]
+        waits = teams.waits[teams.of_area] & whole & any(is_owed)
+        waits &= waits.mean() < 0.5
+        left = [
+            owed if is_own else own
+            for owed, own, is_own in zip(teams.limits, dealt, is_owed, strict=True)
+        ]
+        order = np.argsort(teams.of_area, kind="stable")
+        for own, values in solved(self._having(dealt), order[~waits[order]], whole):
+            result[own] = values
+            left = [
+                some.less(own, values) if is_own else some
+                for some, is_own in zip(left, is_owed, strict=True)
+            ]
+        if len(rest := np.flatnonzero(waits)):
+            last = self._having([some.within(rest) for some in left])
+            result[rest] = last._all(
+                lambda own, sums: start(rest[own], sums), numbers[rest], seed, threads, dtype
+            )
+        return result
+
+    def _batches(self, areas: Ints) -> list[Ints]:
+        """The areas in their order, cut where no sum joins them."""
+        size = max(_BATCH // self._variables // _RUN, 1) * _RUN
+        if len(areas) <= size:
+            return [areas] if len(areas) else []
+        cluster = clusters([replace(own, rows=own.rows[areas]) for own in self._limits], len(areas))
+        batch = np.searchsorted(cluster, cluster) // size
+        return np.split(areas, np.flatnonzero(np.diff(batch)) + 1)
+
+    def _call(
         self,
         start: Floats,
         whole: bool,
@@ -174,11 +224,8 @@ class Sums:
         threads: int,
         raking: int = _IN_TURN,
     ) -> Floats:
-        if not self._pieces:
+        if not self._limits:
             return round_evenly(start) if whole else start
-        length, variable, coefficient, low, high, group, priority = (
-            np.concatenate(column) for column in zip(*self._pieces, strict=True)
-        )
-        rows = np.append(0, np.cumsum(length)), variable, coefficient, low, high, group, priority
+        tables = [own.packed() for own in self._limits]
         options = whole, areas.astype(np.int64), seed, threads, *self._options
-        return core.solve(start.ravel(), *rows, *options, raking).reshape(start.shape)
+        return core.solve(start.ravel(), tables, *options, raking).reshape(start.shape)

@@ -5,13 +5,7 @@ from numpy.typing import NDArray
 
 def solve(
     start: NDArray[Any],
-    row_start: NDArray[np.int64],
-    variable: NDArray[np.int32],
-    coefficient: NDArray[np.int32],
-    low: NDArray[np.float64],
-    high: NDArray[np.float64],
-    group: NDArray[np.int32],
-    priority: NDArray[np.float64],
+    tables: list[tuple[Any, ...]],
     whole: bool,
     areas: NDArray[np.int64],
     seed: int,
@@ -22,3 +16,11 @@ def solve(
     raking: int,
     /,
 ) -> NDArray[np.float64]: ...
+def sum_terms(
+    values: NDArray[np.float64],
+    column: NDArray[np.int64],
+    into: NDArray[np.int64],
+    weight: NDArray[np.float64],
+    sums: NDArray[np.float64],
+    /,
+) -> None: ...

@@ -13,7 +13,8 @@ from popweave._from_tables._records import EITHER, FEMALE, LINKS, MALE, MAX_SLOT
 
 # What a member is to the one whose age theirs is drawn from.
 KIN = ("husband", "wife", "peer", "child", "parent", "grandchild", "relative", "resident")
-RELATIONS = (*LINKS, *KIN)
+# A child's age is drawn from its mother's. `father` only keeps her husband old enough.
+RELATIONS = (*LINKS, "father", *KIN)
 
 
 class Slot(NamedTuple):

@@ -1,5 +1,6 @@
 """The frame: how many households of each kind every lowest area has."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -14,12 +15,13 @@ from popweave._constraints import (
     Terms,
     add_columns,
     coarsened,
+    weighted_columns,
 )
 from popweave._from_tables._kinds import LONE_FATHERS, Kinds, prior_households
 from popweave._from_tables._points import Points
 from popweave._from_tables._records import EITHER, FEMALE, LINKS, MALE
 from popweave._from_tables._surplus import Surplus, enter_surplus
-from popweave._model import AGES, Floats, Ints
+from popweave._model import AGES, Flags, Floats, Ints
 from popweave.study import MAX_HOUSEHOLD_SIZE
 
 # Where counts of different units conflict, one household outweighs its persons and links.
@@ -79,32 +81,62 @@ def build_frame(
     if surplus:
         enter_surplus(sums, surplus, points, _PRIORITY["households"] / 2)
 
-    start = of_households.rake(prior * _widowers(kinds, tables, in_roster), threads)
-    # Kinds that no count of households reaches start in proportion to the others, and those that
-    # no count at all reaches are not made.
-    counted = of_households.touched(areas)
-    scale = (start * counted).sum(axis=1) / np.maximum((prior * counted).sum(axis=1), 1e-30)
-    start = np.where(counted, start, prior * np.maximum(scale, 1e-3)[:, None])
-    start *= sums.touched(areas)
+    widowed, by_sex = _widowers(kinds, tables, in_roster)
+    may_be = _kinds_allowed(points, tables, margins)
+
+    def from_prior(own: Ints, _: Sums) -> Floats:
+        start = prior * may_be[own]
+        start[:, widowed] *= by_sex[own]
+        return start
+
+    raked = of_households.in_batches(from_prior, areas, threads, np.float32)
+
+    def start_of(own: Ints, _: Sums) -> Floats:
+        # Kinds that no count of households reaches start in proportion to the others, and those
+        # that no count at all reaches are not made.
+        start, counted = raked[own].astype(float), of_households.touched(own)
+        scale = (start * counted).sum(axis=1) / np.maximum((prior * counted).sum(axis=1), 1e-30)
+        start = np.where(counted, start, prior * np.maximum(scale, 1e-3)[:, None])
+        start *= counts.touched(own)
+        if kinds.open is not None:
+            start[:, -1] = start[:, kinds.open] * prior[-1] / prior[kinds.open]
+        return start
+
+    counts = copy(sums)
     if kinds.open is not None:
-        start[:, -1] = start[:, kinds.open] * prior[-1] / prior[kinds.open]
         housed = np.zeros((len(prior), 1))
         housed[[kinds.open, -1], 0] = -MAX_HOUSEHOLD_SIZE, 1
         none = np.zeros((areas, 1))
         sums.bound(np.arange(areas), Terms.of(housed), none - np.inf, none, _PRIORITY["households"])
-    frame = sums.solve(start, threads)
+    most = max(np.nansum(margin.values, axis=1).max() for margin in margins if margin.is_count)
+    frame = sums.in_batches(start_of, areas, threads, np.int32 if most < 2**26 else np.int64)
     if kinds.open is not None:
         frame[frame[:, kinds.open] == 0, -1] = 0
     return frame
 
 
-def _widowers(kinds: Kinds, tables: Reconciler, in_roster: list[Margin]) -> Floats:
-    """Factors by [area, kind] that give a lone parent the sex of the old in that family type."""
-    factors = np.ones((len(tables.leaves), len(kinds) + 1))
+def _kinds_allowed(points: Points, tables: Reconciler, margins: list[Margin]) -> Flags:
+    """By [area, kind]. Where the count that stands above all is zero, no search need look."""
+    allowed = np.ones((len(tables.leaves), len(points.kinds) + 1), dtype=np.bool_)
+    top = margins[-1]
+    if top.unit == "households" and top.is_count and not top.table.noise:
+        found = coarsened(top, points.kind_cells)
+        assert found is not None
+        rows = top.rows(tables.tree, tables.leaves)
+        allowed[rows >= 0, :-1] = (found.high > 0)[rows[rows >= 0]][:, found.cell]
+    return allowed
+
+
+def _widowers(
+    kinds: Kinds, tables: Reconciler, in_roster: list[Margin]
+) -> tuple[list[int], Floats]:
+    """Some kinds, and factors by [area, kind] that give their one parent the sex of the old in
+    that family type."""
     name = "couple_children_parent"  # In the other types, the totals by sex settle it.
     own = np.array([position.family_type == name for position in kinds.positions])
     at = [index for index, kind in enumerate(kinds.kinds) if kind.family_type == name]
     sex = [kinds.kinds[index].slots[-1].sex for index in at]
+    factors = np.ones((len(tables.leaves), 2))
     for margin in in_roster:
         if not (at and margin.is_count and margin.has("sex")):
             continue
@@ -117,8 +149,8 @@ def _widowers(kinds: Kinds, tables: Reconciler, in_roster: list[Margin]) -> Floa
         men = (men + LONE_FATHERS) / (men + women + 1)
         by_sex = np.stack([men / LONE_FATHERS, (1 - men) / (1 - LONE_FATHERS)], axis=1)
         rows = margin.rows(tables.tree, tables.leaves)
-        factors[np.flatnonzero(rows >= 0)[:, None], at] = by_sex[rows[rows >= 0]][:, sex]
-    return factors
+        factors[rows >= 0] = by_sex[rows[rows >= 0]]
+    return at, factors[:, sex]
 
 
 def _priority(margin: Margin) -> float:
@@ -180,11 +212,11 @@ def _enter_persons(sums: Sums, margin: Margin, rows: Ints, kinds: Kinds, priorit
 
 def frame_facts(points: Points, frame: Ints, leaves: Ints) -> list[Settled]:
     """What the frame settles, for the tables to be reconciled with."""
-    kinds, counts = points.kinds, frame.astype(float)
-    links = counts @ kinds.links
+    kinds = points.kinds
+    links = weighted_columns(frame, kinds.links)
     facts = {
-        "households": (points.kind_cells, counts[:, :-1]),
-        "persons": (position_cells(kinds), counts @ kinds.members.sum(axis=2)),
+        "households": (points.kind_cells, frame[:, :-1]),
+        "persons": (position_cells(kinds), weighted_columns(frame, kinds.members.sum(axis=2))),
     } | {unit: (ONE_CELL, links[:, [at]]) for at, unit in enumerate(LINKS)}
     rows = np.arange(len(leaves))
     return [

@@ -1,5 +1,7 @@
 """Single ages from bands: the smoothest curve that keeps each band's total."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from popweave._constraints import Sums
@@ -15,16 +17,16 @@ _DAMPING = 0.2
 _LEAST = 0.05  # Of its band's level: beside a far fuller band, a curve would dip below zero.
 
 
-def graduated(sums: Sums, start: Floats, starts_band: Flags, threads: int) -> Floats:
+def graduated(sums: Sums, start: Floats, starts_band: Flags) -> Floats:
     """Reshape persons by [area, group, sex, age] so that, once raked, they run on smoothly.
 
     Raking alone multiplies each band by a factor of its own, which leaves a step at every edge.
     """
     prior = start.sum(axis=1, keepdims=True) + 1e-30
     cut, firsts = classes(starts_band)
-    smoothers = [_smoother(starts_band[first]) for first in firsts]
+    smoothers = [_smoother(starts_band[first].tobytes()) for first in firsts]
     for _ in range(_PASSES):
-        start = sums.rake(start.reshape(len(start), -1), threads).reshape(start.shape)
+        start = sums.rake(start.reshape(len(start), -1)).reshape(start.shape)
         factor = start.sum(axis=1, keepdims=True) / prior + 1e-30
         for number, (weights, curves) in enumerate(smoothers):
             own = factor[cut == number]
@@ -34,10 +36,11 @@ def graduated(sums: Sums, start: Floats, starts_band: Flags, threads: int) -> Fl
     return start
 
 
-def _smoother(starts_band: Flags) -> tuple[Floats, Floats]:
+@lru_cache(maxsize=64)
+def _smoother(starts_band: bytes) -> tuple[Floats, Floats]:
     """By [band, age]: the weights of a band's mean, and the least bent curve whose mean is 1 in
     that band and 0 in the others (Boot, Feibes and Lisman, 1967)."""
-    band = np.cumsum(starts_band)
+    band = np.cumsum(np.frombuffer(starts_band, np.bool_))
     within = (band == np.arange(band[-1] + 1)[:, None]) * pyramid().astype(np.float32)
     within = within / within.sum(axis=1, keepdims=True, dtype=float)
     slope, bend = (np.diff(np.eye(AGES), order, axis=0) for order in (1, 2))

@@ -80,5 +80,5 @@ class FromTables:
             cell, key = paired_cells(margin.cells, fact.cells)
             cell_of = np.full(fact.cells.count, margin.cells.count - 1)
             cell_of[key] = cell
-            units = add_rows(fact.values, margin.rows(tree, leaves), len(margin.nodes))
-            yield margin, add_columns(units, cell_of, margin.cells.count)
+            units = add_columns(fact.values, cell_of, margin.cells.count)
+            yield margin, add_rows(units, margin.rows(tree, leaves), len(margin.nodes))

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from popweave._constraints import Margin, Reconciler, margin_notes, table_margins
+from popweave._constraints import Margin, Reconciler, margin_notes, table_margins, weighted_columns
 from popweave._core import synthesis as core
 from popweave._from_tables._blocks import Fitted, Use, cut_blocks, fit_blocks
 from popweave._from_tables._choice import choose_priors
@@ -237,13 +237,14 @@ def _require_within_limits(tables: Sequence[Table]) -> None:
 
 
 def _in_pieces(frame: Ints, kinds: Kinds) -> tuple[Ints, Ints]:
-    persons = frame @ kinds.members.sum(axis=(1, 2))
+    members = kinds.members.sum(axis=(1, 2))[:, None]
+    persons = weighted_columns(frame, members)[:, 0].astype(np.int64)
     if persons.sum() > MAX_PERSONS:
         raise InputError(
             f"the tables need {persons.sum():,} persons; a run makes at most {MAX_PERSONS:,}"
         )
     pieces = np.maximum(-(-persons // _PIECE_PERSONS), 1)
-    split = np.repeat(frame, pieces, axis=0)
+    split = np.repeat(frame, pieces, axis=0) if pieces.max() > 1 else frame
     for area, first in zip(np.flatnonzero(pieces > 1), np.cumsum(pieces)[pieces > 1], strict=True):
         own = split[first - pieces[area] : first]
         own[:] = apportion(frame[area], np.ones(own.T.shape)).T

@@ -5,7 +5,7 @@ alone, everyone is in one group. With persons by family type, sex and age, each 
 group. Swaps stay within a group, so they cannot break what the roster has met.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +20,7 @@ from popweave._constraints import (
     Terms,
     add_rows,
     coarsened,
+    weighted_columns,
 )
 from popweave._from_tables._frame import MAKER
 from popweave._from_tables._graduation import graduated
@@ -45,7 +46,7 @@ class Roster:
         return _cells(self.group_of)
 
     def fact(self, leaves: Ints) -> Settled:
-        values = self.persons.reshape(len(leaves), -1).astype(float)
+        values = self.persons.reshape(len(leaves), -1)
         rows = np.arange(len(leaves))
         return Settled(MAKER, "persons", self.cells, leaves, rows, values, is_joint=True)
 
@@ -105,26 +106,32 @@ def build_roster(
             starts_band[rows >= 0, :MODEL] |= np.outer(cuts, _band_starts(found))
 
     # Above all else, each group has a person for each slot, of the sex that the slot needs.
-    by_position = (frame.astype(float) @ kinds.members.reshape(len(kinds) + 1, -1)).reshape(
-        areas, -1, 3
-    )
-    members = add_rows(by_position.swapaxes(0, 1), group_of, groups).swapaxes(0, 1)
+    slots = kinds.members.swapaxes(0, 1)  # [position, kind, sex or either]
+    by_group = add_rows(slots, group_of, groups).swapaxes(0, 1).reshape(len(kinds) + 1, -1)
+    members = weighted_columns(frame, by_group).reshape(areas, groups, 3)
     own, total, firm = np.arange(areas), members.sum(axis=2), 4.0 * (len(margins) + 1) ** 2
     needed = members[:, :, :EITHER].reshape(areas, -1)
     pool = np.arange(cells.count) // AGES
     sums.bound(own, Terms.one_each(pool), needed, needed + np.inf, firm)
     sums.bound(own, Terms.one_each(pool // 2), total, total, firm)
-    start = _start(by_position, group_of, positions)
-    if not starts_band[:, FINE, 1:].all():
-        start = graduated(sums, start, starts_band[:, FINE], threads)
+    start = _Start.of(kinds, group_of, positions)
+    fine = starts_band[:, FINE].copy()
+
+    def start_of(own: Ints, part: Sums) -> Floats:
+        persons = start.persons(frame[own])
+        if not fine[own, 1:].all():
+            persons = graduated(part, persons, fine[own])
+        return persons.reshape(len(own), -1)
+
     # The start takes the graduated single ages, unless a count of heads or links knows better.
     starts_band[:, MODEL, 1:] = True
     for margin in tables.ranked():
         if margin.has(*_AGE_COLUMNS):
             under = margin.rows(tables.tree, tables.leaves) >= 0
             starts_band[under, MODEL] = starts_band[under, FINE]
-    persons = sums.solve(start.reshape(areas, -1), threads).reshape(start.shape)
-    _fill_positions(persons, members.astype(np.int64), start)
+    dtype = np.min_scalar_type(-int(max(total.sum(axis=1).max(), 2**8)) * 2)
+    persons = sums.in_batches(start_of, areas, threads, dtype).reshape(areas, groups, 2, AGES)
+    _fill_positions(persons, members.astype(np.int64), lambda own: start.persons(frame[own]))
     return Roster(group_of, persons, np.cumsum(starts_band, axis=2, dtype=np.uint8))
 
 
@@ -136,25 +143,42 @@ def _band_starts(bounds: Bounds) -> Flags:
     return np.append(False, (cell[:, 1:] != cell[:, :-1]).any(axis=0))
 
 
-def _start(members: Floats, group_of: Ints, positions: Prior) -> Floats:
-    """Persons by [area, group, sex, age] as the priors have them."""
-    groups = int(group_of.max()) + 1
-    ages = pyramid() * (
-        np.where(positions.breach > 0, 1e-7, positions.weight) if groups > 1 else 1.0
-    )
-    ages = np.broadcast_to(ages / ages.sum(axis=-1, keepdims=True), positions.weight.shape)
-    by_sex = members[:, :, :EITHER] + members[:, :, EITHER:] / 2
-    start = np.zeros((len(members), groups, 2, AGES))
-    for position, group in enumerate(group_of):
-        start[:, group] += by_sex[:, position, :, None] * ages[position].astype(np.float32)
-    return start
+@dataclass(frozen=True, eq=False)
+class _Start:
+    """Persons as the priors have them. Positions with one group and one curve of ages are one."""
+
+    members: Floats  # [kind, class and sex]
+    ages: Floats  # [class, sex, age]
+    group: Ints  # By class.
+
+    @classmethod
+    def of(cls, kinds: Kinds, group_of: Ints, positions: Prior) -> "_Start":
+        is_one = not group_of.any()
+        ages = pyramid() * (
+            1.0 if is_one else np.where(positions.breach > 0, 1e-7, positions.weight)
+        )
+        ages = np.broadcast_to(ages / ages.sum(axis=-1, keepdims=True), positions.weight.shape)
+        ages = ages.astype(np.float32)
+        number, first = classes(np.column_stack([group_of, ages.reshape(len(ages), -1)]))
+        by_sex = kinds.members[:, :, :EITHER] + kinds.members[:, :, EITHER:] / 2
+        members = add_rows(by_sex.swapaxes(0, 1), number, len(first)).swapaxes(0, 1)
+        return cls(members.reshape(len(members), -1), ages[first], group_of[first])
+
+    def persons(self, frame: Ints) -> Floats:
+        """By [area, group, sex, age]."""
+        members = weighted_columns(frame, self.members).reshape(len(frame), len(self.group), 2)
+        start = np.zeros((len(frame), int(self.group.max()) + 1, 2, AGES))
+        for at, group in enumerate(self.group):
+            start[:, group] += members[:, at, :, None] * self.ages[at]
+        return start
 
 
-def _fill_positions(persons: Ints, members: Ints, start: Floats) -> None:
+def _fill_positions(persons: Ints, members: Ints, start: Callable[[Ints], Floats]) -> None:
     """Where counts conflict, rounding may leave a group short; its households must be filled."""
     has, total = persons.sum(axis=3), members.sum(axis=2)
     wrong = (has.sum(axis=2) != total) | (has < members[:, :, :EITHER]).any(axis=2)
     males = apportion(total[wrong], has[wrong])[:, MALE]
     males = np.clip(males, members[wrong][:, MALE], total[wrong] - members[wrong][:, FEMALE])
     by_sex = np.stack([males, total[wrong] - males], axis=1)
-    persons[wrong] = apportion(by_sex, persons[wrong] + 1e-9 * start[wrong])
+    areas = np.flatnonzero(wrong.any(axis=1))
+    persons[wrong] = apportion(by_sex, persons[wrong] + 1e-9 * start(areas)[wrong[areas]])

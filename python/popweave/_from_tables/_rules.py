@@ -20,6 +20,7 @@ _YOUNGEST |= {"dormitory": 6, "care_home": YOUNGEST_IN_CARE}
 # The least and the most of the gap in age, first end less second.
 _GAPS = {
     "fathers": (GENERATION, MAX_AGE),
+    "father": (GENERATION, MAX_AGE),
     "mothers": (GENERATION, OLDEST_MOTHER),
     "child": (GENERATION, OLDEST_MOTHER),
     "parent": (-OLDEST_MOTHER, -GENERATION),
@@ -74,6 +75,7 @@ def relation_prior(priors: Priors) -> Prior:
     gaps = {
         **priors.gaps,
         "siblings": normals((1, -3, 5), (1, 3, 5)),
+        "father": np.ones(len(GAP)),
         "husband": couples[::-1],
         "wife": couples,
         "peer": normals((0.7, 0, 3.5), (0.3, 0, 13)),

@@ -11,7 +11,7 @@ from popweave._from_tables._portrait import Sampling
 from popweave._from_tables._priors import INSTITUTIONS
 from popweave._from_tables._records import Block, Classic, Columns, Design, Rows
 from popweave._from_tables._rules import YOUNGEST_IN_CARE
-from popweave._model import AGES, FAMILY_TYPES, ROLES, SEXES, Ints, Tallies
+from popweave._model import FAMILY_TYPES, ROLES, SEXES, Ints, Tallies
 from popweave.population import KIN_COLUMNS
 
 
@@ -72,17 +72,14 @@ class Part:
             plain = household[own], role[own], sex[own], age[own]
             of_kin = self.first_person + int(persons[at]), int(persons[at]), kin, has_kin
             out = Columns(first, kind[homes], size[homes], *plain, *of_kin)
-            counted, by_position, broken, tried = core.build(
+            counted, roster, by_position, broken, tried = core.build(
                 design, block, rows, shared.classic, job.patience, job.seed, out, watch
             )
             if watch.cancelled():
                 raise KeyboardInterrupt
-            roster = np.zeros((*block.roster.shape[:2], 2 * AGES), dtype=np.int32)
-            for position, group in enumerate(block.group_of):
-                roster[:, group] += by_position.reshape(len(roster), -1, 2 * AGES)[:, position]
-            everyone += by_position.reshape(len(roster), -1).sum(axis=0)
+            everyone += by_position
             units.append(counted)
-            rosters.append(roster)
+            rosters.append(roster.astype(block.roster.dtype).reshape(len(block.roster), -1))
             implausible, proposals = implausible + broken, proposals + tried
 
         areas = np.concatenate([job.areas for job in self.jobs]).astype(np.int32)

@@ -31,7 +31,8 @@ def enrich(
 
     Args:
         population: or its folder. It is not changed.
-        study: with the other arguments, as for ``synthesize``.
+        study: with ``seed``, ``tolerance``, ``threads``, ``client`` and ``progress``, as for
+            ``synthesize``.
 
     >>> tenure = pd.DataFrame({"tenure": ["owned", "rented"], "count": [70, 30]})
     >>> declared = {"attributes": {"tenure": {"of": "households"}}}
@@ -59,6 +60,11 @@ def enrich_to(
     progress: bool = False,
 ) -> Path:
     """As ``enrich``, but into a folder and part by part, as ``synthesize_to`` works.
+
+    Args:
+        population: with ``study``, ``seed``, ``tolerance``, ``threads``, ``client`` and
+            ``progress``, as for ``enrich``.
+        folder: where the new population goes. It appears whole or not at all.
 
     >>> cars = pd.DataFrame({"cars": [0, 1], "share": [0.2, 0.8]})
     >>> declared = {"attributes": {"cars": {"of": "households"}}}
