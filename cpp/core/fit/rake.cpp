@@ -185,7 +185,8 @@ Misses sweep(Problem& problem, bool with_shares, bool tilt) {
     misses = {misses.all + miss, std::max(misses.worst, miss)};
   };
   for (std::size_t at = 0; with_shares && at < problem.groups.size(); ++at) {
-    note(meet_shares(problem.groups[at], problem.values));
+    // Each area's rounding moves a share, so over many areas it need not be as near.
+    note(meet_shares(problem.groups[at], problem.values) / static_cast<double>(problem.areas));
   }
   for (const Row& row : problem.rows) {
     if (!row.is_share) note(meet_count(row, problem.values, tilt));

@@ -42,15 +42,22 @@ class Annealer {
   Error survey() {
     kernel_.scale_shares(Kernel::Rounding::kRemainders);
     constexpr float kLater = 0.25F;  // Yields to a final row, but is still worth a swap.
+    constexpr float kCommon = 5;
     Error error;
     const Rows& given = kernel_.given;
     for (std::size_t row = 0; row < given.size(); ++row) {
       if (std::isnan(given.target[row]) || given.weight[row] <= 0) continue;
       const bool final = given.final[row] != kNone;
       const float target = static_cast<float>(kernel_.targets[row]);
-      kernel_.rows[row].weight = given.weight[row] * (final ? 1 : kLater) / std::sqrt(target + 1);
-      error.all += std::abs(kernel_.rows[row].residual);
       const std::int32_t residual = kernel_.rows[row].residual;
+      float scale = std::sqrt(target + 1);
+      // A common share that stays far off is in conflict with the counts. However far, it must not
+      // outweigh one unit in an empty cell, or it would fill those with unlikely households.
+      if (given.group[row] >= 0 && target >= kCommon) {
+        scale = std::max(scale, 8 * static_cast<float>(std::abs(residual)));
+      }
+      kernel_.rows[row].weight = given.weight[row] * (final ? 1 : kLater) / scale;
+      error.all += std::abs(residual);
       error.final += final ? std::max(residual, given.final[row] == kAny ? -residual : 0) : 0;
     }
     return error;
@@ -258,6 +265,7 @@ class Annealer {
 
 std::int64_t anneal(Kernel& kernel, Pools& pools, int patience, Random& random,
                     const Watch& watch) {
+  if (patience == 0) return 0;
   Annealer annealer(kernel, pools, random);
   Annealer::Error error = annealer.survey();
   if (error.all == 0) return 0;

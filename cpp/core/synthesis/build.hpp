@@ -20,7 +20,7 @@ struct Columns {
   std::span<std::int8_t> sex;
   std::span<std::int16_t> age;
   // The ids of spouses, mothers and fathers, and a byte for each that is 1 if there is one.
-  // The bytes start as 0. Without these columns, no kin are written.
+  // Without these columns, no kin are written.
   std::int64_t first_person = 0;
   std::span<std::int64_t> kin{};
   std::span<std::uint8_t> has_kin{};

@@ -110,7 +110,7 @@ void tabulate(const Model& model, const Block& block, std::vector<double>& cells
 
 void advance_rows(const Design& design, std::span<const Block> blocks,
                   const std::vector<std::vector<double>>& cells, Rows& rows,
-                  std::vector<float>& momentum) {
+                  std::vector<float>& momentum, bool with_shares) {
   std::vector<double> expected(rows.size());
   for (std::size_t index = 0; index < blocks.size(); ++index) {
     const double* cell = cells[index].data();
@@ -133,7 +133,7 @@ void advance_rows(const Design& design, std::span<const Block> blocks,
   }
   for (std::size_t row = 0; row < rows.size(); ++row) {
     const int group = rows.group[row];
-    if (!is_live(row) || (group >= 0 && shares[group] <= 0)) continue;
+    if (!is_live(row) || (group >= 0 && (!with_shares || shares[group] <= 0))) continue;
     const double target = rows.target[row] * (group < 0 ? 1 : units[group] / shares[group]);
     advance(rows.factor[row], momentum[row], target, expected[row]);
   }
@@ -172,6 +172,12 @@ std::vector<std::vector<double>> fit_model(const Design& design, std::span<Block
   std::vector<std::vector<double>> cells(blocks.size());
   std::vector<float> momentum(rows.size(), 1);
   Models models(design);
+  bool counts_persons = false;
+  for (const Block& block : blocks) {
+    for (const Block::Use use : block.uses) {
+      counts_persons |= design.tables[use.table].unit == kPersons && rows.group[use.first_row] < 0;
+    }
+  }
   for (int round = 0; round <= rounds; ++round) {
     parallel_for(blocks.size(), threads, [&](std::size_t index) {
       const FlushToZero flush;
@@ -185,8 +191,11 @@ std::vector<std::vector<double>> fit_model(const Design& design, std::span<Block
       if (round < rounds) advance_pools(*model, block, demand, block.pool_factor);
       models.give_back(std::move(model));
     });
-    // Where tables conflict the roster stands, so the last rounds are the pools' alone.
-    if (round < rounds - (rounds / 6)) advance_rows(design, blocks, cells, rows, momentum);
+    // Where tables conflict, the roster stands and then the counts. So the last rounds are the
+    // pools' alone, and the shares stop before the counts do.
+    if (round < rounds - (rounds / 6)) {
+      advance_rows(design, blocks, cells, rows, momentum, !counts_persons || 2 * round < rounds);
+    }
   }
   return cells;
 }
@@ -225,11 +234,11 @@ void fit_positions(Model& model, Block& block, const Classes& classes,
 
 void fit_area(Model& model, const Block& block, int area) {
   Demand demand(model.design, block, area, area + 1);
-  std::vector<float> factor = block.pool_factor;
   const auto persons = std::accumulate(demand.roster.begin(), demand.roster.end(), 0.0);
   const int doublings =
       static_cast<int>(std::bit_width(static_cast<std::uint64_t>(persons / kSmallArea)));
-  for (int round = 0; round < std::min(2 * doublings, 30); ++round) {
+  std::vector<float> factor = block.pool_factor;
+  for (int round = 0; round < std::min(2 * doublings, doublings + 2); ++round) {
     model.set_pools(block, factor);
     model.expect(demand.households, demand.extra, false);
     advance_pools(model, block, demand, factor);

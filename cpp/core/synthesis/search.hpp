@@ -22,7 +22,7 @@ void mend(Kernel& kernel, Pools& pools, Random& random, const Watch& watch);
 
 // Error-directed swaps: takes a person in an over-full cell, picks the age that under-full cells
 // want, and draws the partner from those of that age. It gives up after `patience` spells without
-// progress, and returns the number of proposals.
+// progress, or at once for 0, and returns the number of proposals.
 std::int64_t anneal(Kernel& kernel, Pools& pools, int patience, Random& random, const Watch& watch);
 
 struct ClassicOptions {

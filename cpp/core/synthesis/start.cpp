@@ -49,28 +49,30 @@ std::span<const std::int64_t> extra_of(const Design& design, const Block& block,
 // Changes the sex of random persons, of those who may have either, until each pool has its size.
 // Returns the persons by group and value.
 std::vector<std::uint32_t> settle_sexes(const Area& area, Random& random) {
-  const int pools = 2 * area.block.groups;
   std::vector<std::uint32_t> counts(static_cast<std::size_t>(area.block.groups) * kValues);
-  std::vector<std::uint32_t> free(pools);
-  area.each_person([&](const Slot& slot, int group, Value value) {
-    ++counts[(group * kValues) + value];
-    free[(2 * group) + sex_of(value)] += may_flip(slot) ? 1 : 0;
-  });
-  std::vector<std::int64_t> surplus(pools);
-  for (int pool = 0; pool < pools; ++pool) {
-    const auto wanted = area.pool(pool / 2, pool % 2);
-    const auto drawn = counts.begin() + value_of(pool % 2, 0) + (pool / 2 * kValues);
-    surplus[pool] = std::reduce(drawn, drawn + kAges, std::int64_t{0}) -
-                    std::reduce(wanted.begin(), wanted.end());
-  }
+  std::vector<std::vector<Value*>> free(area.block.groups);
   area.each_person([&](const Slot& slot, int group, Value& value) {
-    const int pool = (2 * group) + sex_of(value);
-    if (!may_flip(slot) || random.below(free[pool]--) >= surplus[pool]) return;
-    --surplus[pool];
-    --counts[(group * kValues) + value];
-    value = value_of(1 - sex_of(value), age_of(value));
     ++counts[(group * kValues) + value];
+    if (may_flip(slot)) free[group].push_back(&value);
   });
+  for (int group = 0; group < area.block.groups; ++group) {
+    const auto wanted = area.pool(group, kMale);
+    std::uint32_t* drawn = &counts[std::size_t{1} * group * kValues];
+    const std::int64_t males = std::reduce(drawn, drawn + kAges, std::int64_t{0}) -
+                               std::reduce(wanted.begin(), wanted.end());
+    const int sex = males > 0 ? kMale : kFemale;
+    for (std::int64_t surplus = std::abs(males); surplus > 0 && !free[group].empty();) {
+      auto& own = free[group];
+      std::swap(own[random.below(static_cast<std::uint32_t>(own.size()))], own.back());
+      Value& value = *own.back();
+      own.pop_back();
+      if (sex_of(value) != sex) continue;
+      --surplus;
+      --drawn[value];
+      value = value_of(1 - sex, age_of(value));
+      ++drawn[value];
+    }
+  }
   return counts;
 }
 

@@ -49,7 +49,7 @@ class Common:
         low, is_open = add_columns(values, self.of_cell, count), self.is_open
         if (is_free := np.isnan(low)).any():
             low, is_open = (
-                add_columns(np.nan_to_num(values), self.of_cell, count),
+                add_columns(np.nan_to_num(values * 1.0), self.of_cell, count),
                 is_open | is_free,
             )
         return low, np.where(is_open, np.inf, low) if is_open.any() else low

@@ -1,3 +1,3 @@
-from . import attributes, copula, fit, matching, places, projection, synthesis
+from . import attributes, copula, fit, matching, parquet, places, projection, synthesis
 
-__all__ = ["attributes", "copula", "fit", "matching", "places", "projection", "synthesis"]
+__all__ = ["attributes", "copula", "fit", "matching", "parquet", "places", "projection", "synthesis"]

@@ -18,7 +18,7 @@ from popweave._model import Floats, Ints
 
 BLOCK_PERSONS = 400_000  # A block of this size works within a core's cache.
 _BLOCK_AREAS = 1_000
-_JOINT_ROUNDS = 18
+_JOINT_ROUNDS = 12
 
 Use = tuple[int, int]  # A searched table, and the index of one of its nodes.
 

@@ -214,10 +214,11 @@ def frame_facts(points: Points, frame: Ints, leaves: Ints) -> list[Settled]:
     """What the frame settles, for the tables to be reconciled with."""
     kinds = points.kinds
     links = weighted_columns(frame, kinds.links)
-    facts = {
+    facts: dict[str, tuple[Cells, Floats | Ints]] = {
         "households": (points.kind_cells, frame[:, :-1]),
         "persons": (position_cells(kinds), weighted_columns(frame, kinds.members.sum(axis=2))),
-    } | {unit: (ONE_CELL, links[:, [at]]) for at, unit in enumerate(LINKS)}
+    }
+    facts |= {unit: (ONE_CELL, links[:, [at]]) for at, unit in enumerate(LINKS)}
     rows = np.arange(len(leaves))
     return [
         Settled(MAKER, unit, cells, leaves, rows, values, is_joint=True)

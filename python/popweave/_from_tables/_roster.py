@@ -153,10 +153,8 @@ class _Start:
 
     @classmethod
     def of(cls, kinds: Kinds, group_of: Ints, positions: Prior) -> "_Start":
-        is_one = not group_of.any()
-        ages = pyramid() * (
-            1.0 if is_one else np.where(positions.breach > 0, 1e-7, positions.weight)
-        )
+        prone = np.where(positions.breach > 0, 1e-7, positions.weight)
+        ages = pyramid() * (prone if group_of.any() else 1.0)
         ages = np.broadcast_to(ages / ages.sum(axis=-1, keepdims=True), positions.weight.shape)
         ages = ages.astype(np.float32)
         number, first = classes(np.column_stack([group_of, ages.reshape(len(ages), -1)]))

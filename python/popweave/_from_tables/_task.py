@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -59,7 +61,7 @@ class Part:
         household, age = np.empty(persons[-1], np.int64), np.empty(persons[-1], np.int16)
         role, sex = np.empty((2, persons[-1]), np.int8)
         kin = np.empty((len(KIN_COLUMNS), persons[-1]), np.int64)
-        has_kin = np.zeros(kin.shape, np.uint8)
+        has_kin = np.empty(kin.shape, np.uint8)
         units, rosters, implausible, proposals = [], [], 0, 0
         everyone = np.zeros(shared.design.positions.weight.size, dtype=np.int64)
         for at, job in enumerate(self.jobs):
@@ -82,10 +84,12 @@ class Part:
             rosters.append(roster.astype(block.roster.dtype).reshape(len(block.roster), -1))
             implausible, proposals = implausible + broken, proposals + tried
 
-        areas = np.concatenate([job.areas for job in self.jobs]).astype(np.int32)
+        counts = np.concatenate(by_area)
+        areas = np.concatenate([job.areas for job in self.jobs]).astype(np.int32)[counts > 0]
+        codes = shared.areas[areas[0] : areas[-1] + 1]
         of_households = {
             "household_id": np.arange(self.first_household, self.first_household + len(kind)),
-            "area": _labelled(np.repeat(areas, np.concatenate(by_area)), shared.areas),
+            "area": _labelled(np.repeat(areas - areas[0], counts[counts > 0]), codes),
             "family_type": _labelled(shared.family_type.take(kind), FAMILY_TYPES),
             "size": size,
         } | ({} if shared.generations is None else {"generations": shared.generations.take(kind)})
@@ -102,7 +106,7 @@ class Part:
         private = shared.family_type != FAMILY_TYPES.index("collective")
         seen = shared.sampling.tally(self.first_household, kind, size, sex, age, has_kin, private)
         searched = np.array([implausible, proposals])
-        return tables, [*map(np.concatenate, (units, rosters)), searched, everyone, *seen]
+        return tables, [np.concatenate(units), np.concatenate(rosters), searched, everyone, *seen]
 
 
 def _with_gaps(ids: Ints, present: Ints) -> pa.Array:
@@ -122,7 +126,7 @@ def _institutions(codes: Ints, size: Ints, age: Ints) -> pa.DictionaryArray:
 
 
 def _labelled(codes: Ints, labels: object) -> pa.DictionaryArray:
-    return pa.DictionaryArray.from_arrays(codes, pa.array(labels, pa.string()), safe=False)
+    return pa.DictionaryArray.from_arrays(codes, labels if isinstance(labels, pa.Array) else pa.array(labels, pa.string()), safe=False)
 
 
 def _table(columns: dict[str, object]) -> pa.Table:
@@ -130,7 +134,12 @@ def _table(columns: dict[str, object]) -> pa.Table:
     arrays = {name: pa.array(values) for name, values in columns.items()}
     gaps = (*KIN_COLUMNS, "institution")
     fields = [pa.field(name, array.type, nullable=name in gaps) for name, array in arrays.items()]
-    # Without this note, pandas would read ids with gaps as floats.
-    ids = pd.DataFrame({name: pd.array([], "Int64") for name in KIN_COLUMNS if name in columns})
-    note = pa.Schema.from_pandas(ids, preserve_index=False).metadata if len(ids.columns) else None
+    note = _kin_note() if KIN_COLUMNS[0] in columns else None
     return pa.Table.from_arrays(list(arrays.values()), schema=pa.schema(fields, note))
+
+
+@cache
+def _kin_note() -> dict[bytes, bytes]:
+    """Without it, pandas would read ids with gaps as floats."""
+    ids = pd.DataFrame({name: pd.array([], "Int64") for name in KIN_COLUMNS})
+    return dict(pa.Schema.from_pandas(ids, preserve_index=False).metadata)

@@ -12,13 +12,14 @@ from popweave._from_tables._design import Goal, lay_rows
 from popweave._from_tables._plan import Plan
 from popweave._from_tables._portrait import Portrait, Sampling
 from popweave._from_tables._priors import INSTITUTIONS
-from popweave._from_tables._records import ANY_ERROR, Classic
+from popweave._from_tables._records import ANY_ERROR, NO_ERROR, Classic
 from popweave._from_tables._task import Job, Part, Shared
 from popweave._model import FAMILY_TYPES, Flags, Floats, Ints, RunTasks, Tallies, derived_seed
 
 # The last few errors of a block cost the most. They are worth it in a small run, and in the block
 # that closes a large table of counts.
 _PATIENT, _HASTY, _FEW_BLOCKS = 16, 2, 30
+_EARLY_WAVES = 2  # They hold three quarters of the persons.
 
 
 @dataclass(eq=False)
@@ -45,7 +46,7 @@ def build_population(plan: Plan, seed: int, classic: Classic | None, run: RunTas
         for number, own in enumerate(plan.parts):
             if plan.waves[number] == wave:
                 waiting[own.start : own.stop] = False
-                jobs = [_job(plan, cut, dealt, seed, code_of_leaf) for cut in own]
+                jobs = [_job(plan, cut, wave, dealt, seed, code_of_leaf) for cut in own]
                 size = persons[own.stop] - persons[own.start]
                 parts.append(Part(number, size, jobs, households[own.start], persons[own.start]))
         run(shared, parts, partial(_enter, outcome, plan))
@@ -92,7 +93,7 @@ def _deal(plan: Plan, waiting: Flags, outcome: Outcome) -> _Dealt:
     return dealt
 
 
-def _job(plan: Plan, at: int, dealt: _Dealt, seed: int, code_of_leaf: Ints) -> Job:
+def _job(plan: Plan, at: int, wave: int, dealt: _Dealt, seed: int, code_of_leaf: Ints) -> Job:
     cut, goals = plan.fitted.cuts[at], []
     for use in cut.uses:
         table = plan.searched[use[0]]
@@ -108,6 +109,10 @@ def _job(plan: Plan, at: int, dealt: _Dealt, seed: int, code_of_leaf: Ints) -> J
         if use in plan.spans and plan.searched[use[0]].margin.is_count
     )
     patience = _PATIENT if len(plan.fitted.cuts) <= _FEW_BLOCKS or any(closes) else _HASTY
+    # An early block's noise in shares mostly cancels that of others, and later waves mend the rest.
+    is_early = wave < _EARLY_WAVES and len(plan.fitted.cuts) > _FEW_BLOCKS
+    if is_early and (rows.group >= 0).all() and (rows.final == NO_ERROR).all():
+        patience = 0
     stream = derived_seed(seed, "block", at)
     return Job(
         replace(cut.block, uses=uses), rows, rounds, patience, stream, code_of_leaf[cut.areas]

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from popweave.population._checksums import checksum
+from popweave.population._parquet import is_plain, write_plain
 
 # A part has this name, with a random word for the star, until it is whole. The notes of the parts'
 # checksums have such names too, until the population is whole.
@@ -17,6 +18,9 @@ UNFINISHED = ".part-*.unfinished"
 
 def write_parquet(table: pa.Table, path: Path) -> None:
     """Write one table. Ids rise steadily, so their differences pack into a few bits."""
+    if is_plain(table):
+        write_plain(table, path)
+        return
     ids = [f.name for f in table.schema if f.name.endswith("_id") and pa.types.is_integer(f.type)]
     pq.write_table(
         table,
