@@ -1,5 +1,5 @@
 #include "bindings/bindings.hpp"
-#include "core/fit/tables.hpp"
+#include "core/fit/alike.hpp"
 
 namespace popweave::bindings {
 namespace {
@@ -27,9 +27,7 @@ Array<double> solve(const Array<double>& start, const py::list& given, bool whol
   std::vector<double> values(view(start).begin(), view(start).end());
   {
     const py::gil_scoped_release unlocked;
-    fit::SpeltOut spelt;
-    for (const fit::Table& table : tables) spelt.add(table, values);
-    fit::solve(spelt.sums(), values, options);
+    fit::solve_tables(tables, values, options);
   }
   return to_numpy(std::move(values));
 }

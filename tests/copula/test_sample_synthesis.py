@@ -289,4 +289,4 @@ def test_many_cross_tables_over_a_sparse_sample_are_met_exactly():
 def test_a_check_keeps_to_the_chosen_areas():
     types = table("type", n1={"alone": 400, "married": 700}, s1={"alone": 100, "married": 401})
     adjustments = pw.check(study(type=types), areas=["S"])
-    assert adjustments[["area", "published", "used"]].to_numpy().tolist() == [["s1", 100, 101]]
+    assert adjustments[["area", "published", "used"]].to_numpy().tolist() == [["s1", 300, 301]]

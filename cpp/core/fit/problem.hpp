@@ -43,7 +43,7 @@ struct Problem {
 };
 
 // Iterative proportional fitting. Shares that do not fit give way to the counts. Returns whether
-// the counts hold to within `near`.
+// the counts can hold. It stops when they do to within `near`.
 bool rake(Problem& problem, bool scales, double near);
 
 // Raking in which rows that conflict give way by their priority. `area` is by variable, and rises.

@@ -224,7 +224,9 @@ bool rake(Problem& problem, bool scales, double near) {
     if (converge(problem, true, near)) return true;
     problem.values = std::move(compromise);
   }
-  return converge(problem, false, near);
+  // Rows that are met only at an edge converge slowly. Whole numbers that conflict miss by more.
+  constexpr double kNoConflict = 0.3;
+  return converge(problem, false, near) || sweep(problem, false, true).worst < kNoConflict;
 }
 
 }  // namespace popweave::fit

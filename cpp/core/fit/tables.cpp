@@ -1,6 +1,7 @@
 #include "core/fit/tables.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
 #include <numeric>
@@ -14,6 +15,8 @@ bool within(std::span<const std::int64_t> all, std::int64_t least, std::size_t e
   return std::ranges::all_of(
       all, [&](std::int64_t own) { return own >= least && std::cmp_less(own, end); });
 }
+
+}  // namespace
 
 void check(const Table& table, std::size_t values) {
   const std::size_t areas = table.row_of_area.size();
@@ -29,10 +32,7 @@ void check(const Table& table, std::size_t values) {
   if (!holds) throw std::invalid_argument("a table has the wrong shape or is out of range");
 }
 
-}  // namespace
-
 void SpeltOut::add(const Table& table, std::span<const double> values) {
-  check(table, values.size());
   const std::size_t width = values.size() / table.row_of_area.size();
   std::vector<std::vector<std::size_t>> areas_of(table.low.size() / table.cells);
   for (std::size_t area = 0; area < table.row_of_area.size(); ++area) {
@@ -82,15 +82,27 @@ void sum_terms(std::span<const double> values, std::size_t rows, const ColumnTer
       !within(terms.into, 0, count)) {
     throw std::invalid_argument("a term is out of range");
   }
-  // Rows go side by side, since one row's terms mostly wait for the same sum.
-  constexpr std::size_t kTogether = 8;
-  for (std::size_t first = 0; first < rows; first += kTogether) {
-    const std::size_t end = std::min(rows, first + kTogether);
+  // Some rows at a time are turned on their side, so that one vector adds a term to all of them.
+  constexpr std::size_t kLanes = 8;
+  using Lanes = std::array<double, kLanes>;
+  std::vector<Lanes> from(width);
+  std::vector<Lanes> to(count);
+  for (std::size_t first = 0; first < rows; first += kLanes) {
+    const std::size_t lanes = std::min(kLanes, rows - first);
+    for (std::size_t lane = 0; lane < lanes; ++lane) {
+      const double* row = values.data() + ((first + lane) * width);
+      for (std::size_t at = 0; at < width; ++at) from[at][lane] = row[at];
+    }
+    std::ranges::fill(to, Lanes{});
     for (std::size_t term = 0; term < size; ++term) {
-      const double* from = &values[terms.column[term]];
-      double* to = &sums[terms.into[term]];
+      const Lanes own = from[terms.column[term]];
       const double weight = terms.weight[term];
-      for (std::size_t row = first; row < end; ++row) to[row * count] += from[row * width] * weight;
+      Lanes& sum = to[terms.into[term]];
+      for (std::size_t lane = 0; lane < kLanes; ++lane) sum[lane] += own[lane] * weight;
+    }
+    for (std::size_t lane = 0; lane < lanes; ++lane) {
+      double* row = sums.data() + ((first + lane) * count);
+      for (std::size_t at = 0; at < count; ++at) row[at] = to[at][lane];
     }
   }
 }

@@ -23,9 +23,12 @@ struct Table {
   std::span<const std::int64_t> group;  // Of each cell's shares, or -1. Empty for counts.
 };
 
+// For so many values in all. Throws std::invalid_argument.
+void check(const Table& table, std::size_t values);
+
 class SpeltOut {
  public:
-  // Leaves out the variables that are zero in `values`. Throws std::invalid_argument.
+  // Leaves out the variables that are zero in `values`. The table must have been checked.
   void add(const Table& table, std::span<const double> values);
   [[nodiscard]] Sums sums() const {
     return {row_start_, variable_, coefficient_, low_, high_, group_, priority_};

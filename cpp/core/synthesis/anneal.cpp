@@ -51,9 +51,9 @@ class Annealer {
       const float target = static_cast<float>(kernel_.targets[row]);
       const std::int32_t residual = kernel_.rows[row].residual;
       float scale = std::sqrt(target + 1);
-      // A common share that stays far off is in conflict with the counts. However far, it must not
-      // outweigh one unit in an empty cell, or it would fill those with unlikely households.
-      if (given.group[row] >= 0 && target >= kCommon) {
+      // A share that stays far off is in conflict with the counts. However far, it must not
+      // outweigh a unit too many in a rare cell, or it would fill those with unlikely households.
+      if (given.group[row] >= 0 && (target >= kCommon || residual < 0)) {
         scale = std::max(scale, 8 * static_cast<float>(std::abs(residual)));
       }
       kernel_.rows[row].weight = given.weight[row] * (final ? 1 : kLater) / scale;

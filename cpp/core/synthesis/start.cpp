@@ -76,9 +76,11 @@ std::vector<std::uint32_t> settle_sexes(const Area& area, Random& random) {
   return counts;
 }
 
+using ByAge = std::array<std::int64_t, kAges>;
+
 // Single ages with the roster's total in each band and, within a band, the shape of those drawn.
 // Moving a band's surplus just over its edge instead would heap persons at its first and last age.
-std::array<std::int64_t, kAges> shaped(const std::uint32_t* drawn,
+ByAge shaped(const std::uint32_t* drawn,
                                        std::span<const std::int64_t> roster, const Bands& bands,
                                        Random& random) {
   std::array<std::int64_t, kAges> wanted{};
@@ -98,16 +100,32 @@ std::array<std::int64_t, kAges> shaped(const std::uint32_t* drawn,
   return wanted;
 }
 
+// Keeps the single ages of many areas together near those of their rosters, by moving a few persons
+// by one year. `ahead` is, for each age, the persons too many so far from its band's start to it.
+void keep_in_step(ByAge& wanted, const ByAge& roster, const Bands& bands, ByAge& ahead) {
+  constexpr std::int64_t kSlack = 6;
+  std::int64_t more = 0;
+  for (int age = 0; age + 1 < kAges; ++age) {
+    more += wanted[age] - roster[age];
+    if (bands[age] != bands[age + 1]) continue;
+    ahead[age] += more;
+    const std::int64_t moved = std::clamp(ahead[age] - std::clamp(ahead[age], -kSlack, kSlack),
+                                          -wanted[age + 1], wanted[age]);
+    wanted[age] -= moved;
+    wanted[age + 1] += moved;
+    ahead[age] -= moved;
+    more -= moved;
+  }
+}
+
 // Gives out ages in the order of the ages drawn, so that most persons keep theirs and the rest
 // move as little as they can. Among persons of one age, chance decides who moves.
 class HandOut {
  public:
-  explicit HandOut(std::size_t keys) : draws_(keys) {}
+  explicit HandOut(std::size_t keys) : draws_(keys) { moves_.reserve(2 * keys); }
 
   // For the persons whose keys are `first_key` plus their age.
-  void plan(std::size_t first_key, const std::uint32_t* drawn, std::span<const std::int64_t> roster,
-            const Bands& bands, Random& random) {
-    auto room = shaped(drawn, roster, bands, random);
+  void plan(std::size_t first_key, const std::uint32_t* drawn, ByAge room) {
     for (int age = 0, given = 0; age < kAges; ++age) {
       draws_[first_key + age] = {drawn[age], static_cast<std::uint32_t>(moves_.size())};
       for (std::int64_t left = drawn[age]; left > 0;) {
@@ -144,13 +162,13 @@ class HandOut {
 };
 
 void hand_out_ages(const Area& area, std::vector<std::uint32_t> counts, const Bands& bands,
-                   Random& random) {
+ std::array<ByAge, 2>& ahead, Random& random) {
   const Block& block = area.block;
   if (block.groups > 1) {
     HandOut by_pool(counts.size());
     for (int pool = 0; pool < 2 * block.groups; ++pool) {
       const std::size_t key = (pool / 2 * kValues) + value_of(pool % 2, 0);
-      by_pool.plan(key, &counts[key], area.pool(pool / 2, pool % 2), block.pool_bands, random);
+      by_pool.plan(key, &counts[key], shaped(&counts[key], area.pool(pool / 2, pool % 2), block.pool_bands, random));
     }
     counts.assign(kValues, 0);
     area.each_person([&](const Slot&, int group, Value& value) {
@@ -161,11 +179,16 @@ void hand_out_ages(const Area& area, std::vector<std::uint32_t> counts, const Ba
   }
   HandOut by_sex(kValues);
   for (const int sex : {kMale, kFemale}) {
-    std::array<std::int64_t, kAges> wanted{};
+    ByAge roster{};
     for (int group = 0; group < block.groups; ++group) {
-      std::ranges::transform(wanted, area.pool(group, sex), wanted.begin(), std::plus{});
+      std::ranges::transform(roster, area.pool(group, sex), roster.begin(), std::plus{});
     }
-    by_sex.plan(value_of(sex, 0), &counts[value_of(sex, 0)], wanted, bands, random);
+    const std::uint32_t* drawn = &counts[value_of(sex, 0)];
+    ByAge wanted = shaped(drawn, roster, bands, random);
+    if (bands != block.model_bands && block.model_bands.back() == kAges - 1) {
+      keep_in_step(wanted, roster, bands, ahead[sex]);
+    }
+    by_sex.plan(value_of(sex, 0), drawn, wanted);
   }
   area.each_person(
       [&](const Slot&, int, Value& value) { value = by_sex.take(value, value, random); });
@@ -180,6 +203,7 @@ Households start_from_model(const Design& design, Block block, const Rows& rows,
   model->set_pools(block, block.pool_factor);
   heed_households(*model, block, rows);
   const Stock stock(*model, block, random);
+  std::array<ByAge, 2> ahead{};
   Households households;
   for (int index = 0; index < block.areas; ++index) {
     const Area area{design, block, index, households, households.end()};
@@ -195,7 +219,7 @@ Households start_from_model(const Design& design, Block block, const Rows& rows,
     // In a small area, single ages that no table gives are only rounding. The model has their
     // shape.
     const Bands& bands = stock.serves(index) ? block.fine_bands : block.model_bands;
-    hand_out_ages(area, settle_sexes(area, random), bands, random);
+    hand_out_ages(area, settle_sexes(area, random), bands, ahead, random);
   }
   return households;
 }

@@ -142,6 +142,7 @@ void Stock::deal(const Design& design, const Block& block, std::span<int> areas,
 }
 
 void Stock::take(int area, Households& households) const {
+  for (const Home home : dealt_[area]) prefetch(drawn_.members(home));
   for (const Home home : dealt_[area]) {
     Header header = drawn_.header(home);
     header.area = static_cast<std::uint16_t>(area);

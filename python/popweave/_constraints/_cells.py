@@ -81,7 +81,12 @@ def weighted_columns(values: Floats | Ints, weights: Floats | Ints) -> Floats:
 
 
 def add_rows(values: Floats | Ints, into: Ints, count: int) -> Floats:
-    """Sum the rows that have the same number in ``into``, leaving out those with -1."""
+    """Sum the rows that have the same number in ``into``, leaving out those with -1.
+
+    If each row stays as it is, the result is no copy.
+    """
+    if len(into) == count and (into == np.arange(count)).all():
+        return np.asarray(values, dtype=float)
     sums = np.zeros((count + 1, *values.shape[1:]))
     order = np.argsort(into, kind="stable")
     starts = np.flatnonzero(np.diff(into[order], prepend=-2))
@@ -91,6 +96,12 @@ def add_rows(values: Floats | Ints, into: Ints, count: int) -> Floats:
         ordered = values if (np.diff(into) >= 0).all() else values[order]
         sums[into[order[starts]]] = np.add.reduceat(ordered, starts, axis=0, dtype=float)
     return sums[:count]
+
+
+def has_fractions(values: Floats) -> bool:
+    step = max(_CACHED // max(values.shape[1], 1), 1)
+    runs = (values[first : first + step] for first in range(0, len(values), step))
+    return any((own > np.floor(own)).any() for own in runs)
 
 
 def connect(first: Ints, second: Ints, firsts: int, seconds: int) -> tuple[Ints, Ints, int]:

@@ -37,7 +37,9 @@ class Side:
 
     def bounds(self, values: Floats | Ints) -> tuple[Floats, Floats]:
         low, high = (add_rows(x, self.top_of_row, self.tops) for x in self.common.bounds(values))
-        high[self.is_short] = np.inf
+        if len(self.is_short):
+            high = high.copy()
+            high[self.is_short] = np.inf
         return low, high
 
     @cached_property
@@ -68,7 +70,7 @@ class Comparison:
 
     @cached_property
     def differs(self) -> bool:
-        return bool((self.wanted != self.own).any())
+        return bool((self.own < self.low).any() or (self.own > self.high).any())
 
     @property
     def variance(self) -> Floats:
@@ -102,5 +104,6 @@ def compare(tree: AreaTree, margin: Margin, rows: Ints, other: Settled) -> Compa
         for common, (nodes, own) in zip(common_cells(margin.cells, other.cells), both, strict=True)
     )
     (own, own_high), (low, high) = ours.bounds(margin.values), theirs.bounds(other.values)
-    low = np.where(own_high == own, low, 0)  # Where the margin is silent, it may have more.
+    if not (is_known := own_high == own).all():
+        low = np.where(is_known, low, 0)  # Where the margin is silent, it may have more.
     return Comparison(margin, other, tops, top, ours, theirs, own, low, high)

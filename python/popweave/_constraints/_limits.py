@@ -44,7 +44,9 @@ class Limits:
     def within(self, areas: Ints) -> "Limits":
         """For some areas alone, with only the rows that they have."""
         used, rows = np.unique(np.append(-1, self.rows[areas]), return_inverse=True)
-        low, high, priority = (own[used[1:]] for own in (self.low, self.high, self.priority))
+        is_run = len(used) > 1 and used[-1] - used[1] == len(used) - 2  # A slice copies nothing.
+        kept = slice(used[1], used[-1] + 1) if is_run else used[1:]
+        low, high, priority = (own[kept] for own in (self.low, self.high, self.priority))
         return Limits(rows[1:] - 1, self.terms, low, high, priority, self.group)
 
     def only(self, is_kept: Flags) -> "Limits":

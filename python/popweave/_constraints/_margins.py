@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from popweave._constraints._cells import Cells, add_columns
+from popweave._constraints._cells import Cells, add_columns, has_fractions
 from popweave._constraints._locate import Values, locate
 from popweave._model import AreaTree, Flags, Floats, InputError, Ints, round_evenly
 from popweave.study import COLUMNS, Boxes, Coded, Table, combinations
@@ -38,7 +38,7 @@ class Margin:
 
     def __post_init__(self) -> None:
         self.published = self.stated = self.values
-        if self.is_count and (self.values % 1 > 0).any():
+        if self.is_count and has_fractions(self.values):
             self.values = round_evenly(np.nan_to_num(self.values)) + 0 * self.values
 
     @property
@@ -116,7 +116,8 @@ def table_margins(
             waiting += [rows[half], rows[~half]]
             continue
         cell, group = _cut(table, columns, np.broadcast_to(box, possible.shape), values, grouping)
-        grid, counted = np.ix_(rows, used), bool(is_count[rows[0]])
+        is_all = len(used) == boxes.values.shape[1]
+        grid, counted = rows if is_all else np.ix_(rows, used), bool(is_count[rows[0]])
         yield Margin(
             table,
             columns,
@@ -168,7 +169,7 @@ def _targets(values: Floats, listed: Flags, group: Ints, partial: bool, is_count
     """A cell that is not listed is zero, unless the table is silent about it or its group."""
     boxes = values.shape[1]
     targets = np.full((len(values), len(group)), np.nan if partial else 0.0)
-    targets[:, :boxes] = np.where(listed, values, targets[:, :boxes])
+    np.copyto(targets[:, :boxes], values, where=listed)
     targets[:, -1] = np.nan
     if not is_count:  # Shares that are all zero give no proportions.
         speaks = np.zeros((len(values), int(group[-1]) + 1), dtype=np.bool_)

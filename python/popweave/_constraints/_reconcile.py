@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from popweave._constraints._cells import ONE_CELL, Cells
+from popweave._constraints._cells import ONE_CELL, Cells, has_fractions
 from popweave._constraints._compare import Comparison, Settled, compare
 from popweave._constraints._limits import Terms
 from popweave._constraints._margins import Margin
@@ -124,7 +124,7 @@ class Reconciler:
         comparisons = [found for x in others if (found := compare(self.tree, margin, rows, x))]
         differing = [found for found in comparisons if found.differs]
         values = margin.values[:, :listed]
-        if dry or not (differing or (values % 1 > 0).any()):
+        if dry or not (differing or has_fractions(values)):
             return bool(differing)
         for found in differing:
             self._differing.append(found)
@@ -207,7 +207,7 @@ class Reconciler:
         """Every count that was changed."""
         columns = ["table", "area", "cell", "published", "used", "reason"]
         rows = []
-        for margin in self.ranked():
+        for margin in (m for m in self.ranked() if m.values is not m.published):
             names = " and ".join(dict.fromkeys(margin.rivals))
             reason = f"to agree with {names}" if names else "rounded to a whole number"
             published, used = margin.published, margin.values

@@ -13,6 +13,8 @@ from popweave._constraints._reconcile import Reconciler
 from popweave._model import AGES, SEXES, Floats, Ints
 from popweave.population import FIT_COLUMNS
 
+_ROWS = 1024  # Areas at a time, so that the work stays in the cache.
+
 
 @dataclass(frozen=True)
 class Record:
@@ -39,20 +41,13 @@ def record(
     codes = np.array(tables.tree.codes, dtype=object)
     by_area, by_cell = [], []
     for margin, result in results:
-        exact = margin.scaled(slice(None), result)
-        spoken = ~np.isnan(exact)
-        exact, result = np.nan_to_num(exact), result * spoken
-        target = np.floor(exact + 0.5) if nearest else _whole(margin, exact, result)
-        published = np.nan_to_num(margin.published) if margin.is_count else target
-        error, listed = np.abs(result - target), margin.cells.listed
-        counted = spoken[:, :listed].sum(axis=1) + (error[:, listed:] > 0).sum(axis=1)
-        sums = (x.sum(axis=1) for x in (target, error, error**2, np.abs(result - published)))
-        columns = np.full(len(target), margin.table.name), codes[margin.nodes], *sums, counted
-        by_area.append([column[counted > 0] for column in columns])
-        shown = (target + result + published).any(axis=0)
-        # Rounded shares lean toward the result, so only the exact ones would show a bias.
-        published = published if margin.is_count else exact
-        sums = (x.sum(axis=0).round(3) for x in (target, result, published))
+        runs = range(0, len(result), _ROWS)
+        found = [_sums(margin, slice(at, at + _ROWS), result, nearest) for at in runs]
+        *sums, counted = np.concatenate([by_node for by_node, _ in found], axis=1)
+        columns = np.full(len(result), margin.table.name, object), codes[margin.nodes], *sums
+        by_area.append([column[counted > 0] for column in (*columns, counted.astype(np.int64))])
+        *sums, shown = np.sum([own for _, own in found], axis=0)
+        sums, shown = [own.round(3) for own in sums], shown > 0
         labels = np.array(margin.labels, dtype=object)
         by_cell.append([c[shown] for c in (np.full(len(labels), margin.table.name), labels, *sums)])
     fit = _frame(by_area, [*FIT_COLUMNS, "published_error", "cells"])
@@ -67,6 +62,23 @@ def record(
         "adjustments": tables.adjustments(),
     }
     return Record(fit.drop(columns="cells"), summaries, {})
+
+
+def _sums(margin: Margin, nodes: slice, units: Floats, nearest: bool) -> tuple[Floats, Floats]:
+    """For some nodes. By node: the target, the absolute, squared and published errors, and the
+    cells counted. By cell: the target, the result, the published figure, and whether it has any."""
+    exact = margin.scaled(nodes, units[nodes])
+    spoken = ~np.isnan(exact)
+    exact, result = np.where(spoken, exact, 0), units[nodes] * spoken
+    target = np.floor(exact + 0.5) if nearest else _whole(margin, exact, result)
+    published = np.nan_to_num(margin.published[nodes]) if margin.is_count else target
+    error, listed = np.abs(result - target), margin.cells.listed
+    counted = spoken[:, :listed].sum(axis=1) + (error[:, listed:] > 0).sum(axis=1)
+    by_node = [x.sum(axis=1) for x in (target, error, error**2, np.abs(result - published))]
+    shown = (target + result + published).any(axis=0)
+    # Rounded shares lean toward the result, so only the exact ones would show a bias.
+    by_cell = [x.sum(axis=0) for x in (target, result, published if margin.is_count else exact)]
+    return np.array([*by_node, counted]), np.array([*by_cell, shown])
 
 
 def _whole(margin: Margin, exact: Floats, result: Floats) -> Floats:

@@ -61,7 +61,8 @@ def coarsened(margin: Margin, keys: Cells) -> Bounds | None:
     group[common] = found
     if not np.array_equal(group[common], found):
         return None
-    high[np.isnan(margin.values[:, margin.cells.listed + group]) & (low == 0)] = np.inf
+    is_silent = np.isnan(margin.values[:, margin.cells.listed + group]) & (low == 0)
+    high = np.where(is_silent, np.inf, high)
     return Bounds(theirs.of_cell, is_listed, low, high, group)
 
 

@@ -12,6 +12,8 @@ _BAND = r"-[\d.|+-]+"  # Such as -5..-1, which can call nothing.
 
 def _needs_guard(text: str) -> bool:
     """Text that looks guarded already gets another apostrophe, so that it too reads back."""
+    if text[:1].isalnum():
+        return False
     bare = text.lstrip("'")
     return bool(re.match(FORMULA, bare) and not re.fullmatch(f"{NUMBER}|{_BAND}", bare))
 
@@ -20,7 +22,7 @@ def guarded(frame: pd.DataFrame) -> pd.DataFrame:
     """The table with an apostrophe before whatever a spreadsheet would run."""
 
     def changes(values: "pd.Series | pd.Index") -> dict[str, str]:
-        return {v: f"'{v}" for v in values.unique() if isinstance(v, str) and _needs_guard(v)}
+        return {v: f"'{v}" for v in values.unique().tolist() if isinstance(v, str) and _needs_guard(v)}
 
     frame = frame.copy(deep=False)
     for name, values in frame.items():

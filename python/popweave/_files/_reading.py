@@ -8,6 +8,7 @@ from itertools import groupby, islice, zip_longest
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -25,11 +26,12 @@ _BYTES_A_CELL, _BYTES_A_CHARACTER = 40, 8  # At the peak of reading and checking
 _LARGE_TEXT = 1 << 18  # From here on, Arrow's reader repays its start-up.
 
 
-def read_grids(path: Path, encoding: str | None = None) -> list[Grid]:
+def read_grids(path: Path, encoding: str | None = None, *, coded: bool = False) -> list[Grid]:
     """The grid of a CSV or Parquet file, of each sheet of a workbook, or of each CSV in a zip.
 
     Empty sheets are left out. A Parquet file's column names are its row 0. ``encoding`` is that of
-    text which is not in Unicode; without it, the code page is inferred.
+    text which is not in Unicode; without it, the code page is inferred. With ``coded``, a CSV
+    file's columns are categorical, which suits a long table of few distinct texts.
     """
     data, source = read_bytes(path), shown_name(path)
     if data.startswith(_PARQUET):
@@ -50,7 +52,7 @@ def read_grids(path: Path, encoding: str | None = None) -> list[Grid]:
                 return [_text_grid(archive.read(n), f"{source}, {n}", encoding, n) for n in members]
             check_extent(archive, source)
     elif not data.startswith(_OLD_WORKBOOK):
-        return [_text_grid(data, source, encoding)]
+        return [_text_grid(data, source, encoding, coded=coded)]
     return [
         Grid(f"{source}, sheet {name}", _frame(list(zip(*rows, strict=True))), name)
         for name, rows in read_sheets(data, source).items()
@@ -113,7 +115,7 @@ def _frame(columns: Sequence[Sequence[str]], first_row: int = 1) -> pd.DataFrame
     return frame.set_axis(pd.RangeIndex(first_row, first_row + len(frame)))
 
 
-def _text_grid(data: bytes, source: str, encoding: str | None, sheet: str = "") -> Grid:
+def _text_grid(data: bytes, source: str, encoding: str | None, sheet: str = "", *, coded: bool = False) -> Grid:
     require_memory(f"reading {source}", _BYTES_A_CHARACTER * len(data))
     text, code_page = decode(data, source, encoding)
     text = text.removesuffix("\x1a")  # The end-of-file mark of DOS.
@@ -124,13 +126,15 @@ def _text_grid(data: bytes, source: str, encoding: str | None, sheet: str = "") 
     else:
         delimiter = max("\t;,", key=lambda mark: _regular_rows(text[: 1 << 16], mark))
         delimiter = delimiter if _regular_rows(text[: 1 << 16], delimiter) else ","
-    cells = _split_large(text, delimiter, source) if len(text) > _LARGE_TEXT else None
+    has_marks = "'" in text
+    is_large = len(text) > _LARGE_TEXT
+    cells = _split_large(text, delimiter, source, coded and not has_marks) if is_large else None
     if cells is None:
         cells = _split(text, delimiter, source)
-    for column in cells if "'" in text else ():
+    for column in cells if has_marks else ():
         if (is_marked := cells[column].str.startswith("'")).any():
             cells.loc[is_marked, column] = cells[column][is_marked].map(unguarded)
-    grid = Grid(source, cells, sheet, delimiter)
+    grid = Grid(source, cells.astype("category") if coded else cells, sheet, delimiter)
     if code_page:
         grid.note(f"the text was read as {code_page}")
     return grid
@@ -169,7 +173,7 @@ def _split(text: str, delimiter: str, source: str) -> pd.DataFrame:
     return _frame([list(map(str.strip, column)) for column in zip_longest(*rows, fillvalue="")])
 
 
-def _split_large(text: str, delimiter: str, source: str) -> pd.DataFrame | None:
+def _split_large(text: str, delimiter: str, source: str, coded: bool = False) -> pd.DataFrame | None:
     """As ``_split``, if the text is regular between its titles and its footnotes."""
     start, end = 0, len(text)
     for _ in range(EDGE_ROWS):
@@ -177,7 +181,7 @@ def _split_large(text: str, delimiter: str, source: str) -> pd.DataFrame | None:
     head, tail = text[:start], text[end + 1 :]
     if not 0 < start < end or head.endswith(("\n\n", "\n\r\n", "\r\r\n")):
         return None
-    body = _split_regular(text[start : end + 1], delimiter, source)
+    body = _split_regular(text[start : end + 1], delimiter, source, coded)
     if body is None:
         return None
     try:
@@ -187,11 +191,24 @@ def _split_large(text: str, delimiter: str, source: str) -> pd.DataFrame | None:
     columns = range(max(piece.shape[1] for piece in pieces))
     _check_size(source, sum(map(len, pieces)), len(columns))
     pieces = [piece.reindex(columns=columns, fill_value="") for piece in pieces if len(piece)]
-    cells = pd.concat(pieces).astype(str)
+    if coded:
+        cells = pd.DataFrame({n: _joined([piece[n] for piece in pieces]) for n in columns})
+    else:
+        cells = pd.concat(pieces).astype(str)
     return cells.set_axis(pd.RangeIndex(1, len(cells) + 1))
 
 
-def _split_regular(text: str, delimiter: str, source: str) -> pd.DataFrame | None:
+def _joined(pieces: list["pd.Series[Any]"]) -> "pd.Categorical[str]":
+    """The texts end to end, trimmed."""
+    coded = [piece.astype("category").cat for piece in pieces]
+    texts = pd.concat([own.categories.to_series().astype(str) for own in coded]).str.strip()
+    number, distinct = pd.factorize(texts)
+    numbers = np.split(number.astype(np.int32), np.cumsum([len(own.categories) for own in coded]))
+    codes = [some[own.codes.to_numpy()] for some, own in zip(numbers, coded, strict=False)]
+    return pd.Categorical.from_codes(np.concatenate(codes), distinct, validate=False)
+
+
+def _split_regular(text: str, delimiter: str, source: str, coded: bool = False) -> pd.DataFrame | None:
     """As ``_split`` and many times as fast, if every row is one line and all are equally wide."""
     import pyarrow.compute
 
@@ -202,23 +219,25 @@ def _split_regular(text: str, delimiter: str, source: str) -> pd.DataFrame | Non
     lines = text.count("\n") + (not text.endswith("\n"))
     _check_size(source, lines, len(names))
     try:
-        table = read_regular(pa.BufferReader(text.encode()), names, names, delimiter)
+        table = read_regular(pa.BufferReader(text.encode()), names, names, delimiter, coded=coded)
     except pa.ArrowInvalid:
         return None
     if len(table) != lines or text.count('"') % 2:
         return None
-    trimmed = [pyarrow.compute.utf8_trim_whitespace(column) for column in table.columns]
-    frame: pd.DataFrame = pa.table(trimmed, names=names).to_pandas()
+    if not coded:
+        table = pa.table([*map(pyarrow.compute.utf8_trim_whitespace, table.columns)], names=names)
+    frame: pd.DataFrame = table.to_pandas(use_threads=False)
     return frame.set_axis(range(len(names)), axis=1).set_axis(pd.RangeIndex(1, lines + 1))
 
 
-def read_regular(stream: object, names: list[str], used: list[str], delimiter: str = ",") -> Any:
+def read_regular(stream: object, names: list[str], used: list[str], delimiter: str = ",", *, coded: bool = False) -> Any:
     """An Arrow table of the ``used`` columns as text, from CSV rows that all have ``names``."""
     from pyarrow import csv
 
+    kind = pa.dictionary(pa.int32(), pa.string()) if coded else pa.string()
     return csv.read_csv(
         stream,
         csv.ReadOptions(column_names=names, use_threads=False),
         csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-        csv.ConvertOptions(include_columns=used, column_types=dict.fromkeys(used, pa.string())),
+        csv.ConvertOptions(include_columns=used, column_types=dict.fromkeys(used, kind)),
     )

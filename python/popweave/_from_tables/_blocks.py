@@ -18,7 +18,8 @@ from popweave._model import Floats, Ints
 
 BLOCK_PERSONS = 400_000  # A block of this size works within a core's cache.
 _BLOCK_AREAS = 1_000
-_JOINT_ROUNDS = 12
+_JOINT_ROUNDS = 12  # The pilot has come near already, but for tables that a block has to itself.
+_OWN_ROUNDS = 30
 
 Use = tuple[int, int]  # A searched table, and the index of one of its nodes.
 
@@ -43,8 +44,9 @@ class Fitted:
 def cut_blocks(households: Ints, extra: Ints, roster: Roster, rows: Ints) -> list[Cut]:
     """``rows`` gives each area's node in each searched table, as [area, table], or -1."""
     persons = roster.persons.sum(axis=(1, 2, 3))
-    keys = np.hstack([rows, roster.bands.reshape(len(extra), -1)])
-    differs = np.append(True, (keys[1:] != keys[:-1]).any(axis=1))
+    differs = np.arange(len(extra)) == 0
+    for keys in (rows, roster.bands.reshape(len(extra), -1)):
+        differs[1:] |= (keys[1:] != keys[:-1]).any(axis=1)
     factor = np.broadcast_to(pyramid().astype(np.float32), roster.persons.shape[1:])
     starts: list[int] = []
     held = 0
@@ -86,7 +88,8 @@ def fit_blocks(
         for (table, row), factor in factors.items()
     }
     blocks = [(_merged([cut.block]), cut.uses) for cut in cuts]
-    factors, pools, cells = _fit(design, goals, blocks, _JOINT_ROUNDS, threads)
+    rounds = _JOINT_ROUNDS if len(shared) == len(goals) else _OWN_ROUNDS
+    factors, pools, cells = _fit(design, goals, blocks, rounds, threads)
     expected = []
     for at, cut in enumerate(cuts):
         cuts[at] = replace(cut, block=replace(cut.block, pool_factor=pools[at]))

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from popweave._constraints import Sums
+from popweave._constraints import Sums, weighted_columns
 from popweave._from_tables._points import classes
 from popweave._from_tables._priors import pyramid
 from popweave._model import AGES, Flags, Floats
@@ -29,10 +29,10 @@ def graduated(sums: Sums, start: Floats, starts_band: Flags) -> Floats:
         start = sums.rake(start.reshape(len(start), -1)).reshape(start.shape)
         factor = start.sum(axis=1, keepdims=True) / prior + 1e-30
         for number, (weights, curves) in enumerate(smoothers):
-            own = factor[cut == number]
-            levels = np.einsum("agsy,by->agsb", own, weights)
-            smooth = np.einsum("agsb,by->agsy", levels, curves)
-            start[cut == number] *= np.maximum(smooth / own, _LEAST)
+            own = slice(None) if len(smoothers) == 1 else cut == number
+            levels = weighted_columns(factor[own].reshape(-1, AGES), weights.T)
+            smooth = weighted_columns(levels, curves).reshape(factor[own].shape)
+            start[own] *= np.maximum(smooth / factor[own], _LEAST)
     return start
 
 
@@ -49,5 +49,5 @@ def _smoother(starts_band: bytes) -> tuple[Floats, Floats]:
     curves = np.linalg.solve(system, np.eye(len(system))[:, AGES:])[:AGES].T
     damping = _DAMPING * (np.bincount(band)[band] <= 5)
     curves += damping * ((within > 0) - curves)
-    # Rounding hides the last bits, which differ between processors.
-    return within, curves.round(7)
+    # Rounding hides the last bits, which differ between processors, and ends the curves' tails.
+    return within, curves.round(7) * (np.abs(curves) > 5e-4)

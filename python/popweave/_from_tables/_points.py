@@ -27,7 +27,11 @@ _SEX = np.array(SEXES)
 def classes(keys: NDArray[Any]) -> tuple[Ints, Ints]:
     """A number for each row, the same for equal rows, and the first row with each number."""
     known: dict[bytes, int] = {}
-    numbers = np.array([known.setdefault(row.tobytes(), len(known)) for row in keys], dtype=np.intp)
+    flat = keys.reshape(len(keys), -1) if len(keys) else keys
+    is_new = np.ones(len(keys), dtype=np.bool_)  # Neighbouring rows are mostly equal.
+    is_new[1:] = (flat[1:] != flat[:-1]).any(axis=-1)
+    found = [known.setdefault(row.tobytes(), len(known)) for row in flat[is_new]]
+    numbers = np.array(found, dtype=np.intp)[np.cumsum(is_new) - 1]
     return numbers, np.unique(numbers, return_index=True)[1]
 
 

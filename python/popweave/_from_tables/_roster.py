@@ -132,7 +132,8 @@ def build_roster(
     dtype = np.min_scalar_type(-int(max(total.sum(axis=1).max(), 2**8)) * 2)
     persons = sums.in_batches(start_of, areas, threads, dtype).reshape(areas, groups, 2, AGES)
     _fill_positions(persons, members.astype(np.int64), lambda own: start.persons(frame[own]))
-    return Roster(group_of, persons, np.cumsum(starts_band, axis=2, dtype=np.uint8))
+    cut, firsts = classes(starts_band.reshape(areas, -1))
+    return Roster(group_of, persons, np.cumsum(starts_band[firsts], axis=2, dtype=np.uint8)[cut])
 
 
 def _band_starts(bounds: Bounds) -> Flags:

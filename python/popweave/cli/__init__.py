@@ -1,5 +1,6 @@
 """The ``popweave`` command. Each subcommand is a thin call of the function of the same meaning."""
 
+import gc
 import sys
 from importlib import import_module
 from io import TextIOWrapper
@@ -16,6 +17,8 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     for module in iter_modules(__path__):  # Each registers its commands on `app`.
         import_module(f"{__name__}.{module.name}")
+    gc.freeze()  # Or each collection would look through all that the imports made.
+    gc.set_threshold(50_000)
     try:
         app(prog_name="popweave")
     except InputError as error:

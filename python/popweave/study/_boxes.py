@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from popweave._model import UNKNOWN, Ints, apportion, parse_cell, round_evenly
 from popweave.study._measures import IMPORTANCE
-from popweave.study._overlap import meetings
+from popweave.study._overlap import meetings, row_keys
 from popweave.study._table import Coded, Table
 
 _CHUNK = 1 << 23  # How many pairs of a point and a box are compared at a time.
@@ -92,10 +92,10 @@ def split(totals: NDArray[Any], weights: NDArray[Any], *, rounded: bool) -> NDAr
 
 def combinations(columns: Sequence[Ints], rows: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """A number for each row's codes, in order of appearance, and each number's first row."""
-    key = np.zeros(rows, dtype=np.intp)
-    for codes in columns:
-        key = pd.factorize(key * (codes.max(initial=0) + 1) + codes)[0]
-    return key, np.unique(key, return_index=True)[1]
+    key, found = pd.factorize(row_keys(columns, rows))
+    first = np.empty(len(found), dtype=np.intp)
+    first[key[::-1]] = np.arange(rows - 1, -1, -1)
+    return key, first
 
 
 def distinct(frame: pd.DataFrame, columns: Sequence[str]) -> tuple[NDArray[np.intp], pd.DataFrame]:

@@ -27,6 +27,7 @@ from popweave._files import (
     tidy,
     writing,
 )
+from popweave.study._table import UNITS
 from popweave._model import InputError
 from popweave.study._area_codes import AREA_COLUMNS
 from popweave.study._columns import COLUMNS
@@ -105,7 +106,7 @@ def _tables_in(file: Path, notes: list[str], encoding: str | None) -> Iterator[t
         yield name, frame_grid(shown_name(file), read_parquet(file))
         return
     try:
-        grids = read_grids(file, encoding)
+        grids = read_grids(file, encoding, coded=kind in UNITS)
     except InputError:
         if kind or file.suffix.lower() in WORKBOOK_SUFFIXES or _is_misspelt(name):
             raise

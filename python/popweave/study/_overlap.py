@@ -18,7 +18,9 @@ def row_keys(columns: Sequence[Codes], rows: int) -> NDArray[np.int64]:
         width = int(codes.max(initial=0)) + 1
         if span * width >= 2**62:
             key, span = np.unique(key, return_inverse=True)[1], rows
-        key, span = key * width + codes, span * width
+        key *= width
+        key += codes
+        span *= width
     return key
 
 

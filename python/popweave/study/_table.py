@@ -48,7 +48,7 @@ class Table:
 
     ``frame`` has ``area`` (text; empty for the whole study), each of ``columns`` (text that
     ``parse_cell`` reads) and ``value`` (a float: a count may have a fraction, and a hidden figure
-    is NaN). It has ``importance`` too if that was given. Its rows are in a canonical order, and
+    is NaN). The texts are categorical. It has ``importance`` too if that was given. Its rows are in a canonical order, and
     no two repeat an area and a cell.
     """
 
@@ -81,7 +81,7 @@ class Table:
     def tidy(self) -> pd.DataFrame:
         """The table as a user would write it, with plain numbers as numbers."""
         usual = [name for name in COLUMNS[self.unit] if name in self.columns]
-        frame = self.frame[["area", *usual, *sorted(set(self.columns) - set(usual))]].copy()
+        frame = self.frame[["area", *usual, *sorted(set(self.columns) - set(usual))]].astype(str)
         for name in self.columns:
             codes, texts = pd.factorize(frame[name])
             if texts.str.fullmatch(r"-?[0-9]+").all():
@@ -147,9 +147,11 @@ def parse_table(
     usual = [column for column in COLUMNS[unit] if column in columns]
     leading = [codes[columns[column]] for column in dict.fromkeys([*usual, *columns])]
     key = row_keys([area, *leading], len(values))
-    order = np.argsort(key, kind="stable")
-    starts = np.flatnonzero(np.diff(key[order], prepend=-1))
-    first = order[starts]
+    order: Any = slice(None)  # A long table is mostly in order already, and then nothing is copied.
+    if (key[1:] <= key[:-1]).any():
+        order = np.argsort(key, kind="stable")
+    starts = np.flatnonzero(np.append(True, key[order][1:] != key[order][:-1]))
+    first = order if len(starts) == len(key) else order[starts]
     frame = pd.DataFrame(
         {"area": _texts(area_codes or [""], area[first])}
         | {new: _texts(cells[old], codes[old][first]) for new, old in columns.items()}
@@ -176,7 +178,8 @@ def parse_table(
 
 
 def _texts(distinct: Sequence[object], codes: Codes) -> Any:
-    return pd.Series(list(map(str, distinct)), dtype=str).array.take(codes)
+    number, texts = pd.factorize(pd.Index(list(map(str, distinct)), dtype=str), sort=True)
+    return pd.Categorical.from_codes(number.astype(np.int32)[codes], texts, validate=False)
 
 
 def _read_columns(
@@ -228,7 +231,7 @@ def _require_once(
     grid: Grid, name: str, area: Codes, codes: Mapping[str, Codes], cells: Mapping[str, list[Cell]]
 ) -> None:
     key = row_keys([area, *codes.values()], len(area))
-    if (np.diff(np.sort(key)) == 0).any():
+    if (key[1:] <= key[:-1]).any() and (np.diff(np.sort(key)) == 0).any():
         second = int(pd.Index(key).duplicated().argmax())
         first = int((key == key[second]).argmax())
         place = [f"area {grid.cells['area'].iloc[first]}"] if "area" in grid.cells else []
