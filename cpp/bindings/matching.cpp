@@ -18,6 +18,24 @@ Catalogue classify_households(const Array<std::uint32_t>& group,
   return matching::classify_households(groups, persons, threads);
 }
 
+Catalogue merge(const py::list& given, int threads) {
+  std::vector<const Catalogue*> parts;
+  for (const py::handle part : given) parts.push_back(&part.cast<const Catalogue&>());
+  const py::gil_scoped_release released;
+  return matching::merge(parts, threads);
+}
+
+// By kind: its households, and its members.
+py::tuple about_kinds(const Catalogue& catalogue) {
+  std::vector<std::uint32_t> households;
+  std::vector<std::uint32_t> sizes;
+  for (const matching::HouseholdClass& own : catalogue.classes) {
+    households.insert(households.end(), own.households.begin(), own.households.end());
+    sizes.resize(households.size(), static_cast<std::uint32_t>(own.size));
+  }
+  return py::make_tuple(to_numpy(std::move(households)), to_numpy(std::move(sizes)));
+}
+
 // One row for each synthetic class: its group, and then its households by outcome.
 py::array match_households(const Catalogue& synthetic, const Catalogue& reference, int threads) {
   std::vector<std::int64_t> rows;
@@ -48,8 +66,9 @@ void bind_matching(py::module_ module) {
   module.doc() = "Matching of households between two populations.";
   py::class_<Catalogue>(module, "Catalogue")
       .def_readonly("kinds", &Catalogue::kinds)
-      .def("kind_of_households",
-           [](const Catalogue& catalogue) { return to_numpy(std::vector(catalogue.kind)); });
+      .def("about_kinds", &about_kinds)
+      .def("take_kinds", [](Catalogue& catalogue) { return to_numpy(std::move(catalogue.kind)); });
+  module.def("merge", &merge);
   module.def("classify_households", &classify_households);
   module.def("match_households", &match_households);
   module.def("same_kinds", &same_kinds);

@@ -97,6 +97,7 @@ Block read_block(py::handle record, const Design& design, const Rows& rows) {
        record.attr("uses").cast<std::vector<std::array<int, 2>>>()) {
     block.uses.push_back({table, first_row});
   }
+  block.stirs = record.attr("stirs").cast<std::int64_t>();
   check_shapes(design, block, rows);
   return block;
 }

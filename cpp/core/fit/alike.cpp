@@ -50,7 +50,8 @@ void share_out(double* values, std::span<const std::size_t> alike, double before
   }
 }
 
-void solve_as_given(std::span<const Table> tables, std::span<double> values, const Options& options) {
+void solve_as_given(std::span<const Table> tables, std::span<double> values,
+                    const Options& options) {
   SpeltOut spelt;
   for (const Table& table : tables) spelt.add(table, values);
   solve(spelt.sums(), values, options);
@@ -62,7 +63,8 @@ void solve_tables(std::span<const Table> tables, std::span<double> values, const
   const std::size_t areas = options.areas.size();
   for (const Table& table : tables) check(table, values.size());
   const auto by_area = [&](const Table& table) { return table.row_of_area.size() == areas; };
-  if (options.raking != Raking::kInTurn || tables.empty() || !std::ranges::all_of(tables, by_area)) {
+  if (options.raking != Raking::kInTurn || tables.empty() ||
+      !std::ranges::all_of(tables, by_area)) {
     return solve_as_given(tables, values, options);
   }
   const std::size_t width = values.size() / areas;

@@ -185,10 +185,11 @@ class Search {
 
   // A step that helps the row: of those that harm the others least, one by its readiness. After
   // more `failures` it looks further, and at less ready steps. A `blind` choice heeds no harm, for
-  // the least harmful step may be a dead end.
-  std::optional<Step> choose(std::size_t row, int failures, bool blind) {
+  // the least harmful step may be a dead end. A step `away` makes room: once a household of two
+  // has gone, a rare one of three is the best to add.
+  std::optional<Step> choose(std::size_t row, int failures, bool blind, bool away) {
     const auto terms = problem_.rows[row].terms;
-    const int sign = states_[row].total < states_[row].low ? 1 : -1;
+    const int sign = (states_[row].total < states_[row].low) != away ? 1 : -1;
     const double boldness = std::ldexp(16.0, failures + std::max(0, 2 * (failures - 16)));
     std::optional<Step> chosen;
     double least = std::numeric_limits<double>::infinity();
@@ -230,7 +231,8 @@ class Search {
                             ? put_off_[random_.below(static_cast<unsigned>(put_off_.size()))]
                             : std::ranges::max(put_off_, {}, urgency);
       const bool blind = length == 0 ? failures % 3 > 0 : failures % 3 == 2 && sometimes();
-      const auto step = choose(next, failures, blind);
+      const bool away = drift && length == 0 && failures % 4 == 1;
+      const auto step = choose(next, failures, blind, away);
       if (!step) continue;
       change += harm(*step);
       for (const auto [own, times] : column(step->variable)) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <map>
 #include <numeric>
 #include <stdexcept>
 #include <unordered_map>
@@ -68,6 +69,7 @@ struct SignatureHash {
 struct Pile {
   std::vector<std::uint32_t> households;
   std::vector<std::uint8_t> ages;
+  std::vector<std::uint32_t> weights;  // If each row stands for so many.
 };
 using Piles = std::unordered_map<Signature, Pile, SignatureHash>;
 
@@ -141,7 +143,7 @@ void find_kinds(const Pile& pile, HouseholdClass& into, std::span<std::uint32_t>
       into.ages.insert(into.ages.end(), ages.begin(), ages.end());
       into.households.push_back(0);
     }
-    ++into.households.back();
+    into.households.back() += pile.weights.empty() ? 1 : pile.weights[row];
     kind[pile.households[row]] = into.households.size() - 1;
   }
 }
@@ -191,6 +193,47 @@ Catalogue classify_households(std::span<const std::uint32_t> group, const Person
     catalogue.kinds += catalogue.classes[index].households.size();
   }
   return catalogue;
+}
+
+Catalogue merge(std::span<const Catalogue* const> parts, int threads) {
+  struct Source {
+    const HouseholdClass* from;
+    std::uint32_t first;  // Of its kinds, among those of all the parts.
+  };
+  std::map<Signature, std::vector<Source>> by_class;
+  std::size_t kinds = 0;
+  for (const Catalogue* part : parts) {
+    for (const HouseholdClass& own : part->classes) {
+      by_class[own.signature].push_back({&own, static_cast<std::uint32_t>(kinds + own.first_kind)});
+    }
+    kinds += part->kinds;
+  }
+  require(kinds < std::numeric_limits<std::uint32_t>::max(), "there are too many households");
+  const std::vector<std::pair<Signature, std::vector<Source>>> sources(by_class.begin(),
+                                                                       by_class.end());
+  Catalogue whole{std::vector<HouseholdClass>(sources.size()), std::vector<std::uint32_t>(kinds)};
+  parallel_for(sources.size(), threads, [&](std::size_t index) {
+    Pile pile;
+    for (const auto [from, first] : sources[index].second) {
+      pile.ages.insert(pile.ages.end(), from->ages.begin(), from->ages.end());
+      pile.weights.insert(pile.weights.end(), from->households.begin(), from->households.end());
+      for (std::uint32_t at = 0; at < from->households.size(); ++at)
+        pile.households.push_back(first + at);
+    }
+    HouseholdClass& into = whole.classes[index];
+    into.signature = sources[index].first;
+    into.size = sources[index].second[0].from->size;
+    find_kinds(pile, into, whole.kind);
+  });
+  for (std::size_t index = 0; index < sources.size(); ++index) {
+    whole.classes[index].first_kind = whole.kinds;
+    for (const auto [from, first] : sources[index].second) {
+      for (std::size_t at = 0; at < from->households.size(); ++at)
+        whole.kind[first + at] += whole.kinds;
+    }
+    whole.kinds += whole.classes[index].households.size();
+  }
+  return whole;
 }
 
 }  // namespace popweave::matching

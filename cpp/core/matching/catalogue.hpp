@@ -58,4 +58,7 @@ struct Persons {
 Catalogue classify_households(std::span<const std::uint32_t> group, const Persons& persons,
                               int threads);
 
+// The catalogue of several parts of a population. Its `kind` is for the parts' kinds, end to end.
+Catalogue merge(std::span<const Catalogue* const> parts, int threads);
+
 }  // namespace popweave::matching

@@ -31,7 +31,8 @@ std::uint8_t* pack(const Value* values, std::size_t count, unsigned width, std::
   for (const Value* end = values + count; values < end; values += 8, out += width) {
     if (width <= 8) {
       std::uint64_t word = 0;
-      for (unsigned at = 0; at < 8; ++at) word |= static_cast<std::uint64_t>(values[at]) << (at * width);
+      for (unsigned at = 0; at < 8; ++at)
+        word |= static_cast<std::uint64_t>(values[at]) << (at * width);
       std::memcpy(out, &word, sizeof word);
       continue;
     }

@@ -1,6 +1,5 @@
 // Error-directed swaps.
 #include <algorithm>
-#include <bit>
 #include <cmath>
 #include <optional>
 #include <utility>
@@ -140,13 +139,6 @@ class Annealer {
     suspects_.pop_back();
   }
 
-  // A random allowance that halves in chance with every 4: it reaches 8 one time in four. The
-  // priors' costs are on this scale, so comparing them needs no logarithm.
-  int surprise() {
-    const std::uint64_t bits = random_.next();
-    return (4 * std::countl_zero(bits)) + static_cast<int>(bits & 3U);
-  }
-
   // Of a few other values, the one that would do the person's own units the most good.
   std::optional<Value> wanted(Person person, int allowed_cost, float allowed_rise) {
     const Value held = kernel_.households[person];
@@ -186,9 +178,10 @@ class Annealer {
   }
 
   void try_person(Person person) {
-    const int allowed_cost = effort.leniency * surprise();
+    const int allowed_cost = effort.leniency * surprise(random_);
     const float allowed_rise =
-        effort.drifts ? kLevel + (effort.temperature * static_cast<float>(surprise())) : -kLevel;
+        effort.drifts ? kLevel + (effort.temperature * static_cast<float>(surprise(random_)))
+                      : -kLevel;
     const auto value = wanted(person, allowed_cost, allowed_rise);
     if (!value) return;
     const Value held = kernel_.households[person];
@@ -261,14 +254,21 @@ class Annealer {
   double lowest_ = 0;
 };
 
+// Whether independent draws might well have left so much error.
+bool is_chance(const Kernel& kernel, std::int64_t error) {
+  double deviations = 0;
+  for (const std::int32_t target : kernel.targets) deviations += std::sqrt(target);
+  return static_cast<double>(error) < 1.5 * deviations;
+}
+
 }  // namespace
 
 std::int64_t anneal(Kernel& kernel, Pools& pools, int patience, Random& random,
                     const Watch& watch) {
-  if (patience == 0) return 0;
   Annealer annealer(kernel, pools, random);
   Annealer::Error error = annealer.survey();
-  if (error.all == 0) return 0;
+  if (error.all == 0 || (patience == 0 && is_chance(kernel, error.all))) return 0;
+  patience = patience == 0 ? 2 : patience;
   annealer.sweep();
   const std::int64_t persons = kernel.persons;
   const std::int64_t spell = 2000 + (persons / 32);  // Attempts that cost about as much as a sweep.
@@ -317,7 +317,8 @@ std::int64_t anneal(Kernel& kernel, Pools& pools, int patience, Random& random,
       annealer.sweep();
     }
   }
-  return annealer.proposals;
+  const bool stirs = kernel.block.stirs > 0 && error.final * 100 > persons;
+  return annealer.proposals + (stirs ? stir(kernel, pools, random, watch) : 0);
 }
 
 }  // namespace popweave::synthesis

@@ -31,7 +31,7 @@ Outcome build(const Design& design, const Block& block, const Rows& rows,
   Kernel kernel(design, block, rows, households, !classic_options);
   kernel.phase = 0.001 + (0.998 * random.uniform());
   Outcome outcome;
-  if (kernel.persons > 0 && (!kernel.broken.empty() || (rows.size() > 0 && (patience > 0 || classic_options)))) {
+  if (kernel.persons > 0 && (!kernel.broken.empty() || rows.size() > 0)) {
     Pools pools(kernel);
     mend(kernel, pools, random, watch);
     outcome.implausible = std::ranges::count_if(

@@ -166,6 +166,7 @@ struct Block {
   Bands model_bands{};    // The start takes the roster's ages by these, which may be finer.
   std::vector<Use> uses;
   std::vector<float> pool_factor;  // By group, sex and age, in the maximum-entropy model.
+  std::int64_t stirs = 0;          // Uniform swaps to try, if the aimed ones leave much error.
 
   [[nodiscard]] std::span<const std::int64_t> roster_of(int area) const {
     const auto length = static_cast<std::size_t>(groups) * kSexAges;

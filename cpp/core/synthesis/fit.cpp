@@ -191,9 +191,10 @@ std::vector<std::vector<double>> fit_model(const Design& design, std::span<Block
       if (round < rounds) advance_pools(*model, block, demand, block.pool_factor);
       models.give_back(std::move(model));
     });
-    // Where tables conflict, the roster stands and then the counts. So the last rounds are the
-    // pools' alone, and the shares stop before the counts do.
-    if (round < rounds - (rounds / 6)) {
+    // Where tables conflict the roster stands, so the last rounds are the pools' alone. But counts
+    // of persons agree with the roster already. They go on to the end, and outlast the shares.
+    if (counts_persons || round < rounds - (rounds / 6)) {
+      if (round == rounds) break;
       advance_rows(design, blocks, cells, rows, momentum, !counts_persons || 2 * round < rounds);
     }
   }

@@ -52,7 +52,7 @@ Kernel::Kernel(const Design& given_design, const Block& given_block, const Rows&
     }
     household_tables_.push_back({&table, static_cast<std::uint32_t>(use.first_row), varies});
   }
-  changes_.resize(2 *
+  changes_.resize(kMostStaged *
                   ((kMaxSlots * link_layers_) + position_layers_ + household_tables_.size() + 2));
   lay_classes();
   recount();

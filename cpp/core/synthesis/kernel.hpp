@@ -192,6 +192,7 @@ class Kernel {
     std::vector<std::uint8_t> varies;  // By kind: whether the ages matter.
   };
 
+  static constexpr int kMostStaged = 4;
   static constexpr int kTieSize = kValues * kSexStep;
   static constexpr int pair(Value first, Value second) {
     return (first * kSexStep) + age_of(second);
@@ -219,7 +220,7 @@ class Kernel {
 
   std::vector<Change> changes_;
   std::size_t change_count_ = 0;
-  std::array<Staged, 2> staged_{};
+  std::array<Staged, kMostStaged> staged_{};
   std::size_t staged_count_ = 0;
   Strain strain_;
 };

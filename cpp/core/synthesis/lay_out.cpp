@@ -127,7 +127,8 @@ void lay_out(const Design& design, const Block& block, const Households& househo
     const std::size_t last = kind.slots.size() - 1;
     const bool has_kin = !kind.collective;
     const Value* members = households.members(home);
-    std::int32_t* in_area = &outcome.persons[std::size_t{1} * header.area * block.groups * kSexAges];
+    std::int32_t* in_area =
+        &outcome.persons[std::size_t{1} * header.area * block.groups * kSexAges];
     Word* own = &words[first_row[number++]];
     for (std::size_t at = 0; at < header.size; ++at) {
       const Slot& slot = slots[std::min(at, last)];

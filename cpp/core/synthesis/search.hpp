@@ -2,6 +2,7 @@
 #pragma once
 
 #include <atomic>
+#include <bit>
 #include <cstdint>
 
 #include "core/random.hpp"
@@ -16,14 +17,25 @@ struct Watch {
   std::atomic<std::int64_t> persons_done{0};
 };
 
+// A random allowance that halves in chance with every 4: it reaches 8 one time in four. The
+// priors' costs are on this scale, so comparing them needs no logarithm.
+inline int surprise(Random& random) {
+  const std::uint64_t bits = random.next();
+  return (4 * std::countl_zero(bits)) + static_cast<int>(bits & 3U);
+}
+
 // Swaps until no household breaks a plausibility rule, or no swap helps. Those that still do are
 // left in `kernel.broken`.
 void mend(Kernel& kernel, Pools& pools, Random& random, const Watch& watch);
 
 // Error-directed swaps: takes a person in an over-full cell, picks the age that under-full cells
 // want, and draws the partner from those of that age. It gives up after `patience` spells without
-// progress, or at once for 0, and returns the number of proposals.
+// progress, and returns the number of proposals. With 0, it leaves an error that chance explains.
 std::int64_t anneal(Kernel& kernel, Pools& pools, int patience, Random& random, const Watch& watch);
+
+// Goes on with the block's `stirs` uniform swaps. The rows must have their weights.
+// Returns the number of proposals.
+std::int64_t stir(Kernel& kernel, const Pools& pools, Random& random, const Watch& watch);
 
 struct ClassicOptions {
   double proposals = 100;  // For each person.

@@ -80,9 +80,8 @@ using ByAge = std::array<std::int64_t, kAges>;
 
 // Single ages with the roster's total in each band and, within a band, the shape of those drawn.
 // Moving a band's surplus just over its edge instead would heap persons at its first and last age.
-ByAge shaped(const std::uint32_t* drawn,
-                                       std::span<const std::int64_t> roster, const Bands& bands,
-                                       Random& random) {
+ByAge shaped(const std::uint32_t* drawn, std::span<const std::int64_t> roster, const Bands& bands,
+             Random& random) {
   std::array<std::int64_t, kAges> wanted{};
   for (int low = 0, end = 0; low < kAges; low = end) {
     while (end < kAges && bands[end] == bands[low]) ++end;
@@ -162,13 +161,14 @@ class HandOut {
 };
 
 void hand_out_ages(const Area& area, std::vector<std::uint32_t> counts, const Bands& bands,
- std::array<ByAge, 2>& ahead, Random& random) {
+                   std::array<ByAge, 2>& ahead, Random& random) {
   const Block& block = area.block;
   if (block.groups > 1) {
     HandOut by_pool(counts.size());
     for (int pool = 0; pool < 2 * block.groups; ++pool) {
       const std::size_t key = (pool / 2 * kValues) + value_of(pool % 2, 0);
-      by_pool.plan(key, &counts[key], shaped(&counts[key], area.pool(pool / 2, pool % 2), block.pool_bands, random));
+      by_pool.plan(key, &counts[key],
+                   shaped(&counts[key], area.pool(pool / 2, pool % 2), block.pool_bands, random));
     }
     counts.assign(kValues, 0);
     area.each_person([&](const Slot&, int group, Value& value) {

@@ -75,7 +75,7 @@ def add_columns(values: Floats | Ints, into: Ints, count: int) -> Floats:
 
 
 def weighted_columns(values: Floats | Ints, weights: Floats | Ints) -> Floats:
-    """``values @ weights`` where most weights are zero, with no copy of all the values as floats."""
+    """``values @ weights`` where most weights are zero, with no whole copy of them as floats."""
     column, into = np.nonzero(weights)
     return sum_terms(values, column, into, weights[column, into], weights.shape[1])
 

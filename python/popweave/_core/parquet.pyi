@@ -3,4 +3,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-def encode(values: NDArray[Any], present: NDArray[np.uint8], width: int, /) -> NDArray[np.uint8]: ...
+def encode(
+    values: NDArray[Any], present: NDArray[np.uint8], width: int, /
+) -> NDArray[np.uint8]: ...

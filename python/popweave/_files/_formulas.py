@@ -22,7 +22,9 @@ def guarded(frame: pd.DataFrame) -> pd.DataFrame:
     """The table with an apostrophe before whatever a spreadsheet would run."""
 
     def changes(values: "pd.Series | pd.Index") -> dict[str, str]:
-        return {v: f"'{v}" for v in values.unique().tolist() if isinstance(v, str) and _needs_guard(v)}
+        return {
+            v: f"'{v}" for v in values.unique().tolist() if isinstance(v, str) and _needs_guard(v)
+        }
 
     frame = frame.copy(deep=False)
     for name, values in frame.items():

@@ -115,7 +115,9 @@ def _frame(columns: Sequence[Sequence[str]], first_row: int = 1) -> pd.DataFrame
     return frame.set_axis(pd.RangeIndex(first_row, first_row + len(frame)))
 
 
-def _text_grid(data: bytes, source: str, encoding: str | None, sheet: str = "", *, coded: bool = False) -> Grid:
+def _text_grid(
+    data: bytes, source: str, encoding: str | None, sheet: str = "", *, coded: bool = False
+) -> Grid:
     require_memory(f"reading {source}", _BYTES_A_CHARACTER * len(data))
     text, code_page = decode(data, source, encoding)
     text = text.removesuffix("\x1a")  # The end-of-file mark of DOS.
@@ -173,7 +175,9 @@ def _split(text: str, delimiter: str, source: str) -> pd.DataFrame:
     return _frame([list(map(str.strip, column)) for column in zip_longest(*rows, fillvalue="")])
 
 
-def _split_large(text: str, delimiter: str, source: str, coded: bool = False) -> pd.DataFrame | None:
+def _split_large(
+    text: str, delimiter: str, source: str, coded: bool = False
+) -> pd.DataFrame | None:
     """As ``_split``, if the text is regular between its titles and its footnotes."""
     start, end = 0, len(text)
     for _ in range(EDGE_ROWS):
@@ -208,7 +212,9 @@ def _joined(pieces: list["pd.Series[Any]"]) -> "pd.Categorical[str]":
     return pd.Categorical.from_codes(np.concatenate(codes), distinct, validate=False)
 
 
-def _split_regular(text: str, delimiter: str, source: str, coded: bool = False) -> pd.DataFrame | None:
+def _split_regular(
+    text: str, delimiter: str, source: str, coded: bool = False
+) -> pd.DataFrame | None:
     """As ``_split`` and many times as fast, if every row is one line and all are equally wide."""
     import pyarrow.compute
 
@@ -230,7 +236,9 @@ def _split_regular(text: str, delimiter: str, source: str, coded: bool = False) 
     return frame.set_axis(range(len(names)), axis=1).set_axis(pd.RangeIndex(1, lines + 1))
 
 
-def read_regular(stream: object, names: list[str], used: list[str], delimiter: str = ",", *, coded: bool = False) -> Any:
+def read_regular(
+    stream: object, names: list[str], used: list[str], delimiter: str = ",", *, coded: bool = False
+) -> Any:
     """An Arrow table of the ``used`` columns as text, from CSV rows that all have ``names``."""
     from pyarrow import csv
 

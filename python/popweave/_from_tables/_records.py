@@ -54,6 +54,7 @@ class Block:
     pool_factor: Floats  # [group, sex, age]
     bands: Ints  # [pool or fine or counted or model, age]
     uses: list[tuple[int, int]]  # A table and its first row.
+    stirs: int = 0
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """One task of a run from tables: builds the blocks of a part."""
 
 from dataclasses import dataclass, replace
-
 from functools import cache
 
 import numpy as np
@@ -126,7 +125,9 @@ def _institutions(codes: Ints, size: Ints, age: Ints) -> pa.DictionaryArray:
 
 
 def _labelled(codes: Ints, labels: object) -> pa.DictionaryArray:
-    return pa.DictionaryArray.from_arrays(codes, labels if isinstance(labels, pa.Array) else pa.array(labels, pa.string()), safe=False)
+    return pa.DictionaryArray.from_arrays(
+        codes, labels if isinstance(labels, pa.Array) else pa.array(labels, pa.string()), safe=False
+    )
 
 
 def _table(columns: dict[str, object]) -> pa.Table:

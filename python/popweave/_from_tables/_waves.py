@@ -12,13 +12,15 @@ from popweave._from_tables._design import Goal, lay_rows
 from popweave._from_tables._plan import Plan
 from popweave._from_tables._portrait import Portrait, Sampling
 from popweave._from_tables._priors import INSTITUTIONS
-from popweave._from_tables._records import ANY_ERROR, NO_ERROR, Classic
+from popweave._from_tables._records import ANY_ERROR, LINKS, NO_ERROR, Classic
 from popweave._from_tables._task import Job, Part, Shared
 from popweave._model import FAMILY_TYPES, Flags, Floats, Ints, RunTasks, Tallies, derived_seed
 
 # The last few errors of a block cost the most. They are worth it in a small run, and in the block
 # that closes a large table of counts.
 _PATIENT, _HASTY, _FEW_BLOCKS = 16, 2, 30
+# A small area's own counts of links need many uniform swaps, each of about 50 nanoseconds.
+_SMALL, _STIRS_A_PERSON, _STIRS_A_BLOCK, _STIRS_A_RUN = 500, 15_000, 1_500_000, 1_500_000_000
 _EARLY_WAVES = 2  # They hold three quarters of the persons.
 
 
@@ -113,10 +115,14 @@ def _job(plan: Plan, at: int, wave: int, dealt: _Dealt, seed: int, code_of_leaf:
     is_early = wave < _EARLY_WAVES and len(plan.fitted.cuts) > _FEW_BLOCKS
     if is_early and (rows.group >= 0).all() and (rows.final == NO_ERROR).all():
         patience = 0
-    stream = derived_seed(seed, "block", at)
-    return Job(
-        replace(cut.block, uses=uses), rows, rounds, patience, stream, code_of_leaf[cut.areas]
+    own = (plan.searched[use[0]].margin for use in cut.uses if use not in plan.spans)
+    is_stirred = cut.persons <= _SMALL and any(m.is_count and m.unit in LINKS for m in own)
+    stirs = min(
+        _STIRS_A_BLOCK, _STIRS_A_RUN // len(plan.fitted.cuts), _STIRS_A_PERSON * cut.persons
     )
+    block = replace(cut.block, uses=uses, stirs=stirs * is_stirred)
+    stream = derived_seed(seed, "block", at)
+    return Job(block, rows, rounds, patience, stream, code_of_leaf[cut.areas])
 
 
 def _rounds(persons: int) -> int:

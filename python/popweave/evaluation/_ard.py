@@ -38,6 +38,10 @@ _MEASURES = {
 PAPER_KEYS: dict[str, tuple[str, ...]] = dict.fromkeys(_MEASURES, ("family_type", "size")) | {
     "person_age": ("family_type", "size", "sex", "role")
 }
+# What those measures are counted from. Most other counts of persons are sums of the first.
+PAPER_TABLES = [
+    (_MEASURES[name].unit, (*keys, _MEASURES[name].column)) for name, keys in PAPER_KEYS.items()
+]
 
 
 def stratified_ard(

@@ -4,29 +4,25 @@ They are held as plain arrays: an evaluation regroups small tables some hundred 
 would spend longer on that than the core does on matching.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._model import InputError
-from popweave.population import Population, load
+from popweave._model import InputError, in_parallel
+from popweave.population import Disordered, Population, PopulationReader, load
 from popweave.study import Tallier
 
 Source = Population | str | PathLike[str]
 Rows = NDArray[np.intp]
-
-
-def as_population(source: Source, name: str) -> Population:
-    if isinstance(source, Population):
-        return source
-    if not isinstance(source, str | PathLike):
-        raise InputError(f"{name} must be a Population or its folder, not {type(source).__name__}")
-    return load(source)
+Request = tuple[str, Sequence[str]]  # A unit, and columns such as `sex` and `age/5`.
+Result = TypeVar("Result")
+STREAMED_FROM = 2_000_000  # Persons. Fewer are read whole.
 
 
 def has_members(population: Population) -> bool:
@@ -63,6 +59,13 @@ class Figures:
         sums = np.bincount(group, counts).astype(np.int64)
         return cls({name: values[rows] for name, values in columns.items()}, sums)
 
+    @classmethod
+    def added(cls, parts: Sequence["Figures"]) -> "Figures":
+        if len(parts) == 1:
+            return parts[0]
+        columns = {n: np.concatenate([own.columns[n] for own in parts]) for n in parts[0].columns}
+        return cls.sums(columns, np.concatenate([own.figure for own in parts]))
+
     def stacked_on(self, other: "Figures") -> list[NDArray[Any]]:
         """Each column with the other's values after its own."""
         return [
@@ -76,16 +79,74 @@ class Figures:
         return np.bincount(cell[:own], self.figure, len(cell))[cell[own:]]
 
 
-class Counts(Tallier):
+class Counts:
     """A population's tables. A coarser one is summed from a finer one that was counted earlier.
 
-    ``name`` is what messages call the population.
+    ``name`` is what messages call the population. A large folder is read in batches, and then
+    ``population`` has its record and its columns, but only the first batch's rows.
     """
 
-    def __init__(self, population: Source, name: str) -> None:
-        super().__init__(as_population(population, name))
-        self.name = name
+    def __init__(self, source: Source, name: str) -> None:
+        if not isinstance(source, Population | str | PathLike):
+            raise InputError(
+                f"{name} must be a Population or its folder, not {type(source).__name__}"
+            )
+        self.name = name if isinstance(source, Population) else str(source)
         self._counted: list[tuple[str, Figures]] = []
+        self._reader: PopulationReader | None = None
+        if not isinstance(source, Population):
+            reader = PopulationReader(source)
+            if len(reader.units) == 2 and reader.units["persons"].size > STREAMED_FROM:
+                with suppress(Disordered):
+                    self.population, self._reader = next(reader.populations()), reader
+                    self.sizes = {unit: own.size for unit, own in reader.units.items()}
+                    return
+            source = load(source)
+        self._hold(source)
+
+    def _hold(self, population: Population) -> None:
+        self.population, self._reader, self._whole = population, None, Tallier(population)
+        self.sizes = {"households": len(population.households), "persons": len(population.persons)}
+
+    def whole(self) -> Population:
+        if self._reader:
+            self._hold(load(self.name))
+        return self.population
+
+    def count(
+        self, tables: Sequence[Request], visit: Callable[[Tallier], Result], threads: int = 1
+    ) -> list[Result]:
+        """Count tables in one reading, and give what ``visit`` finds in each batch."""
+        wanted: list[tuple[str, list[str]]] = []
+        for unit, words in tables:
+            columns = [self.column_and_width(word)[0] for word in words]
+            if "count" in columns:
+                raise InputError("a column that is named count cannot be evaluated; rename it")
+            known = [*wanted, *((own, cells.columns) for own, cells in self._counted)]
+            if not any(own == unit and set(columns) <= set(some) for own, some in known):
+                wanted.append((unit, columns))
+
+        def tallied(batch: Tallier) -> list[Figures]:
+            tallies = [batch.tally(unit, columns, self.name) for unit, columns in wanted]
+            return [
+                Figures(
+                    {name: _plain(own[name]) for name in own.columns[:-1]}, own["count"].to_numpy()
+                )
+                for own in tallies
+            ]
+
+        found: list[tuple[Result, list[Figures]]] = []
+        if self._reader:
+            try:
+                batches = map(Tallier, self._reader.populations())
+                pairs = in_parallel(lambda batch: (batch, tallied(batch)), batches, threads)
+                found = [(visit(batch), own) for batch, own in pairs]
+            except Disordered:
+                self.whole()
+        found = found or [(visit(self._whole), tallied(self._whole))]
+        for at, (unit, _) in enumerate(wanted):
+            self._counted.append((unit, Figures.added([own[at] for _, own in found])))
+        return [own for own, _ in found]
 
     def unit_of(self, columns: Sequence[str]) -> str:
         """What a table of these columns counts: persons for area and age, households for size."""
@@ -116,15 +177,11 @@ class Counts(Tallier):
         return column, int(width)
 
     def _covering(self, unit: str, columns: list[str]) -> Figures:
-        if "count" in columns:
-            raise InputError("a column that is named count cannot be evaluated; rename it")
         for counted, cells in self._counted:
             if counted == unit and set(columns) <= set(cells.columns):
                 return cells
-        tally = self.tally(unit, columns, self.name)
-        cells = Figures({name: _plain(tally[name]) for name in columns}, tally["count"].to_numpy())
-        self._counted.append((unit, cells))
-        return cells
+        self.count([(unit, columns)], lambda _: None)
+        return self._counted[-1][1]
 
 
 def _plain(column: "pd.Series[Any]") -> NDArray[Any]:

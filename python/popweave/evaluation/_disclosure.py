@@ -33,18 +33,20 @@ def unique_households(
     """
     rows = {}
     if by_area:
-        keys, counts, reproduced = twins(reference, synthetic, by_area=True)
         areas = np.arange(len(reference.by_area))
+        alone, copied = np.zeros((2, len(areas)), dtype=np.int64)
+        for keys, counts, reproduced in twins(reference, synthetic, by_area=True):
+            area = keys[counts == 1] >> 32
+            alone += np.bincount(area, minlength=len(areas))
+            copied += np.bincount(area[reproduced[counts == 1] > 0], minlength=len(areas))
         sizes = reference.by_area * np.isin(areas, np.flatnonzero(synthetic.by_area))
         digits = np.searchsorted(10 ** np.arange(2, 12), sizes, side="right") + 2
         for band in np.unique(digits[sizes > 0]).tolist():
             inside = (digits == band) & (sizes > 0)
-            unique = (counts == 1) & inside[keys >> 32]
             label = f"{10 ** (band - 1) if band > 2 else 1:,} to {10**band - 1:,}"
-            found = np.count_nonzero(reproduced[unique])
-            rows[label] = (inside.sum(), sizes[inside].sum(), unique.sum(), found)
+            rows[label] = (inside.sum(), *(own[inside].sum() for own in (sizes, alone, copied)))
     if overall:
-        _, counts, reproduced = twins(reference, synthetic, by_area=False)
+        _, counts, reproduced = next(twins(reference, synthetic, by_area=False))
         unique, found = counts == 1, np.count_nonzero(reproduced[counts == 1])
         rows[WHOLE] = (np.count_nonzero(reference.by_area), counts.sum(), unique.sum(), found)
     columns = ["areas", "households", "unique", "reproduced"]

@@ -11,7 +11,7 @@ import pandas as pd
 
 from popweave._model import FAMILY_TYPES, InputError, thread_count
 from popweave.evaluation import _ard, _disclosure, _matching, _unused
-from popweave.evaluation._counts import Counts, Figures, as_population, has_members
+from popweave.evaluation._counts import Counts, Figures, Request, has_members
 from popweave.evaluation._evaluation import Evaluation, Subject
 from popweave.population import PopulationOrFolder, replicates_in
 from popweave.study import Study, read_study
@@ -32,7 +32,8 @@ def evaluate(
 
     Args:
         synthetic: a population or its folder, several replicates, or a folder of replicates.
-            Figures are means over the replicates, which are read one at a time.
+            Figures are means over the replicates, which are read one at a time. A large folder is
+            read in batches, unless ``tables`` are given.
         reference: the population taken as the truth. Without one, only the measures that need
             none are taken.
         tables: a study to compare the population with, such as tables held out of the synthesis.
@@ -51,21 +52,14 @@ def evaluate(
     if not isinstance(tables, Study | str | PathLike | None):
         raise InputError(f"tables must be a Study or its folder, not {type(tables).__name__}")
     measuring = _Measuring(
-        None if reference is None else _counts_of(reference, "reference"),
+        None if reference is None else Counts(reference, "reference"),
         tables if isinstance(tables, Study | None) else read_study(tables),
         {measure: _ard.checked_keys(measure, keys) for measure, keys in (ard or {}).items()},
         _matching.Classifier(within_areas=within_areas, threads=thread_count(threads)),
     )
     for number, source in enumerate(replicates_in(synthetic), 1):
-        measuring.add(
-            _counts_of(source, "synthetic" if source is synthetic else f"replicate {number}")
-        )
+        measuring.add(Counts(source, "synthetic" if source is synthetic else f"replicate {number}"))
     return measuring.result()
-
-
-def _counts_of(source: PopulationOrFolder, name: str) -> Counts:
-    population = as_population(source, name)
-    return Counts(population, name if population is source else str(source))
 
 
 @dataclass(frozen=True)
@@ -116,7 +110,7 @@ class _Measuring:
             orders = pd.DataFrame(rows, columns=["measure", *_ard.ORDER_COLUMNS])
             self.found["ard"].append(orders.set_index(["measure", "order"]))
         if self.study is not None:
-            self.found["study"].append(_unused.fit_to_study(counts.population, self.study))
+            self.found["study"].append(_unused.fit_to_study(counts.whole(), self.study))
             if strays := _unused.areas_outside(counts.population, self.study):
                 self.notes.append(
                     f"The given tables do not know the areas {_some(strays)}, which count only "
@@ -163,9 +157,15 @@ class _Measuring:
             self.maxima = {m: _ard.maxima(self.reference, m, keys) for m, keys in self.ard.items()}
 
     def _side(self, counts: Counts) -> _Compared:
-        households = self.classifier.classify(counts)
-        # Most other counts of persons are sums of this one.
-        counts.table("persons", [*_ard.PAPER_KEYS["person_age"], "age"])
+        tables: list[Request] = [
+            *_ard.PAPER_TABLES,
+            *((unit, words) for unit, *words in _unused.OPEN_TABLES),
+            *(
+                (counts.unit_of([word.split("/")[0] for word in words]), words)
+                for words in _disclosure.CHECKED_TABLES
+            ),
+        ]
+        households = self.classifier.classify(counts, tables)
         return _Compared(
             households, self.classifier.area_codes(households), _unused.open_tables(counts)
         )
@@ -208,7 +208,7 @@ class _Measuring:
 
     def _note_sizes(self) -> None:
         sizes = [int(outcomes.sum()) for outcomes in self.found["match"]]
-        if self.truth and set(sizes) != {theirs := len(self.truth.households.kind)}:
+        if self.truth and set(sizes) != {theirs := int(self.truth.households.by_area.sum())}:
             ours = " to ".join(f"{size:,}" for size in sorted({min(sizes), max(sizes)}))
             self.notes.append(
                 f"The numbers of households differ: {ours} in the synthetic population and "

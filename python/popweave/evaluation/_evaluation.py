@@ -26,12 +26,11 @@ class Subject:
     @classmethod
     def of(cls, counts: Counts, reference: Counts | None) -> "Subject":
         population = counts.population
-        sizes = {"households": len(population.households), "persons": len(population.persons)}
         pyramids = {"pyramid": _pyramid(counts), "reference_pyramid": _pyramid(reference)}
         tables = population.tables | {
             k: frame for k, frame in pyramids.items() if frame is not None
         }
-        return cls(population.run | sizes, population.fit, tables, has_members(population))
+        return cls(population.run | counts.sizes, population.fit, tables, has_members(population))
 
 
 def _pyramid(counts: Counts | None) -> pd.DataFrame | None:

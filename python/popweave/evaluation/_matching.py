@@ -1,7 +1,10 @@
 """Household matching (Harada, Matsumoto and Murata, 2024, section 4)."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +12,8 @@ from numpy.typing import NDArray
 
 from popweave._core import matching
 from popweave._model import FAMILY_TYPES, ROLES, SEXES, InputError
-from popweave.evaluation._counts import Counts
+from popweave.evaluation._counts import Counts, Request
+from popweave.study import Tallier
 
 OUTCOMES = (*map(str, range(10)), "10+", "not comparable")
 # Within a role, men come before women and the older before the younger.
@@ -19,29 +23,38 @@ _FIRST_SLOT = np.array([_MEMBER_ORDER.index(role) * len(SEXES) for role in ROLES
 Ints = NDArray[np.int64]
 
 
+_RUN = 1 << 20  # Households whose areas are compared at a time.
+
+
+class _InAreas(NamedTuple):
+    """Each pair of an area and a kind in a batch, by rising area, and its households."""
+
+    area: NDArray[np.unsignedinteger]
+    kind: NDArray[np.uint32]
+    households: NDArray[np.unsignedinteger]
+
+
 @dataclass(frozen=True)
 class Classified:
     """A population's households by class. Those that are alike in every member are of one kind."""
 
     catalogue: matching.Catalogue
-    kind: Ints
-    size: Ints
-    area: Ints
+    batches: list[_InAreas]
+    by_area: Ints
     by_family_type: Ints
 
-    @cached_property
-    def by_area(self) -> Ints:
-        return np.bincount(self.area)
-
-    @cached_property
-    def kinds_overall(self) -> tuple[Ints, Ints]:
-        """Each kind, and its households."""
-        return np.arange(self.catalogue.kinds), np.bincount(self.kind)
-
-    @cached_property
-    def kinds_by_area(self) -> tuple[Ints, Ints]:
-        """Each ``area << 32 | kind`` that occurs, rising, and its households."""
-        return np.unique(self.area << 32 | self.kind, return_counts=True)
+    def kinds_in(self, first: int, end: int) -> tuple[Ints, Ints]:
+        """In some areas, each ``area << 32 | kind`` that occurs, rising, and its households."""
+        keys, counts = [], []
+        for area, kind, count in self.batches:
+            if first <= int(area[-1]) and int(area[0]) < end:
+                own = slice(*np.searchsorted(area, [first, end]))
+                keys.append(area[own].astype(np.int64) << 32 | kind[own])
+                counts.append(count[own])
+        if not keys:
+            return np.zeros(0, np.int64), np.zeros(0, np.int64)
+        found, at = np.unique(np.concatenate(keys), return_inverse=True)
+        return found, np.bincount(at, np.concatenate(counts), len(found)).astype(np.int64)
 
 
 class Classifier:
@@ -51,15 +64,34 @@ class Classifier:
         self.within_areas, self.threads = within_areas, threads
         self.areas: dict[str, int] = {}
 
-    def classify(self, counts: Counts) -> Classified:
-        households, name = counts.population.households, counts.name
+    def classify(self, counts: Counts, tables: Sequence[Request]) -> Classified:
+        """It counts the ``tables`` too, so that the population is read once."""
+        found = counts.count(tables, partial(self._classify_batch, counts.name), self.threads)
+        catalogues, batches, types = ([*own] for own in zip(*found, strict=True))
+        catalogue = catalogues[0]
+        if len(catalogues) > 1:
+            catalogue = matching.merge(catalogues, self.threads)
+            kinds = np.split(catalogue.take_kinds(), np.cumsum([own.kinds for own in catalogues]))
+            for batch, own in zip(batches, kinds, strict=False):
+                batch.kind[:] = own[batch.kind]
+        by_area = np.zeros(len(self.areas), dtype=np.int64)
+        for area, _, count in batches:
+            by_area[: int(area[-1]) + 1] += np.bincount(area, count).astype(np.int64)
+        return Classified(catalogue, batches, by_area, np.sum(types, axis=0))
+
+    def _classify_batch(
+        self, name: str, batch: Tallier
+    ) -> tuple[matching.Catalogue, _InAreas, Ints]:
+        households = batch.population.households
         if households.empty:
             raise InputError(f"{name} has no households")
-        members = counts.members
+        members = batch.members
         types = households["family_type"].astype("category").cat.set_categories(FAMILY_TYPES)
         family_type = types.cat.codes.to_numpy()
         areas = households["area"].astype("category").cat
-        numbers = [self.areas.setdefault(str(code), len(self.areas)) for code in areas.categories]
+        numbers = [
+            self.areas.setdefault(str(code), len(self.areas)) for code in areas.categories.tolist()
+        ]
         if min(x.min() for x in (family_type, areas.codes, members.role, members.sex)) < 0:
             raise InputError(f"{name} has a missing or unknown area, family type, role or sex")
         area = np.array(numbers, dtype=np.int64)[areas.codes.to_numpy()]
@@ -71,17 +103,17 @@ class Classifier:
             )
         except ValueError as error:  # The tables were edited after they were checked.
             raise InputError(f"{name}: {error}") from None
-        return Classified(
-            catalogue,
-            catalogue.kind_of_households().astype(np.int64),
-            households["size"].to_numpy(),
-            area,
-            np.bincount(family_type, minlength=len(FAMILY_TYPES)),
-        )
+        keys, count = np.unique(area << 32 | catalogue.take_kinds(), return_counts=True)
+        in_areas = _InAreas(_narrow(keys >> 32), keys.astype(np.uint32), _narrow(count))
+        return catalogue, in_areas, np.bincount(family_type, minlength=len(FAMILY_TYPES))
 
     def area_codes(self, classified: Classified) -> set[str]:
         codes = list(self.areas)
         return {codes[number] for number in np.flatnonzero(classified.by_area)}
+
+
+def _narrow(numbers: Ints) -> NDArray[np.unsignedinteger]:
+    return numbers.astype(np.min_scalar_type(int(numbers.max())))
 
 
 def match_households(synthetic: Classified, reference: Classified, threads: int) -> Ints:
@@ -92,28 +124,36 @@ def match_households(synthetic: Classified, reference: Classified, threads: int)
     return outcomes
 
 
-def twins(ours: Classified, theirs: Classified, *, by_area: bool) -> tuple[Ints, Ints, Ints]:
-    """Each kind of household in ``ours``, and how many of it ``ours`` and ``theirs`` have."""
-    (keys, counts), (their_keys, their_counts) = (
-        side.kinds_by_area if by_area else side.kinds_overall for side in (ours, theirs)
-    )
-    same = matching.same_kinds(ours.catalogue, theirs.catalogue)[keys & 0xFFFFFFFF]
-    wanted = keys >> 32 << 32 | same  # Still -1 where they have no such kind.
-    at = np.searchsorted(their_keys, wanted).clip(max=len(their_keys) - 1)
-    return keys, counts, np.where(their_keys[at] == wanted, their_counts[at], 0)
+def twins(
+    ours: Classified, theirs: Classified, *, by_area: bool
+) -> Iterator[tuple[Ints, Ints, Ints]]:
+    """In runs: each kind of household in ``ours``, and how many of it the two have.
+
+    With ``by_area``, a kind is ``area << 32 | kind``.
+    """
+    same = matching.same_kinds(ours.catalogue, theirs.catalogue)
+    if not by_area:
+        counts, their_counts = (side.catalogue.about_kinds()[0] for side in (ours, theirs))
+        yield np.arange(len(same)), counts.astype(np.int64), np.append(their_counts, 0)[same]
+        return
+    starts = np.flatnonzero(np.diff(np.cumsum(ours.by_area) // _RUN, prepend=-1)).tolist()
+    for first, end in pairwise([*starts, len(ours.by_area)]):
+        (keys, own), (their_keys, others) = (side.kinds_in(first, end) for side in (ours, theirs))
+        wanted = keys >> 32 << 32 | same[keys & 0xFFFFFFFF]  # -1 where they have no such kind.
+        at = np.searchsorted(their_keys, wanted)
+        is_found = np.append(their_keys, -2)[at] == wanted
+        yield keys, own, np.append(others, 0)[at] * is_found
 
 
 def exact_shares(ours: Classified, theirs: Classified, *, by_area: bool) -> "pd.Series[float]":
     """The share of our households at d = 0: of all, and of those that cannot match trivially."""
-    several = np.zeros(ours.catalogue.kinds, dtype=np.bool_)
-    several[ours.kind] = ours.size > 1
+    several = ours.catalogue.about_kinds()[1] > 1
     shares = {}
     for place in ("", ", in the same area")[: 1 + by_area]:
-        keys, counts, their_counts = twins(ours, theirs, by_area=bool(place))
-        matched = np.minimum(counts, their_counts)
-        larger = several[keys & 0xFFFFFFFF]
-        shares[f"all{place}"] = matched.sum() / counts.sum()
-        shares[f"two or more{place}"] = (
-            matched[larger].sum() / counts[larger].sum() if larger.any() else np.nan
-        )
+        sums = np.zeros(4, dtype=np.int64)
+        for keys, counts, their_counts in twins(ours, theirs, by_area=bool(place)):
+            matched, larger = np.minimum(counts, their_counts), several[keys & 0xFFFFFFFF]
+            sums += [matched.sum(), counts.sum(), matched[larger].sum(), counts[larger].sum()]
+        shares[f"all{place}"] = sums[0] / sums[1]
+        shares[f"two or more{place}"] = sums[2] / sums[3] if sums[3] else np.nan
     return pd.Series(shares).rename_axis("households")

@@ -10,7 +10,7 @@ from popweave.population import Population
 from popweave.study import Study, contents, recount
 
 # Joint distributions that the papers' tables leave open.
-_OPEN_TABLES = (
+OPEN_TABLES = (
     ("couples", "husband_age/5", "wife_age/5"),
     ("fathers", "parent_age/5", "child_age/5"),
     ("mothers", "parent_age/5", "child_age/5"),
@@ -25,7 +25,7 @@ OpenTables = Mapping[str, Figures]
 
 def open_tables(counts: Counts) -> OpenTables:
     return {
-        f"{unit} by {', '.join(words)}": counts.table(unit, words) for unit, *words in _OPEN_TABLES
+        f"{unit} by {', '.join(words)}": counts.table(unit, words) for unit, *words in OPEN_TABLES
     }
 
 

@@ -60,10 +60,14 @@ def write_plain(table: pa.Table, path: Path) -> None:
         groups = []
         for batch in table.combine_chunks().to_batches(_GROUP_ROWS):
             start = file.tell()
-            chunks = [_write_column(file, *own) for own in zip(batch.schema, batch.columns, strict=True)]
+            chunks = [
+                _write_column(file, *own) for own in zip(batch.schema, batch.columns, strict=True)
+            ]
             groups.append({1: chunks, 2: np.int64(file.tell() - start), 3: np.int64(len(batch))})
         pairs = [{1: key, 2: value} for key, value in notes.items()]
-        footer = _thrift({1: 2, 2: schema, 3: np.int64(len(table)), 4: groups, 5: pairs, 6: "popweave"})
+        footer = _thrift(
+            {1: 2, 2: schema, 3: np.int64(len(table)), 4: groups, 5: pairs, 6: "popweave"}
+        )
         file.write(footer + len(footer).to_bytes(4, "little") + _MAGIC)
 
 

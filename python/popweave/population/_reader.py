@@ -92,6 +92,19 @@ class PopulationReader:
             Disordered: where a batch is not so. Start again from ``in_household_order()``, which
                 sorts the persons or names the rule that they break.
         """
+        for households, members, _ in self._in_step():
+            yield households, members
+
+    def populations(self) -> Iterator[Population]:
+        """The same batches as populations, each with the record of the whole."""
+        for *tables, checked in self._in_step():
+            frames = [
+                frame.join(table.drop_columns([*frame]).to_pandas(ignore_metadata=True))
+                for table, frame in zip(tables, checked, strict=True)
+            ]
+            yield made_population(*frames, run=self.run, fit=self.fit, tables=self.tables)
+
+    def _in_step(self) -> Iterator[tuple[pa.Table, pa.Table, tuple[pd.DataFrame, pd.DataFrame]]]:
         require_both(self.units)
         persons = self.batches("persons")
         waiting = next(persons)
@@ -101,10 +114,10 @@ class PopulationReader:
             while len(waiting) < wanted and (more := next(persons, None)) is not None:
                 waiting = pa.concat_tables([waiting, more], promote_options="permissive")
             members, waiting = waiting.slice(0, wanted), waiting.slice(wanted)
-            _require_in_step(households, members)
+            checked = _checked_in_step(households, members)
             for column, batch in zip(ids, (households, members), strict=True):
                 ids[column].append(_runs(batch[column].to_numpy()))
-            yield households, members
+            yield households, members, checked
         if len(waiting) or any(len(more) for more in persons):
             raise Disordered
         for column, runs in ids.items():
@@ -207,11 +220,13 @@ def _checked_part(table: pa.Table) -> pd.DataFrame:
     return frame
 
 
-def _require_in_step(households: pa.Table, persons: pa.Table) -> None:
+def _checked_in_step(households: pa.Table, persons: pa.Table) -> tuple[pd.DataFrame, pd.DataFrame]:
     try:
-        rows = household_rows(*check_integrity(_checked_part(households), _checked_part(persons)))
+        checked = check_integrity(_checked_part(households), _checked_part(persons))
+        rows = household_rows(*checked)
     except InputError:
         raise Disordered from None
     ids = households["household_id"], persons["person_id"]
     if (rows[1:] < rows[:-1]).any() or not all(pa.types.is_integer(id.type) for id in ids):
         raise Disordered
+    return checked

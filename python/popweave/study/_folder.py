@@ -27,7 +27,6 @@ from popweave._files import (
     tidy,
     writing,
 )
-from popweave.study._table import UNITS
 from popweave._model import InputError
 from popweave.study._area_codes import AREA_COLUMNS
 from popweave.study._columns import COLUMNS

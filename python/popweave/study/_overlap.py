@@ -11,7 +11,7 @@ from popweave._model import Cell
 Codes = NDArray[np.intp]
 
 
-def row_keys(columns: Sequence[Codes], rows: int) -> NDArray[np.int64]:
+def row_keys(columns: Sequence[NDArray[np.integer]], rows: int) -> NDArray[np.int64]:
     """One number a row, which orders and identifies the rows as their codes do."""
     key, span = np.zeros(rows, dtype=np.int64), 1
     for codes in columns:

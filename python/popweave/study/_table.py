@@ -48,8 +48,8 @@ class Table:
 
     ``frame`` has ``area`` (text; empty for the whole study), each of ``columns`` (text that
     ``parse_cell`` reads) and ``value`` (a float: a count may have a fraction, and a hidden figure
-    is NaN). The texts are categorical. It has ``importance`` too if that was given. Its rows are in a canonical order, and
-    no two repeat an area and a cell.
+    is NaN). The texts are categorical. It has ``importance`` too if that was given. Its rows are in
+    a canonical order, and no two repeat an area and a cell.
     """
 
     name: str
