@@ -40,6 +40,7 @@ void bind_attributes(py::module_ module);
 void bind_matching(py::module_ module);
 void bind_copula(py::module_ module);
 void bind_projection(py::module_ module);
+void bind_interruption(py::module_ module);
 void bind_parquet(py::module_ module);
 void bind_places(py::module_ module);
 

@@ -9,6 +9,7 @@ PYBIND11_MODULE(_core, module) {
   bind_matching(module.def_submodule("matching"));
   bind_copula(module.def_submodule("copula"));
   bind_projection(module.def_submodule("projection"));
+  bind_interruption(module.def_submodule("interruption"));
   bind_parquet(module.def_submodule("parquet"));
   bind_places(module.def_submodule("places"));
 }

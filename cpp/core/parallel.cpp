@@ -35,7 +35,10 @@ void parallel_for(std::size_t count, int threads, const std::function<void(std::
   std::mutex failure_lock;
   const auto work = [&] {
     try {
-      for (std::size_t index = next++; index < count; index = next++) task(index);
+      for (std::size_t index = next++; index < count; index = next++) {
+        heed_interruption();
+        task(index);
+      }
     } catch (...) {
       next = count;
       const std::scoped_lock guard(failure_lock);

@@ -30,6 +30,7 @@ def test_batches_change_nothing(folder, name, within, monkeypatch):
 
     whole = evaluated()
     monkeypatch.setattr(_counts, "STREAMED_FROM", 0)
+    monkeypatch.setattr(_counts, "_MERGED", 3)
     monkeypatch.setattr(_reader, "BATCH_ROWS", 2_000)
     monkeypatch.setattr(_matching, "_RUN", 3_000)
     if name == "made":

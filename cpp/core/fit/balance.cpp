@@ -10,6 +10,7 @@
 #include <tuple>
 
 #include "core/fit/problem.hpp"
+#include "core/parallel.hpp"
 
 namespace popweave::fit {
 namespace {
@@ -193,6 +194,7 @@ class Springs {
 
   // Sets the values and the misses to those `length` along the change of the exponents.
   void move(std::span<const double> change, double length) {
+    heed_interruption();
     for (std::size_t at = 0; at < values_.size(); ++at) {
       const double free = start_[at] * exponential(growth_[at] + (length * change[at]));
       values_[at] = std::clamp(free, least_[at], most_[at]);

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "core/fit/problem.hpp"
+#include "core/parallel.hpp"
 
 namespace popweave::fit {
 namespace {
@@ -201,6 +202,7 @@ bool converge(Problem& problem, bool with_shares, double near) {
   constexpr int kRoundsToALook = 16;
   double earlier = std::numeric_limits<double>::infinity();
   for (int round = 1; round < kMostRounds; ++round) {
+    heed_interruption();
     const Misses misses = sweep(problem, with_shares, true);
     if (misses.worst < near) return true;
     if (round % kRoundsToALook == 0 && misses.all > 0.9 * std::exchange(earlier, misses.all)) break;

@@ -10,6 +10,7 @@
 #include <utility>
 
 #include "core/fit/problem.hpp"
+#include "core/parallel.hpp"
 
 namespace popweave::fit {
 namespace {
@@ -222,6 +223,7 @@ class Search {
       return std::pair(states_[own].cost(), -std::ssize(problem_.rows[own].terms));
     };
     const auto sometimes = [&] { return random_.below(4) == 0; };
+    if (++chains_ % 256 == 0) heed_interruption();
     steps_.clear();
     put_off_.assign(1, static_cast<std::int32_t>(row));
     double change = 0;
@@ -256,6 +258,7 @@ class Search {
   std::vector<Step> steps_;  // Of the last chain.
   std::vector<std::int32_t> put_off_;
   std::size_t looks_ = 0;
+  std::size_t chains_ = 0;
   // Over many areas, chains for a share are long to find and gain less than rounding's own noise.
   double loose_ = problem_.areas >= kManyAreas && !problem_.is_balanced ? 1e9 : 0;
 };

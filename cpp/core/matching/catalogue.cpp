@@ -146,6 +146,8 @@ void find_kinds(const Pile& pile, HouseholdClass& into, std::span<std::uint32_t>
     into.households.back() += pile.weights.empty() ? 1 : pile.weights[row];
     kind[pile.households[row]] = into.households.size() - 1;
   }
+  into.ages.shrink_to_fit();
+  into.households.shrink_to_fit();
 }
 
 std::vector<std::pair<Signature, Pile>> piles_by_class(std::span<const std::uint32_t> group,

@@ -117,6 +117,7 @@ Outcomes match_class(const HouseholdClass& synthetic, const HouseholdClass& refe
     // A distance has the parity of the two sums of ages together, which rules out half the kinds.
     std::array trees{AgeTree(reference, theirs, 0), AgeTree(reference, theirs, 1)};
     for (std::size_t i = 0; i < ours.size(); ++i) {
+      if (i % 1024 == 0) heed_interruption();
       if (ours[i] == 0) continue;
       const Ages ages = synthetic.row(i);
       trees[(parity(ages) + distance) % 2].search(

@@ -1,9 +1,20 @@
-from . import attributes, copula, fit, matching, parquet, places, projection, synthesis
+from . import (
+    attributes,
+    copula,
+    fit,
+    interruption,
+    matching,
+    parquet,
+    places,
+    projection,
+    synthesis,
+)
 
 __all__ = [
     "attributes",
     "copula",
     "fit",
+    "interruption",
     "matching",
     "parquet",
     "places",

@@ -8,7 +8,14 @@ from popweave._model._china_table import FAMILY_HOUSEHOLDS
 from popweave._model._errors import InputError
 from popweave._model._memory import require_memory
 from popweave._model._polygons import EARTH_KM, Polygons, middle_longitude, wrapped
-from popweave._model._running import in_parallel, progress_bar, thread_count, warn, whole_number
+from popweave._model._running import (
+    in_parallel,
+    progress_bar,
+    thread_count,
+    thread_pool,
+    warn,
+    whole_number,
+)
 from popweave._model._seeds import MAX_SEED, checked_seed, derived_seed, random_stream
 from popweave._model._steps import NewColumns, Parts, StoredPart, Visit
 from popweave._model._tasks import RunTasks, Tallies, Task

@@ -5,10 +5,11 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from numbers import Integral
 from typing import TypeVar
 
+from popweave import _core
 from popweave._model._errors import InputError
 
 MAX_THREADS = 1024
@@ -57,6 +58,21 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
+@contextmanager
+def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+    """On Ctrl-C, the threads' calls of the core give up too."""
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="popweave")
+    with ExitStack() as stack:
+        try:
+            yield pool
+        except KeyboardInterrupt:
+            _core.interruption.begin()
+            stack.callback(_core.interruption.end)
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
 def in_parallel(
     work: Callable[[Item], Result], items: Iterable[Item], threads: int
 ) -> Iterator[Result]:
@@ -64,14 +80,11 @@ def in_parallel(
     if threads == 1 or (isinstance(items, Sized) and len(items) < 2):
         yield from map(work, items)
         return
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="popweave")
     running: deque[Future[Result]] = deque()
-    try:
+    with thread_pool(threads) as pool:
         for item in items:
             running.append(pool.submit(work, item))
             if len(running) > 3 * threads:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)

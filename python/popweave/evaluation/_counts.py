@@ -7,6 +7,7 @@ would spend longer on that than the core does on matching.
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from os import PathLike
 from typing import Any, TypeVar
 
@@ -23,6 +24,7 @@ Rows = NDArray[np.intp]
 Request = tuple[str, Sequence[str]]  # A unit, and columns such as `sex` and `age/5`.
 Result = TypeVar("Result")
 STREAMED_FROM = 2_000_000  # Persons. Fewer are read whole.
+_MERGED = 24  # Batches at a time. They repeat each other, so merging them frees memory.
 
 
 def has_members(population: Population) -> bool:
@@ -61,8 +63,6 @@ class Figures:
 
     @classmethod
     def added(cls, parts: Sequence["Figures"]) -> "Figures":
-        if len(parts) == 1:
-            return parts[0]
         columns = {n: np.concatenate([own.columns[n] for own in parts]) for n in parts[0].columns}
         return cls.sums(columns, np.concatenate([own.figure for own in parts]))
 
@@ -114,9 +114,13 @@ class Counts:
         return self.population
 
     def count(
-        self, tables: Sequence[Request], visit: Callable[[Tallier], Result], threads: int = 1
-    ) -> list[Result]:
-        """Count tables in one reading, and give what ``visit`` finds in each batch."""
+        self,
+        tables: Sequence[Request],
+        visit: Callable[[Tallier], Result],
+        merge: Callable[[list[Result]], Result],
+        threads: int = 1,
+    ) -> Result:
+        """Count tables in one reading. Gives what ``visit`` finds in the batches, merged."""
         wanted: list[tuple[str, list[str]]] = []
         for unit, words in tables:
             columns = [self.column_and_width(word)[0] for word in words]
@@ -135,18 +139,26 @@ class Counts:
                 for own in tallies
             ]
 
-        found: list[tuple[Result, list[Figures]]] = []
+        def merged(some: list[tuple[Result, list[Figures]]]) -> tuple[Result, list[Figures]]:
+            if len(some) == 1:
+                return some[0]
+            visited, figures = zip(*some, strict=True)
+            return merge([*visited]), [*map(Figures.added, zip(*figures, strict=True))]
+
+        groups: list[tuple[Result, list[Figures]]] = []
         if self._reader:
             try:
                 batches = map(Tallier, self._reader.populations())
-                pairs = in_parallel(lambda batch: (batch, tallied(batch)), batches, threads)
-                found = [(visit(batch), own) for batch, own in pairs]
+                pairs = in_parallel(lambda batch: (batch, tallied(batch)), batches, min(threads, 2))
+                found = ((visit(batch), own) for batch, own in pairs)
+                while some := [*islice(found, _MERGED)]:
+                    groups.append(merged(some))
             except Disordered:
+                groups.clear()
                 self.whole()
-        found = found or [(visit(self._whole), tallied(self._whole))]
-        for at, (unit, _) in enumerate(wanted):
-            self._counted.append((unit, Figures.added([own[at] for _, own in found])))
-        return [own for own, _ in found]
+        result, figures = merged(groups or [(visit(self._whole), tallied(self._whole))])
+        self._counted += [(unit, own) for (unit, _), own in zip(wanted, figures, strict=True)]
+        return result
 
     def unit_of(self, columns: Sequence[str]) -> str:
         """What a table of these columns counts: persons for area and age, households for size."""
@@ -180,7 +192,7 @@ class Counts:
         for counted, cells in self._counted:
             if counted == unit and set(columns) <= set(cells.columns):
                 return cells
-        self.count([(unit, columns)], lambda _: None)
+        self.count([(unit, columns)], lambda _: None, lambda _: None)
         return self._counted[-1][1]
 
 

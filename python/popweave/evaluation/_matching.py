@@ -66,22 +66,21 @@ class Classifier:
 
     def classify(self, counts: Counts, tables: Sequence[Request]) -> Classified:
         """It counts the ``tables`` too, so that the population is read once."""
-        found = counts.count(tables, partial(self._classify_batch, counts.name), self.threads)
-        catalogues, batches, types = ([*own] for own in zip(*found, strict=True))
-        catalogue = catalogues[0]
-        if len(catalogues) > 1:
-            catalogue = matching.merge(catalogues, self.threads)
-            kinds = np.split(catalogue.take_kinds(), np.cumsum([own.kinds for own in catalogues]))
-            for batch, own in zip(batches, kinds, strict=False):
-                batch.kind[:] = own[batch.kind]
-        by_area = np.zeros(len(self.areas), dtype=np.int64)
-        for area, _, count in batches:
-            by_area[: int(area[-1]) + 1] += np.bincount(area, count).astype(np.int64)
-        return Classified(catalogue, batches, by_area, np.sum(types, axis=0))
+        return counts.count(tables, partial(self._classify, counts.name), self._merge, self.threads)
 
-    def _classify_batch(
-        self, name: str, batch: Tallier
-    ) -> tuple[matching.Catalogue, _InAreas, Ints]:
+    def _merge(self, parts: list[Classified]) -> Classified:
+        catalogue = matching.merge([own.catalogue for own in parts], self.threads)
+        ends = np.cumsum([own.catalogue.kinds for own in parts])
+        by_area = np.zeros(len(self.areas), dtype=np.int64)
+        for part, kinds in zip(parts, np.split(catalogue.take_kinds(), ends), strict=False):
+            by_area[: len(part.by_area)] += part.by_area
+            for batch in part.batches:
+                batch.kind[:] = kinds[batch.kind]
+        batches = [batch for part in parts for batch in part.batches]
+        by_type = np.sum([own.by_family_type for own in parts], axis=0)
+        return Classified(catalogue, batches, by_area, by_type)
+
+    def _classify(self, name: str, batch: Tallier) -> Classified:
         households = batch.population.households
         if households.empty:
             raise InputError(f"{name} has no households")
@@ -105,7 +104,8 @@ class Classifier:
             raise InputError(f"{name}: {error}") from None
         keys, count = np.unique(area << 32 | catalogue.take_kinds(), return_counts=True)
         in_areas = _InAreas(_narrow(keys >> 32), keys.astype(np.uint32), _narrow(count))
-        return catalogue, in_areas, np.bincount(family_type, minlength=len(FAMILY_TYPES))
+        by_type = np.bincount(family_type, minlength=len(FAMILY_TYPES))
+        return Classified(catalogue, [in_areas], np.bincount(area), by_type)
 
     def area_codes(self, classified: Classified) -> set[str]:
         codes = list(self.areas)

@@ -2,7 +2,8 @@
 
 import pickle
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, wait
+from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from popweave._core import synthesis as core
-from popweave._model import InputError, Tallies, Task
+from popweave._model import InputError, Tallies, Task, thread_pool
 from popweave.synthesis import _resume
 
 Advance = Callable[[float], None]
@@ -32,8 +33,8 @@ def on_threads(
 ) -> Generator[tuple[Task, Built], None, None]:
     """Yield each task and its result as it ends."""
     watch, ended, shown = core.Watch(), 0, 0
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="popweave")
-    try:
+    with thread_pool(threads) as pool, ExitStack() as stack:
+        stack.callback(watch.cancel)
         running = {pool.submit(_build, shared, task, folder, watch): task for task in tasks}
         while running:
             # Waiting on the oldest few keeps each look cheap, however many tasks there are.
@@ -44,9 +45,6 @@ def on_threads(
             done = max(ended, watch.persons_done())
             advance(done - shown)
             shown = done
-    finally:
-        watch.cancel()
-        pool.shutdown(cancel_futures=True)
 
 
 def on_cluster(

@@ -7,7 +7,6 @@
 """
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -18,7 +17,7 @@ from scipy import sparse
 from popweave._constraints import Sums, Terms, add_rows
 from popweave._from_sample._linked._blocks import Block, kinds_of
 from popweave._from_sample._linked._controls import LIMIT, TOTAL, Control
-from popweave._model import Floats, Ints, derived_seed, random_stream
+from popweave._model import Floats, Ints, derived_seed, in_parallel, random_stream
 
 _Result = TypeVar("_Result")
 _TRACE = 1e-4  # Of its start, what a variable keeps so that rounding may still call on it.
@@ -275,8 +274,7 @@ class Balance:
         return sparse.csr_array((data, (area, block.donors[donor])), shape=shape)
 
     def _each_block(self, work: Callable[[int], _Result]) -> list[_Result]:
-        with ThreadPoolExecutor(self._threads) as pool:
-            return list(pool.map(work, range(len(self._blocks))))
+        return list(in_parallel(work, range(len(self._blocks)), self._threads))
 
 
 def _inside(control: Control, block: Block) -> Control:
