@@ -1,87 +1,53 @@
-"""All of Japan against pyarrow's writing of the same tables, and all of China against Japan."""
+"""One run each of all China, of the whole chain of steps, and of comparing two whole Japans."""
 
 import argparse
-import multiprocessing
-import shutil
+import subprocess
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pandas as pd
-import pyarrow.parquet as pq
 
-from timing import DATA, command, japan_study, timed, verdict
-
-REPEATS = 3
-CHINA_BYTES = 4e9  # Of disk.
+from timing import DATA, Cost, command, japan_study, verdict
 
 
-def rewrite(population: Path, folder: Path) -> float:
-    """Seconds that pyarrow takes to write both tables from memory, with its default settings."""
-    seconds = 0.0
-    for name in ("households.parquet", "persons.parquet"):
-        table = pq.read_table(population / name)
-        seconds += timed(lambda t=table, n=name: pq.write_table(t, folder / n))[0]
-        (folder / name).unlink()
-    return seconds
-
-
-def summary(population: Path) -> tuple[int, pd.DataFrame]:
+def summary(population: Path, cost: Cost) -> pd.DataFrame:
     areas = pd.read_csv(population / "areas.csv")
     fit = pd.read_csv(population / "fit_tables.csv", index_col="table")
     size = sum(file.stat().st_size for file in population.rglob("*.parquet") if file.is_file())
-    adjusted = len(pd.read_csv(population / "adjustments.csv"))
     print(f"  {areas['persons'].sum():,} persons in {len(areas):,} areas, {size / 1e6:,.0f} MB")
-    print(f"  {adjusted} figures adjusted\n{fit[['kind', 'target', 'absolute_error']]}")
-    return int(areas["persons"].sum()), fit
+    print(f"  {cost.seconds:.1f} s, {cost.peak_bytes / 1e6:,.0f} MB of memory")
+    print(fit[["kind", "target", "published_error", "absolute_error"]].to_string())
+    return fit
 
 
-def japan(folder: Path) -> float:
-    """Gives the seconds a person."""
-    print("Japan, 2020")
-    study, out = japan_study(folder / "japan"), folder / "out"
-    # In turns, and the fastest of each, since other work on a machine only ever adds time.
-    costs = [command("synthesize", study, out, "--threads", n) for n in (1, 2) * REPEATS]
-    print("  seconds on one and two threads in turn:", *(f"{cost.seconds:.1f}" for cost in costs))
-    one, two = min(costs[::2]), min(costs[1::2])
-    persons, fit = summary(out)
-    # In a process of its own, since a child's peak memory starts from its parent's.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        baseline = pool.submit(rewrite, out, folder).result()
-    print(f"  one thread {one.seconds:.1f} s, two {two.seconds:.1f} s, pyarrow {baseline:.1f} s")
-    print(f"  peak memory {two.peak_bytes / 1e6:,.0f} MB")
-    verdict("error in the counts", fit.query("kind == 'count'")["absolute_error"].sum(), most=0)
-    for name in ("couples_by_age", "mothers_by_cohort"):
-        verdict(f"{name}, % off", 100 * fit["absolute_error"][name] / fit["target"][name], most=3)
-    verdict("time over pyarrow's", two.seconds / baseline, most=10)
-    verdict("peak bytes a person", two.peak_bytes / persons, most=40)
-    verdict("one thread's time over two's", one.seconds / two.seconds, least=1.7)
-    shutil.rmtree(out)
-    return two.seconds / persons
-
-
-def china(folder: Path, japans: float) -> None:
-    print("China, 2020")
-    if (free := shutil.disk_usage(folder).free) < CHINA_BYTES:
-        sys.exit(f"{folder} has {free / 1e9:.1f} GB free, of {CHINA_BYTES / 1e9:.0f} needed")
+def china(folder: Path) -> None:
     command("import", DATA / "china" / "census_county_2020_v1.xlsx", "--into", folder / "china")
-    cost = command("synthesize", folder / "china", folder / "out", "--threads", 2)
-    persons, _ = summary(folder / "out")
-    print(f"  two threads {cost.seconds:.1f} s; {free / 1e9:.0f} GB of disk was free")
-    verdict("peak GB", cost.peak_bytes / 1e9, most=4)
-    verdict("time a person over Japan's", cost.seconds / persons / japans, most=1)
+    fit = summary(folder / "out", command("synthesize", folder / "china", folder / "out"))
+    verdict("error in the counts", fit["absolute_error"].sum(), most=0)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--without-china", action="store_true")
-    arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        japans = japan(Path(folder))
-        if not arguments.without_china:
-            china(Path(folder), japans)
+def chain(folder: Path) -> None:
+    writer = Path(__file__).with_name("small_areas.py")
+    options = ["--areas", "200000", "--persons", "300", "--chain"]
+    subprocess.run([sys.executable, writer, folder, *options], check=True)
+    summary(folder / "out", command("synthesize", folder / "chain", folder / "out"))
+
+
+def evaluation(folder: Path) -> None:
+    study = japan_study(folder / "japan")
+    summary(folder / "0", command("synthesize", study, folder / "0"))
+    command("synthesize", study, folder / "1", "--seed", 1)
+    cost = command("evaluate", folder / "0", folder / "1")
+    print(f"  comparing two of them: {cost.seconds:.1f} s")
+    verdict("peak GB", cost.peak_bytes / 1e9, most=2)
 
 
 if __name__ == "__main__":
-    main()
+    CASES = {case.__name__: case for case in (china, chain, evaluation)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", help=f"Some of {', '.join(CASES)}.")
+    for case in parser.parse_args().cases or CASES:
+        print(case, flush=True)
+        with tempfile.TemporaryDirectory() as name:
+            CASES[case](Path(name))

@@ -222,8 +222,10 @@ class Springs {
     // Limits put kinks in the way, past which a gentle slope may have gone on for long.
     const double allowed = std::abs(slope(0)) * (has_limits_ ? 1e-4 : 0.5);
     double length = 1;
-    for (move(change, length); slope(length) > allowed && length > 1e-12; move(change, length)) {
+    move(change, length);
+    while (slope(length) > allowed && length > 1e-12) {
       length /= slope(length) > 1e8 * allowed ? 4 : 2;
+      move(change, length);
     }
     for (std::size_t at = 0; at < values_.size(); ++at) growth_[at] += length * change[at];
     for (std::size_t row = 0; row < rows_.size(); ++row) {

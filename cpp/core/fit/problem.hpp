@@ -11,7 +11,7 @@
 namespace popweave::fit {
 
 // In a balanced problem, a row of this priority is met whatever that takes.
-constexpr double kMustHold = 1 << 20;
+constexpr double kMustHold = 1U << 20U;
 
 struct Term {
   std::int32_t index;  // Of the variable in a row, or of the row in a column.

@@ -25,6 +25,9 @@ void put_signed(Bytes& out, std::int64_t number) {
   put_number(out, (static_cast<std::uint64_t>(number) << 1U) ^ (number < 0 ? UINT64_MAX : 0));
 }
 
+template <class Value>
+std::uint64_t bits_of(Value value) { return static_cast<std::make_unsigned_t<Value>>(value); }
+
 // Writes `width` bytes for every eight values, and may spoil the eight bytes that follow.
 template <class Value>
 std::uint8_t* pack(const Value* values, std::size_t count, unsigned width, std::uint8_t* out) {
@@ -32,13 +35,13 @@ std::uint8_t* pack(const Value* values, std::size_t count, unsigned width, std::
     if (width <= 8) {
       std::uint64_t word = 0;
       for (unsigned at = 0; at < 8; ++at)
-        word |= static_cast<std::uint64_t>(values[at]) << (at * width);
+        word |= bits_of(values[at]) << (at * width);
       std::memcpy(out, &word, sizeof word);
       continue;
     }
     std::array<std::uint64_t, 9> words{};
     for (unsigned at = 0, bit = 0; at < 8; ++at, bit += width) {
-      const auto value = static_cast<std::uint64_t>(values[at]);
+      const auto value = bits_of(values[at]);
       words[bit / 64] |= value << (bit % 64);
       words[(bit / 64) + 1] |= (value >> 1U) >> (63 - (bit % 64));
     }
@@ -116,7 +119,7 @@ Bytes indices(std::span<const Value> values, std::span<const std::uint8_t> prese
   std::vector<Value> store;
   values = those_present(values, present, store);
   std::make_unsigned_t<Value> bits = 0;
-  for (const Value value : values) bits |= value;
+  for (const Value value : values) bits |= static_cast<decltype(bits)>(value);
   if (width < 1 || width > 32 || std::cmp_greater(std::bit_width(bits), width) ||
       static_cast<Value>(bits) < 0) {
     throw std::invalid_argument("an index is out of range");
@@ -128,8 +131,8 @@ Bytes indices(std::span<const Value> values, std::span<const std::uint8_t> prese
     for (auto first = values.begin(); first != values.end();) {
       const auto end = std::find_if(first, values.end(), [&](Value v) { return v != *first; });
       put_number(out, 2 * static_cast<std::uint64_t>(end - first));
-      for (int bit = 0; bit < width; bit += 8) {
-        out.push_back(static_cast<std::uint8_t>(static_cast<std::uint64_t>(*first) >> bit));
+      for (unsigned bit = 0; std::cmp_less(bit, width); bit += 8) {
+        out.push_back(static_cast<std::uint8_t>(bits_of(*first) >> bit));
       }
       first = end;
     }

@@ -40,7 +40,7 @@ def _summed(table: Table, declared: Declared) -> Table | None:
     frame = table.frame[["area", *(c for c in table.columns if c not in drawn), "value"]].copy()
     for column, cell in conditions:
         own = frame[column] if column in frame else pd.Series(cell, frame.index, dtype=str)
-        frame[column] = own.map({text: _common(text, cell) for text in own.unique()})
+        frame[column] = own.astype(str).map({text: _common(text, cell) for text in own.unique()})
     frame = frame[(frame != "").drop(columns="area").all(axis=1)]
     columns = sorted(set(frame.columns) - {"area", "value"})
     for column in columns:
@@ -50,7 +50,7 @@ def _summed(table: Table, declared: Declared) -> Table | None:
     if frame.empty:
         return None
     frame["value"] = frame["value"].fillna(np.inf)  # A sum with a hidden figure is hidden too.
-    sums = frame.groupby(["area", *columns], sort=False, as_index=False)[["value"]].sum()
+    sums = frame.groupby(["area", *columns], sort=False, as_index=False, observed=True)[["value"]].sum()
     sums["value"] = sums["value"].replace(np.inf, np.nan)
     return Table(
         f"{table.name} (summed)",

@@ -13,11 +13,13 @@ from popweave._constraints._limits import Limits, Terms
 from popweave._constraints._margins import Margin
 from popweave._constraints._teams import Teams, clusters
 from popweave._core import fit as core
-from popweave._model import Flags, Floats, Ints, in_parallel, round_evenly
+from popweave._model import Flags, Floats, Ints, in_parallel, require_memory, round_evenly
 
 _SHARE_PRIORITY = 1e-3  # Shares give way to any count.
 _IN_TURN, _BALANCED, _RAKED = range(3)  # As `Raking` in cpp/core/fit/solve.hpp.
 _BATCH = 120_000  # Variables that are solved in one call, so that they stay in the cache.
+_BYTES_A_TERM = 24  # In the core: as given, by row and by column.
+_UNASKED_BYTES = 1 << 20
 _RUN = 64  # Areas. A batch holds whole runs, within which the core carries remainders.
 
 # Gives the start of some areas, by [area, variable]. It is told their indices and their own sums.
@@ -142,6 +144,11 @@ class Sums:
         areas = np.arange(len(balanced))
         return self._call(balanced, True, areas, seed, 1, _RAKED).astype(np.int64)
 
+    def _require_room(self, areas: int, needed: int) -> None:
+        if needed > _UNASKED_BYTES:
+            where = f" in each of {areas:,} areas" * (areas > 1)
+            require_memory(f"solving for {self._variables:,} unknowns{where}", needed)
+
     def _having(self, limits: list[Limits]) -> "Sums":
         sums = copy(self)
         sums._limits = limits
@@ -150,6 +157,10 @@ class Sums:
     def _all(
         self, start: Start, numbers: Ints, seed: int, threads: int, dtype: DTypeLike
     ) -> NDArray[Any]:
+        # The callers hold the result about three times: as a start, as solved and as built.
+        self._require_room(
+            len(numbers), 3 * np.dtype(dtype).itemsize * self._variables * len(numbers)
+        )
         result = np.empty((len(numbers), self._variables), dtype)
         whole, everywhere = result.dtype.kind != "f", np.arange(len(numbers))
 
@@ -227,6 +238,10 @@ class Sums:
     ) -> Floats:
         if not self._limits:
             return round_evenly(start) if whole else start
+        terms = sum(len(own.terms.cell) * len(own.rows) for own in self._limits)
+        self._require_room(
+            len(start), _BYTES_A_TERM * terms * int(np.count_nonzero(start)) // start.size
+        )
         tables = [own.packed() for own in self._limits]
         options = whole, areas.astype(np.int64), seed, threads, *self._options
         return core.solve(start.ravel(), tables, *options, raking).reshape(start.shape)

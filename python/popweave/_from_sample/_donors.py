@@ -129,7 +129,7 @@ def _crossed(donors: Sample, column: str, naming: list[Table], tables: Sequence[
     The values weigh as they do in all areas together, which holds where no table applies.
     """
     rows = pd.concat(table.frame[["area", column, "value"]] for table in naming)
-    amounts = rows.groupby(column)["value"].sum().drop(UNKNOWN, errors="ignore")
+    amounts = rows.groupby(rows[column].astype(str))["value"].sum().drop(UNKNOWN, errors="ignore")
     pieces = _pieces(list(amounts.index))
     cell, piece = holding(list(amounts.index), np.array(pieces, dtype=object))
     chances = np.bincount(piece, amounts.to_numpy()[cell] / np.bincount(cell)[cell]) + 1e-9

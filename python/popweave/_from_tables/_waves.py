@@ -20,7 +20,7 @@ from popweave._model import FAMILY_TYPES, Flags, Floats, Ints, RunTasks, Tallies
 # that closes a large table of counts.
 _PATIENT, _HASTY, _FEW_BLOCKS = 16, 2, 30
 # A small area's own counts of links need many uniform swaps, each of about 50 nanoseconds.
-_SMALL, _STIRS_A_PERSON, _STIRS_A_BLOCK, _STIRS_A_RUN = 500, 15_000, 1_500_000, 1_500_000_000
+_SMALL, _STIRS_A_PERSON, _STIRS_A_BLOCK, _STIRS_A_RUN = 500, 40_000, 4_000_000, 1_500_000_000
 _EARLY_WAVES = 2  # They hold three quarters of the persons.
 
 

@@ -39,7 +39,8 @@ def foresee(study: Contents, leaves: Ints, placer: Placer, tolerance: float) -> 
 
 def _in_run(table: Table, tree: AreaTree, leaves: Ints) -> pd.DataFrame:
     """The rows of areas that the run makes whole, each person counted once."""
-    node = pd.Index(tree.codes).get_indexer(pd.Index(table.frame["area"].astype(str)))
+    rows, codes = table.coded["area"]
+    node = np.array([tree.index[code] for code in codes])[rows]
     is_whole = tree.count_under(node, leaves) == tree.count_under(node, tree.leaves)
     is_highest = tree.count_over(node, np.unique(node[is_whole])) == 1
     return table.frame.iloc[np.flatnonzero(is_whole & is_highest)]

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._model import UNKNOWN, Ints, apportion, parse_cell, round_evenly
+from popweave._model import UNKNOWN, Ints, apportion, parse_cell, require_memory, round_evenly
 from popweave.study._measures import IMPORTANCE
 from popweave.study._overlap import meetings, row_keys
 from popweave.study._table import Coded, Table
 
 _CHUNK = 1 << 23  # How many pairs of a point and a box are compared at a time.
+_BYTES_A_CELL = 40  # Its value, its target, the bounds on it and its result.
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Boxes:
         area, areas = columns.pop("area")
         box, first = combinations([codes for codes, _ in columns.values()], len(area))
         columns = {name: (codes[first], texts) for name, (codes, texts) in columns.items()}
+        task = f"fitting the {len(first):,} cells of {table.source} in {len(areas):,} areas"
+        require_memory(task, _BYTES_A_CELL * len(areas) * len(first))
         values = np.zeros((len(areas), len(first)))
         listed = np.zeros(values.shape, dtype=np.bool_)
         values[area, box], listed[area, box] = table.frame["value"].to_numpy(), True

@@ -8,6 +8,7 @@ from popweave._model import InputError, require_memory
 # In bytes. A person of Japan takes 3.2 in Parquet.
 _MEMORY_A_PERSON = 72
 _DISK_A_PERSON = 3.5
+_PLACES_A_PERSON = 25  # In memory, even when written to a folder: pupils and places are held.
 
 
 def require_room_in_memory(totals: dict[str, int]) -> None:
@@ -16,6 +17,11 @@ def require_room_in_memory(totals: dict[str, int]) -> None:
         require_memory(f"holding {count:,} {unit}", count * _MEMORY_A_PERSON)
     except InputError as error:
         raise InputError(f"{error}; synthesize_to writes them to a folder in far less") from None
+
+
+def require_room_for_places(totals: dict[str, int]) -> None:
+    unit, count = [*totals.items()][-1]
+    require_memory(f"finding places for {count:,} {unit}", count * _PLACES_A_PERSON)
 
 
 def require_room_on_disk(totals: dict[str, int], replicates: int, folder: Path) -> None:

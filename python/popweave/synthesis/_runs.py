@@ -21,7 +21,11 @@ from popweave.synthesis import _resume
 from popweave.synthesis._existing import Existing
 from popweave.synthesis._options import Options
 from popweave.synthesis._parts import RunParts, Tables
-from popweave.synthesis._room import require_room_in_memory, require_room_on_disk
+from popweave.synthesis._room import (
+    require_room_for_places,
+    require_room_in_memory,
+    require_room_on_disk,
+)
 from popweave.synthesis._workers import Advance, on_cluster, on_threads
 
 # While steps run, the disk also holds the parts as they were made, and the columns of each pass.
@@ -127,6 +131,8 @@ class Run:
 
     def write(self, staging: Path, seeds: Mapping[str, int]) -> None:
         """Write a population for each seed, to the subfolder of its name."""
+        if has_places(contents(self._study)):
+            require_room_for_places(self._totals)
         copies = len(seeds) + _STEP_COPIES * bool(self._steps)
         growth = _PLACES_GROWTH if has_places(contents(self._study)) else 1
         require_room_on_disk(self._totals, copies * growth, staging)

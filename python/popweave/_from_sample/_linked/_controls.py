@@ -88,7 +88,7 @@ def controls_of(records: Records, margins: Sequence[Margin], leaves: Ints) -> li
     power = min(1, np.log(_COUNT_RANGE) / np.log(max(span, 2)))
     controls = []
     for margin, importance in zip(margins, importances, strict=True):
-        priority = np.round(_LEAST_COUNT * (importance / least) ** power)
+        priority = np.round(_LEAST_COUNT * (importance / least) ** min(power, 0.5))
         if persons_yield and margin.unit == "households" and not margin.table.summed:
             priority = np.minimum(priority * _OVER_PERSONS, LIMIT / 2)
         amounts, scale = _counts(records, margin.unit) * 1.0, 1.0
