@@ -16,9 +16,9 @@ from popweave._from_tables._records import ANY_ERROR, LINKS, NO_ERROR, Classic
 from popweave._from_tables._task import Job, Part, Shared
 from popweave._model import FAMILY_TYPES, Flags, Floats, Ints, RunTasks, Tallies, derived_seed
 
-# The last few errors of a block cost the most. They are worth it in a small run, and in the block
-# that closes a large table of counts.
-_PATIENT, _HASTY, _FEW_BLOCKS = 16, 2, 30
+# The last few errors of a block cost the most. They are worth it in a small run, in the block
+# that closes a large table of counts, and for a large area's own counts of households or persons.
+_PATIENT, _HASTY, _FEW_BLOCKS, _LARGE = 16, 2, 30, 10_000
 # A small area's own counts of links need many uniform swaps, each of about 50 nanoseconds.
 _SMALL, _STIRS_A_PERSON, _STIRS_A_BLOCK, _STIRS_A_RUN = 500, 40_000, 4_000_000, 1_500_000_000
 _EARLY_WAVES = 2  # They hold three quarters of the persons.
@@ -110,13 +110,16 @@ def _job(plan: Plan, at: int, wave: int, dealt: _Dealt, seed: int, code_of_leaf:
         for use in cut.uses
         if use in plan.spans and plan.searched[use[0]].margin.is_count
     )
-    patience = _PATIENT if len(plan.fitted.cuts) <= _FEW_BLOCKS or any(closes) else _HASTY
+    own = [plan.searched[use[0]].margin for use in cut.uses if use not in plan.spans]
+    own = [margin for margin in own if margin.is_count and not margin.table.noise]
+    is_patient = len(plan.fitted.cuts) <= _FEW_BLOCKS or any(closes)
+    is_patient |= cut.persons > _LARGE and any(margin.unit not in LINKS for margin in own)
+    patience = _PATIENT if is_patient else _HASTY
     # An early block's noise in shares mostly cancels that of others, and later waves mend the rest.
     is_early = wave < _EARLY_WAVES and len(plan.fitted.cuts) > _FEW_BLOCKS
     if is_early and (rows.group >= 0).all() and (rows.final == NO_ERROR).all():
         patience = 0
-    own = (plan.searched[use[0]].margin for use in cut.uses if use not in plan.spans)
-    is_stirred = cut.persons <= _SMALL and any(m.is_count and m.unit in LINKS for m in own)
+    is_stirred = cut.persons <= _SMALL and any(margin.unit in LINKS for margin in own)
     stirs = min(
         _STIRS_A_BLOCK, _STIRS_A_RUN // len(plan.fitted.cuts), _STIRS_A_PERSON * cut.persons
     )
