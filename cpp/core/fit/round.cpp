@@ -74,8 +74,8 @@ class Search {
   // Takes only chains that lower the cost, and leaves a row after so many that do not.
   void descend(int patience) {
     for (std::size_t row = states_.size(); row-- > 0;) {
-      const bool is_loose = problem_.rows[row].is_share && states_[row].miss() < loose_;
-      const int tries = std::min(patience, is_loose ? 0 : states_[row].gave_way ? 6 : patience);
+      if (skips_shares_ && problem_.rows[row].is_share) continue;
+      const int tries = states_[row].gave_way ? std::min(patience, 6) : patience;
       if (is_spent() && states_[row].weight < kMustHold) continue;
       for (int failures = 0; failures < tries && states_[row].miss() > 0;) {
         failures = chain(row, failures, false) ? 0 : failures + 1;
@@ -260,7 +260,7 @@ class Search {
   std::size_t looks_ = 0;
   std::size_t chains_ = 0;
   // Over many areas, chains for a share are long to find and gain less than rounding's own noise.
-  double loose_ = problem_.areas >= kManyAreas && !problem_.is_balanced ? 1e9 : 0;
+  bool skips_shares_ = problem_.areas >= kManyAreas && !problem_.is_balanced;
 };
 
 }  // namespace

@@ -26,7 +26,9 @@ void put_signed(Bytes& out, std::int64_t number) {
 }
 
 template <class Value>
-std::uint64_t bits_of(Value value) { return static_cast<std::make_unsigned_t<Value>>(value); }
+std::uint64_t bits_of(Value value) {
+  return static_cast<std::make_unsigned_t<Value>>(value);
+}
 
 // Writes `width` bytes for every eight values, and may spoil the eight bytes that follow.
 template <class Value>
@@ -34,8 +36,7 @@ std::uint8_t* pack(const Value* values, std::size_t count, unsigned width, std::
   for (const Value* end = values + count; values < end; values += 8, out += width) {
     if (width <= 8) {
       std::uint64_t word = 0;
-      for (unsigned at = 0; at < 8; ++at)
-        word |= bits_of(values[at]) << (at * width);
+      for (unsigned at = 0; at < 8; ++at) word |= bits_of(values[at]) << (at * width);
       std::memcpy(out, &word, sizeof word);
       continue;
     }

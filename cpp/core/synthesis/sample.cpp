@@ -207,7 +207,7 @@ void heed_households(Model& model, Block& block, const Rows& rows) {
   // Each pass about halves what is left for swaps, which pays in a larger block.
   const auto persons =
       static_cast<std::uint64_t>(std::reduce(block.roster.begin(), block.roster.end()));
-  const int passes = std::min(1 + static_cast<int>(std::bit_width(persons / 50'000)), 6);
+  const int passes = std::min(1 + static_cast<int>(std::bit_width(persons / 150'000)), 5);
   for (int pass = 0; pass < passes && !uses.empty(); ++pass) heed_once(model, block, rows, uses);
 }
 

@@ -50,7 +50,9 @@ def _summed(table: Table, declared: Declared) -> Table | None:
     if frame.empty:
         return None
     frame["value"] = frame["value"].fillna(np.inf)  # A sum with a hidden figure is hidden too.
-    sums = frame.groupby(["area", *columns], sort=False, as_index=False, observed=True)[["value"]].sum()
+    sums = frame.groupby(["area", *columns], sort=False, as_index=False, observed=True)[
+        ["value"]
+    ].sum()
     sums["value"] = sums["value"].replace(np.inf, np.nan)
     return Table(
         f"{table.name} (summed)",

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -24,6 +24,13 @@ _RUN = 64  # Areas. A batch holds whole runs, within which the core carries rema
 
 # Gives the start of some areas, by [area, variable]. It is told their indices and their own sums.
 Start = Callable[[Ints, "Sums"], Floats]
+
+
+class _Job(NamedTuple):
+    start: Start
+    numbers: Ints  # By area. With the seed, they decide its rounding.
+    seed: int
+    threads: int
 
 
 @dataclass(frozen=True)
@@ -162,61 +169,50 @@ class Sums:
             len(numbers), 3 * np.dtype(dtype).itemsize * self._variables * len(numbers)
         )
         result = np.empty((len(numbers), self._variables), dtype)
-        whole, everywhere = result.dtype.kind != "f", np.arange(len(numbers))
-
-        def solved(sums: Sums, areas: Ints, whole: bool) -> Iterator[tuple[Ints, Floats]]:
-            batches = sums._batches(areas)
-
-            def batch(own: Ints) -> tuple[Ints, Floats]:
-                part = sums._having([limits.within(own) for limits in sums._limits])
-                spare = threads if len(batches) == 1 else 1
-                return own, part._call(start(own, part), whole, numbers[own], seed, spare)
-
-            return in_parallel(batch, batches, threads)
-
         teams = Teams.of(self._limits, len(numbers))
-        if teams is None:
-            for own, values in solved(self, everywhere, whole):
-                result[own] = values
+        job = _Job(start, numbers, seed, threads)
+        if teams:
+            self._deal(job, teams, result)
             return result
+        for own, values in self._solved(job, np.arange(len(numbers)), result.dtype.kind != "f"):
+            result[own] = values
+        return result
 
+    def _solved(self, job: _Job, areas: Ints, whole: bool) -> Iterator[tuple[Ints, Floats]]:
+        """Each batch of some areas, and its values."""
+        batches = self._batches(areas)
+        threads = job.threads if len(batches) == 1 else 1
+
+        def solved(own: Ints) -> tuple[Ints, Floats]:
+            part = self._having([limits.within(own) for limits in self._limits])
+            return own, part._call(job.start(own, part), whole, job.numbers[own], job.seed, threads)
+
+        return in_parallel(solved, batches, job.threads)
+
+    def _deal(self, job: _Job, teams: Teams, result: NDArray[Any]) -> None:
+        """Fill the result, with a quota for each team in place of the wide sums."""
+        whole, (start, numbers, seed, threads) = result.dtype.kind != "f", job
         merged = np.zeros((len(teams.first), self._variables))
-        for own, values in solved(self._having(teams.narrow), everywhere, False):
+        for own, values in self._having(teams.narrow)._solved(job, np.arange(len(result)), False):
             some, team = np.unique(teams.of_area[own], return_inverse=True)
             merged[some] += add_rows(values, team, len(some))
-        pilot = self._having(teams.merged())
-        held = pilot._all(
-            lambda own, _: merged[own],
-            numbers[teams.first],
-            seed,
-            threads,
-            np.int64 if whole else float,
-        )
+        pilot, dtype = self._having(teams.merged()), np.int64 if whole else float
+        held = pilot._all(lambda own, _: merged[own], numbers[teams.first], seed, threads, dtype)
         dealt = teams.with_quotas(held)
-        # Counts that a team may miss are made up for by those that wait.
-        is_owed = [
-            wide and own.group is None
-            for own, wide in zip(teams.limits, teams.is_wide, strict=True)
-        ]
-        waits = teams.waits[teams.of_area] & whole & any(is_owed)
+
+        # Some teams wait, and are then given what the others have left of the wide counts.
+        owed = teams.wide_counts()
+        waits = teams.waits[teams.of_area] & whole & bool(owed)
         waits &= waits.mean() < 0.5
-        left = [
-            owed if is_own else own
-            for owed, own, is_own in zip(teams.limits, dealt, is_owed, strict=True)
-        ]
         order = np.argsort(teams.of_area, kind="stable")
-        for own, values in solved(self._having(dealt), order[~waits[order]], whole):
+        for own, values in self._having(dealt)._solved(job, order[~waits[order]], whole):
             result[own] = values
-            left = [
-                some.less(own, values) if is_own else some
-                for some, is_own in zip(left, is_owed, strict=True)
-            ]
+            owed = {at: limits.less(own, values) for at, limits in owed.items()}
         if len(rest := np.flatnonzero(waits)):
-            last = self._having([some.within(rest) for some in left])
+            last = self._having([owed.get(at, own).within(rest) for at, own in enumerate(dealt)])
             result[rest] = last._all(
-                lambda own, sums: start(rest[own], sums), numbers[rest], seed, threads, dtype
+                lambda own, sums: start(rest[own], sums), numbers[rest], seed, threads, result.dtype
             )
-        return result
 
     def _batches(self, areas: Ints) -> list[Ints]:
         """The areas in their order, cut where no sum joins them."""

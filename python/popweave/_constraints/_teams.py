@@ -71,6 +71,10 @@ class Teams:
     def narrow(self) -> list[Limits]:
         return [own for own, wide in zip(self.limits, self.is_wide, strict=True) if not wide]
 
+    def wide_counts(self) -> dict[int, Limits]:
+        """By their index among the limits."""
+        return {n: x for n, x in enumerate(self.limits) if self.is_wide[n] and x.group is None}
+
     def merged(self) -> list[Limits]:
         """The limits if each team were one area. Narrow shares have shaped the start already."""
         merged, teams = [], len(self.first)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from popweave._from_tables._blocks import Use
+from popweave._from_tables._blocks import Cut, Use
 from popweave._from_tables._design import Goal, lay_rows
 from popweave._from_tables._plan import Plan
 from popweave._from_tables._portrait import Portrait, Sampling
@@ -17,7 +17,7 @@ from popweave._from_tables._task import Job, Part, Shared
 from popweave._model import FAMILY_TYPES, Flags, Floats, Ints, RunTasks, Tallies, derived_seed
 
 # The last few errors of a block cost the most. They are worth it in a small run, in the block
-# that closes a large table of counts, and for a large area's own counts of households or persons.
+# that closes a large table of counts, and in a large area that has all its counts to itself.
 _PATIENT, _HASTY, _FEW_BLOCKS, _LARGE = 16, 2, 30, 10_000
 # A small area's own counts of links need many uniform swaps, each of about 50 nanoseconds.
 _SMALL, _STIRS_A_PERSON, _STIRS_A_BLOCK, _STIRS_A_RUN = 500, 40_000, 4_000_000, 1_500_000_000
@@ -105,27 +105,38 @@ def _job(plan: Plan, at: int, wave: int, dealt: _Dealt, seed: int, code_of_leaf:
     uses = [(table, int(first)) for (table, _), first in zip(cut.uses, firsts, strict=True)]
     # The pilot was this block if there is no other, and the joint fit has included it.
     rounds = 0 if plan.spans or len(plan.fitted.cuts) == 1 else _rounds(cut.persons)
-    closes = (
-        len(plan.spans[use].cuts) > _FEW_BLOCKS and dealt[use, at].is_last
-        for use in cut.uses
-        if use in plan.spans and plan.searched[use[0]].margin.is_count
-    )
-    own = [plan.searched[use[0]].margin for use in cut.uses if use not in plan.spans]
-    own = [margin for margin in own if margin.is_count and not margin.table.noise]
-    is_patient = len(plan.fitted.cuts) <= _FEW_BLOCKS or any(closes)
-    is_patient |= cut.persons > _LARGE and any(margin.unit not in LINKS for margin in own)
-    patience = _PATIENT if is_patient else _HASTY
+    block = replace(cut.block, uses=uses, stirs=_stirs(plan, cut))
+    patience = _patience(plan, at, dealt)
     # An early block's noise in shares mostly cancels that of others, and later waves mend the rest.
     is_early = wave < _EARLY_WAVES and len(plan.fitted.cuts) > _FEW_BLOCKS
     if is_early and (rows.group >= 0).all() and (rows.final == NO_ERROR).all():
         patience = 0
-    is_stirred = cut.persons <= _SMALL and any(margin.unit in LINKS for margin in own)
-    stirs = min(
-        _STIRS_A_BLOCK, _STIRS_A_RUN // len(plan.fitted.cuts), _STIRS_A_PERSON * cut.persons
-    )
-    block = replace(cut.block, uses=uses, stirs=stirs * is_stirred)
     stream = derived_seed(seed, "block", at)
     return Job(block, rows, rounds, patience, stream, code_of_leaf[cut.areas])
+
+
+def _own_counts(plan: Plan, cut: Cut) -> set[str]:
+    """The units of the exact counts that a block must meet alone."""
+    own = (plan.searched[use[0]].margin for use in cut.uses if use not in plan.spans)
+    return {margin.unit for margin in own if margin.is_count and not margin.table.noise}
+
+
+def _patience(plan: Plan, at: int, dealt: _Dealt) -> int:
+    cut = plan.fitted.cuts[at]
+    closes = any(
+        len(plan.spans[use].cuts) > _FEW_BLOCKS and dealt[use, at].is_last
+        for use in cut.uses
+        if use in plan.spans and plan.searched[use[0]].margin.is_count
+    )
+    is_alone = cut.persons > _LARGE and not plan.spans and _own_counts(plan, cut) - set(LINKS)
+    return _PATIENT if len(plan.fitted.cuts) <= _FEW_BLOCKS or closes or is_alone else _HASTY
+
+
+def _stirs(plan: Plan, cut: Cut) -> int:
+    if cut.persons > _SMALL or _own_counts(plan, cut).isdisjoint(LINKS):
+        return 0
+    share = _STIRS_A_RUN // len(plan.fitted.cuts)
+    return min(_STIRS_A_PERSON * cut.persons, _STIRS_A_BLOCK, share)
 
 
 def _rounds(persons: int) -> int:

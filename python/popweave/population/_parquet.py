@@ -1,4 +1,4 @@
-"""Writes tables of numbers and labels as Parquet, in a seventh of the time that pyarrow takes.
+"""Writes tables of numbers and labels as Parquet, several times as fast as pyarrow.
 
 pyarrow's general encoders were a third of a whole country's run. This writer knows three plain
 encodings and no compression. The numbers of fields and codes are those of Apache's parquet.thrift.

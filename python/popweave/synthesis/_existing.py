@@ -83,7 +83,9 @@ class Existing:
         """Areas where nobody lives count as covered, so that the counts above them stay counts."""
         tree = held.tree
         listed = self._tables["areas"]["area"].tolist() if "areas" in self._tables else []
-        counts = [t.frame.groupby("area", observed=True)["value"].sum() for t in held.tables if t.is_count]
+        counts = [
+            t.frame.groupby("area", observed=True)["value"].sum() for t in held.tables if t.is_count
+        ]
         totals = pd.concat(counts).groupby(level=0).sum() if counts else pd.Series()
         nodes = [tree.index.get(code, 0) for code in (*listed, *totals.index[totals == 0])]
         return np.intersect1d(np.array(nodes, dtype=np.intp), tree.leaves)
