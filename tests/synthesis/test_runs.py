@@ -132,7 +132,7 @@ def test_a_run_that_cannot_fit_is_refused_at_once(country, tmp_path, monkeypatch
     with pytest.raises(pw.InputError, match=r"400,000 persons need about 1\.4 MB"):
         pw.synthesize_to(country, tmp_path / "out")
     assert not list(tmp_path.iterdir())
-    monkeypatch.setattr(_memory, "available_memory", lambda: 1_000_000)
+    monkeypatch.setattr(_memory, "available_memory", lambda: 10_000_000)
     with pytest.raises(pw.InputError, match="synthesize_to"):
         pw.synthesize(country)
 

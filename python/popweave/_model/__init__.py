@@ -6,7 +6,7 @@ from popweave._model._arrays import Flags, Floats, Ints
 from popweave._model._cells import UNKNOWN, Cell, band_text, parse_cell
 from popweave._model._china_table import FAMILY_HOUSEHOLDS
 from popweave._model._errors import InputError
-from popweave._model._memory import require_memory
+from popweave._model._memory import require_memory, size_text
 from popweave._model._polygons import EARTH_KM, Polygons, middle_longitude, wrapped
 from popweave._model._running import (
     in_parallel,

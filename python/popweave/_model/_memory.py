@@ -20,6 +20,10 @@ def require_memory(task: str, needed: int) -> None:
     """Refuse a task that would otherwise end with the system killing the process."""
     if needed > (available := available_memory()):
         raise InputError(
-            f"{task} needs about {needed / 1e9:,.1f} GB of memory, and "
-            f"{available / 1e9:,.1f} GB is available"
+            f"{task} needs about {size_text(needed)} of memory, and "
+            f"{size_text(available)} is available"
         )
+
+
+def size_text(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e8 else f"{size / 1e6:,.1f} MB"

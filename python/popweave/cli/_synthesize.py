@@ -1,5 +1,6 @@
 """The commands that check a study and synthesize it."""
 
+import logging
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -30,6 +31,13 @@ def check(study: StudyFolder, areas: Areas = None, tolerance: Tolerance = 0.01) 
     from popweave.synthesis import checked_study
 
     tables = pw.read_study(study)
+    warned: list[logging.LogRecord] = []
+
+    def noted(record: logging.LogRecord) -> bool:
+        warned.append(record)
+        return True
+
+    logging.getLogger("popweave").addFilter(noted)
     made = checked_study(tables, areas, tolerance)
     adjustments = made.tables["adjustments"]
     print(tables)
@@ -39,7 +47,8 @@ def check(study: StudyFolder, areas: Areas = None, tolerance: Tolerance = 0.01) 
     for note in made.run["notes"]:
         print(f"Warning: {note}")
     if adjustments.empty:
-        print("The tables agree.")
+        is_clear = not warned and not made.run["notes"]
+        print("The tables agree." if is_clear else "No figure would be adjusted; see the warnings.")
         return
     change = (adjustments["used"] - adjustments["published"]).abs()
     print(f"A run would adjust {len(adjustments):,} figures, by {change.sum():,.0f} in all.")

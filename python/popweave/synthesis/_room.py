@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from popweave._model import InputError, require_memory
+from popweave._model import InputError, require_memory, size_text
 
 # In bytes. A person of Japan takes 3.2 in Parquet.
 _MEMORY_A_PERSON = 72
@@ -32,10 +32,6 @@ def require_room_on_disk(totals: dict[str, int], replicates: int, folder: Path) 
     free = shutil.disk_usage(folder).free
     if count * _DISK_A_PERSON > free + written:
         raise InputError(
-            f"{count:,} {unit} need about {_size(count * _DISK_A_PERSON)} in "
-            f"{folder.parent}, and {_size(free)} is free"
+            f"{count:,} {unit} need about {size_text(count * _DISK_A_PERSON)} in "
+            f"{folder.parent}, and {size_text(free)} is free"
         )
-
-
-def _size(size: float) -> str:
-    return f"{size / 1e9:,.1f} GB" if size >= 1e8 else f"{size / 1e6:,.1f} MB"

@@ -85,10 +85,11 @@ def controls_of(records: Records, margins: Sequence[Margin], leaves: Ints) -> li
     persons_yield &= all(margin.importance is None for margin in margins)
     least = min((some.min() for some in importances), default=1)
     span = max((some.max() for some in importances), default=1) / least
-    power = min(1, np.log(_COUNT_RANGE) / np.log(max(span, 2)))
+    # At its full weight, a more important cell would cost the others far more than it gains.
+    power = min(0.5, np.log(_COUNT_RANGE) / np.log(max(span, 2)))
     controls = []
     for margin, importance in zip(margins, importances, strict=True):
-        priority = np.round(_LEAST_COUNT * (importance / least) ** min(power, 0.5))
+        priority = np.round(_LEAST_COUNT * (importance / least) ** power)
         if persons_yield and margin.unit == "households" and not margin.table.summed:
             priority = np.minimum(priority * _OVER_PERSONS, LIMIT / 2)
         amounts, scale = _counts(records, margin.unit) * 1.0, 1.0
