@@ -30,8 +30,8 @@ def compared(folder: Path, runs: dict[str, tuple[str | None, Sequence[object]]])
     for name, cost in medians.items():
         each = ", ".join(f"{own.seconds:.2f}" for own in costs[name])
         print(f"  {name}: {cost.seconds:.2f} s ({each}), {cost.peak_bytes / 1e6:,.0f} MB")
-    fits = {n: pd.read_csv(folder / n / "fit_tables.csv", index_col="table") for n in runs}
-    print(pd.DataFrame({n: fit["absolute_error"] for n, fit in fits.items()}).to_string())
+    fits = {name: pd.read_csv(folder / name / "fit.csv").groupby("table") for name in runs}
+    print(pd.DataFrame({n: fit["absolute_error"].sum() for n, fit in fits.items()}).to_string())
     return medians
 
 

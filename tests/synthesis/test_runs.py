@@ -20,6 +20,8 @@ from popweave.study._study import contents
 from popweave.synthesis import _resume
 from synthesis.checks import assert_same, table
 
+posix = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and POSIX signals")
+
 
 @pytest.fixture(scope="module")
 def expected(country):
@@ -137,6 +139,7 @@ def test_a_run_that_cannot_fit_is_refused_at_once(country, tmp_path, monkeypatch
         pw.synthesize(country)
 
 
+@posix
 def test_ctrl_c_stops_a_long_run(folder, tmp_path):
     line = ["synthesize", folder, tmp_path / "out", "--method", "classic", "--proposals", "1e6"]
     with subprocess.Popen(
@@ -162,6 +165,7 @@ def _count_persons(study):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@posix
 def test_a_fork_after_use_does_not_hang(country, expected):
     child = multiprocessing.get_context("fork").Process(target=_count_persons, args=[country])
     child.start()
@@ -212,6 +216,7 @@ def test_a_samples_areas_are_tasks_that_resume_and_run_on_a_cluster(cluster, tmp
     assert_same(pw.load(tmp_path / "out"), pw.synthesize(study, client=cluster))
 
 
+@posix
 def test_a_cluster_gives_the_same_tables_when_a_worker_is_killed(cluster, country, tmp_path):
     options = {"method": "classic", "proposals": 15}  # Slow enough to be caught at work.
     pids = cluster.run(os.getpid)
