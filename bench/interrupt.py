@@ -22,6 +22,7 @@ def answer(arguments: list[str], after: float) -> float:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A job in the background ignores it.
     whole = command(*sys.argv[1:]).seconds
     # Early moments lie closer, since the steps before the first part are short and many.
     waits = [answer(sys.argv[1:], whole * ((n + 0.5) / MOMENTS) ** 2) for n in range(MOMENTS)]

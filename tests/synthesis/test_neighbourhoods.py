@@ -168,3 +168,6 @@ def test_trafford(data, institutions):
     assert (abs(years / years.sum(axis=1, keepdims=True) - 0.2) <= 0.02).all()
     if institutions:
         assert sum(residents(population).values()) == pytest.approx(1_352, rel=0.05)
+        homes = population.households.query("family_type == 'collective'")
+        each = homes.groupby("area", observed=True)["size"].agg(["size", "sum"])
+        assert (each["size"] <= 3 + each["sum"] / 10).all()

@@ -227,6 +227,8 @@ def enter_surplus(sums: Sums, surplus: Surplus, points: Points, firm: float) -> 
     members[np.flatnonzero(~is_collective(points))] = 0
     # Exact counts know better, and may house a few more or fewer here or there.
     sums.bound(surplus.top_of_leaf, Terms.of(members[:, None]), persons, persons, 1)
-    # A few residents still need a whole institution, though the prior's are larger.
+    # A few residents still need a whole institution, though the prior's are larger. And many
+    # must not become dozens of institutions of one, which are the easiest way to mend a sum.
+    most = 1 + np.ceil(persons / _LEAST)
     institutions = np.append(is_collective(points), False)[:, None] * 1.0
-    sums.bound(surplus.top_of_leaf, Terms.of(institutions), np.sign(persons), persons + np.inf, 1)
+    sums.bound(surplus.top_of_leaf, Terms.of(institutions), np.sign(persons), most, 1)
