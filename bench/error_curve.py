@@ -22,7 +22,7 @@ def point(study: pw.Study, **options: object) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--persons", type=int, default=1_000_000)
-    parser.add_argument("--plot", type=Path, default=Path(__file__).parents[1] / "docs/error.png")
+    parser.add_argument("--plot", type=Path, default=Path("error.png"))
     arguments = parser.parse_args()
     study = pw.virtual_country(arguments.persons)
     anneal = point(study)

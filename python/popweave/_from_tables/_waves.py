@@ -115,12 +115,6 @@ def _job(plan: Plan, at: int, wave: int, dealt: _Dealt, seed: int, code_of_leaf:
     return Job(block, rows, rounds, patience, stream, code_of_leaf[cut.areas])
 
 
-def _own_counts(plan: Plan, cut: Cut) -> set[str]:
-    """The units of the exact counts that a block must meet alone."""
-    own = (plan.searched[use[0]].margin for use in cut.uses if use not in plan.spans)
-    return {margin.unit for margin in own if margin.is_count and not margin.table.noise}
-
-
 def _patience(plan: Plan, at: int, dealt: _Dealt) -> int:
     cut = plan.fitted.cuts[at]
     closes = any(
@@ -128,12 +122,18 @@ def _patience(plan: Plan, at: int, dealt: _Dealt) -> int:
         for use in cut.uses
         if use in plan.spans and plan.searched[use[0]].margin.is_count
     )
-    is_alone = cut.persons > _LARGE and not plan.spans and _own_counts(plan, cut) - set(LINKS)
+    # An area that is built in pieces shares its tables among them, and yet has them to itself.
+    is_alone = cut.persons > _LARGE and all(
+        margin.is_local and margin.is_count and margin.unit not in LINKS and not margin.table.noise
+        for margin in (plan.searched[table].margin for table, _ in cut.uses)
+    )
     return _PATIENT if len(plan.fitted.cuts) <= _FEW_BLOCKS or closes or is_alone else _HASTY
 
 
 def _stirs(plan: Plan, cut: Cut) -> int:
-    if cut.persons > _SMALL or _own_counts(plan, cut).isdisjoint(LINKS):
+    own = (plan.searched[use[0]].margin for use in cut.uses if use not in plan.spans)
+    has_links = any(m.is_count and m.unit in LINKS and not m.table.noise for m in own)
+    if cut.persons > _SMALL or not has_links:
         return 0
     share = _STIRS_A_RUN // len(plan.fitted.cuts)
     return min(_STIRS_A_PERSON * cut.persons, _STIRS_A_BLOCK, share)
