@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from numbers import Integral
 from typing import TypeVar
 
-from popweave import _core
+from popweave._core import interruption
 from popweave._model._errors import InputError
 
 MAX_THREADS = 1024
@@ -66,8 +66,8 @@ def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
         try:
             yield pool
         except KeyboardInterrupt:
-            _core.interruption.begin()
-            stack.callback(_core.interruption.end)
+            interruption.begin()
+            stack.callback(interruption.end)
             raise
         finally:
             pool.shutdown(cancel_futures=True)
