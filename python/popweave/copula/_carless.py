@@ -139,7 +139,8 @@ def _counts(
     else:
         low = in_cell(income, f"..{math.ceil(low_income) - 1}", "low_income")
     flags = pd.DataFrame(dict(zip(_MEASURES, (no_car, low, no_car * low), strict=True)))
-    counts = flags.assign(households=1).groupby(households["area"].array, observed=True).sum()
+    areas = pd.Series(households["area"].array, index=flags.index)
+    counts = flags.assign(households=1).groupby(areas, observed=True).sum()
     return counts.set_axis(counts.index.astype(str))
 
 

@@ -77,7 +77,7 @@ class Existing:
             if "area" in table.column_names:
                 areas = pc.cast(table["area"], pa.string()).fill_null("")
             counts.append(frame.groupby(areas.to_pandas()).sum())
-        return pd.concat(counts).groupby(level=0).sum()
+        return pd.concat(counts).groupby(level=0, observed=True).sum()
 
     def _empty_leaves(self, held: Contents) -> Ints:
         """Areas where nobody lives count as covered, so that the counts above them stay counts."""
@@ -86,7 +86,7 @@ class Existing:
         counts = [
             t.frame.groupby("area", observed=True)["value"].sum() for t in held.tables if t.is_count
         ]
-        totals = pd.concat(counts).groupby(level=0).sum() if counts else pd.Series()
+        totals = pd.concat(counts).groupby(level=0, observed=True).sum() if counts else pd.Series()
         nodes = [tree.index.get(code, 0) for code in (*listed, *totals.index[totals == 0])]
         return np.intersect1d(np.array(nodes, dtype=np.intp), tree.leaves)
 
