@@ -7,10 +7,6 @@ module starts with an underscore is private.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from popweave._model import InputError, __version__
-from popweave.population import Population, load
-from popweave.study import Study, read_study
-
 __all__ = [
     "InputError",
     "Population",
@@ -34,13 +30,19 @@ __all__ = [
 
 # Loaded on first use, so that a command pays only for the libraries it needs.
 _HOMES = {
+    "InputError": "_model",
+    "Population": "population",
+    "Study": "study",
+    "__version__": "_model",
     "check": "synthesis",
     "enrich": "synthesis",
     "enrich_to": "synthesis",
     "evaluate": "evaluation",
     "export": "exports",
     "import_files": "sources",
+    "load": "population",
     "project": "projection",
+    "read_study": "study",
     "synthesize": "synthesis",
     "synthesize_to": "synthesis",
     "tabulate": "study",
@@ -49,11 +51,13 @@ _HOMES = {
 }
 
 if _TYPE_CHECKING:
+    from popweave._model import InputError, __version__
     from popweave.evaluation import evaluate
     from popweave.exports import export
+    from popweave.population import Population, load
     from popweave.projection import project
     from popweave.sources import import_files
-    from popweave.study import tabulate
+    from popweave.study import Study, read_study, tabulate
     from popweave.synthesis import check, enrich, enrich_to, synthesize, synthesize_to
     from popweave.virtual import virtual_city, virtual_country
 else:

@@ -12,7 +12,7 @@ from popweave._from_tables._records import LINKS
 from popweave._model import AGES, FAMILY_TYPES, SEXES, Ints, random_stream
 from popweave.study import MEMBERS
 
-SAMPLE = 200_000  # Households. Contacts and parents in a larger population are counted in so many.
+SAMPLE = 50_000  # Households. Contacts and parents in a larger population are counted in so many.
 _SHOWN = 20
 _BANDS = 18  # Of five years; the last is 85+.
 _BAND = np.minimum(np.arange(AGES) // 5, _BANDS - 1)
@@ -34,9 +34,8 @@ class Sampling:
         self, first: int, kind: Ints, size: Ints, sex: Ints, age: Ints, has_kin: Ints, private: Ints
     ) -> list[Ints]:
         """Of a part: the sampled persons by band, without and with a parent at home; their
-        contacts; the private households by size; and a row for each member of those shown."""
+        contacts; the households by kind; and a row for each member of those shown."""
         starts = np.cumsum(size) - size
-        is_private = private.take(kind)
 
         def members(homes: Ints) -> tuple[Ints, Ints]:
             home = np.repeat(np.arange(len(homes)), size[homes])
@@ -49,13 +48,13 @@ class Sampling:
         has_parent = has_kin[1, rows] | has_kin[2, rows]
         sampled = np.bincount(band + _BANDS * has_parent, minlength=2 * _BANDS)
         held = np.bincount(home * _BANDS + band, minlength=len(homes) * _BANDS).reshape(-1, _BANDS)
-        held = held[is_private[homes]].astype(float)
-        contacts = (np.einsum("hi,hj->ij", held, held) - np.diag(held.sum(axis=0))).astype(np.int64)
-        sizes = np.bincount(np.minimum(size, _LARGEST) * is_private, minlength=_LARGEST + 1)
+        held = held[private[kind[homes]]].astype(float)
+        contacts = (held.T @ held - np.diag(held.sum(axis=0))).astype(np.int64)
+        kinds = np.bincount(kind, minlength=len(private))
         homes = self.shown[(self.shown >= first) & (self.shown < first + len(size))] - first
         home, rows = members(homes)
         shown = np.stack([homes[home] + first, kind[homes][home], sex[rows], age[rows]], axis=1)
-        return [sampled, contacts, sizes, shown]
+        return [sampled, contacts, kinds, shown]
 
 
 @dataclass
@@ -71,7 +70,9 @@ class Portrait:
         self.shown.append(shown)
 
     def tables(self, kinds: Kinds) -> dict[str, pd.DataFrame]:
-        by_position, sampled, contacts, sizes = self.sums
+        by_position, sampled, contacts, by_kind = self.sums
+        size = [min(own.size, _LARGEST) * (own.family_type != "collective") for own in kinds.kinds]
+        sizes = np.bincount(size, by_kind, _LARGEST + 1).astype(np.int64)
         by_age = by_position.reshape(-1, 2, AGES).sum(axis=1)
         types = np.array([position.family_type for position in kinds.positions])
 

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -42,7 +43,7 @@ def progress_bar(
     label: str, total: float | None, *, show: bool
 ) -> Iterator[Callable[[float], None]]:
     """Yield a function that advances a bar on standard error by so much of ``total``."""
-    if not show:
+    if not show or not sys.stderr.isatty():
         yield lambda _: None
         return
     from rich.console import Console

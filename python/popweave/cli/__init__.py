@@ -6,19 +6,21 @@ from importlib import import_module
 from io import TextIOWrapper
 from pkgutil import iter_modules
 
-from popweave._model import InputError
-from popweave.cli._app import app
-
 __all__: list[str] = []
 
 
 def main() -> None:
+    gc.disable()  # The imports make much and drop nothing, so collecting would only slow them.
+    from popweave._model import InputError
+    from popweave.cli._app import app
+
     if isinstance(sys.stdout, TextIOWrapper):  # A console may lack the letters of an area's name.
         sys.stdout.reconfigure(errors="backslashreplace")
     for module in iter_modules(__path__):  # Each registers its commands on `app`.
         import_module(f"{__name__}.{module.name}")
     gc.freeze()  # Or each collection would look through all that the imports made.
     gc.set_threshold(50_000)
+    gc.enable()
     try:
         app(prog_name="popweave")
     except InputError as error:
@@ -27,6 +29,8 @@ def main() -> None:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except MemoryError:
         _fail("out of memory; nothing was written. Work on fewer areas at a time")
+    finally:
+        gc.freeze()  # Python collects several times as it exits.
 
 
 def _fail(message: str) -> None:

@@ -170,7 +170,9 @@ def print_run(folder: Path) -> None:
     shown += ["mean_error", "sd_error"] * (run["options"].get("method") == "classic")
     names = {"published_error": "error as published", "absolute_error": "error as adjusted"}
     if "fit_tables" in tables:
-        print_table("Fit to the tables", tables["fit_tables"][shown].rename(columns=names))
+        print_table(
+            "Fit to the tables", tables["fit_tables"][shown].rename(columns=names), narrow=True
+        )
     for note in run["notes"]:
         print(f"Note: {note}")
     if adjusted := len(tables.get("adjustments", ())):
