@@ -144,6 +144,17 @@ def test_a_parquet_file_is_known_however_long_it_is(imports):
     assert len(imports({"h.parquet": frame.to_parquet()}).tables["sample_households"]) == 20_000
 
 
+def test_an_extract_gives_way_to_the_sample_that_holds_it(imports):
+    extract = "".join(HOUSING.splitlines(keepends=True)[:2])
+    study = imports({"a.csv": HOUSING, "b.csv": extract})
+    assert len(study.tables["sample_households"]) == 2
+
+
+def test_two_samples_of_one_state_are_refused_by_name(imports):
+    with pytest.raises(pw.InputError, match=r"b\.csv .* an earlier file of this import"):
+        imports({"a.csv": HOUSING, "b.csv": HOUSING.replace("2022", "2023")})
+
+
 JOBS = f"""w_geocode,h_geocode,S000,SA01
 {OTHER}1000,{TRACT}1000,3,1
 {OTHER}1001,{TRACT}2000,4,1

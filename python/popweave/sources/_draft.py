@@ -43,6 +43,7 @@ class Draft:
         self.parents: dict[str, str] = {}
         self.names: dict[str, str] = {}
         self.changed: set[str] = set()
+        self.notes: list[str] = []
         if any(map(kind_of, files)):
             study = read_study(folder)
             self.tables = dict(study.tables)
@@ -193,16 +194,32 @@ class Draft:
         again = old.drop(kept.index)
         if len(again) and _same_records(name, again, new):
             return
-        if len(again):
+        if (
+            len(again)
+            and name in self.changed
+            and (whole := _with_every_id(again, new)) is not None
+        ):
+            self.notes.append(
+                f"Two files give {name} for one state. The {len(whole):,} records of the larger "
+                f"have every id of the other's {min(len(again), len(new)):,}, which are left out."
+            )
+            new = whole
+        elif len(again):
             self._require_replace(name, source, "other rows")
         self._put(name, pd.concat([kept, new], ignore_index=True) if len(kept) else new, {})
 
     def _require_replace(self, name: str, source: str, difference: str) -> None:
-        if not self.replace:
+        if self.replace:
+            return
+        if name in self.changed and not self._file(name).exists():
             raise InputError(
-                f"{source} gives {name}, which the study already has with {difference}; nothing "
-                "was written. Rename the study's table to keep both, or import with --replace"
+                f"{source} gives {name}, which an earlier file of this import gives with "
+                f"{difference}; nothing was written. Import only one of the two"
             )
+        raise InputError(
+            f"{source} gives {name}, which the study already has with {difference}; nothing "
+            "was written. Rename the study's table to keep both, or import with --replace"
+        )
 
     def _put(self, name: str, frame: pd.DataFrame, options: dict[str, Any]) -> None:
         if name in self.tables and name not in self.changed and not self._file(name).exists():
@@ -308,3 +325,11 @@ def _same_shape(
 
 def _same_records(name: str, old: pd.DataFrame, new: pd.DataFrame) -> bool:
     return contents(Study({name: old})).hashes() == contents(Study({name: new})).hashes()
+
+
+def _with_every_id(one: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame | None:
+    """The larger of two samples, if the other may be an extract of it."""
+    part, whole = sorted((one, other), key=len)
+    if len(part) == len(whole) or "household_id" not in {*part} & {*whole}:
+        return None
+    return whole if part["household_id"].isin(whole["household_id"]).all() else None

@@ -123,10 +123,11 @@ def import_files(
     log += [("", *_outcome(draft, name)) for name in sorted(others)]
     if "areas" in draft.changed:
         lowest = len(draft.parents.keys() - set(draft.parents.values()))
-        log.append(("", "wrote", f"areas.csv: {len(draft.parents):,} areas, {lowest:,} lowest"))
+        areas = f"{len(draft.parents):,} area{'s' * (len(draft.parents) != 1)}"
+        log.append(("", "wrote", f"areas.csv: {areas}, {lowest:,} lowest"))
     if keys:
         log.append(("", "wrote", f"{draft.toml_name}: {', '.join(keys)}"))
-    log += [("", "note", text) for text in dict.fromkeys(notes)]
+    log += [("", "note", text) for text in dict.fromkeys([*notes, *draft.notes])]
     return pd.DataFrame(log, columns=["file", "action", "detail"])
 
 

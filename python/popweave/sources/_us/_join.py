@@ -24,6 +24,12 @@ def join_files(study: Together) -> None:
     ]
     if all(linked) and all("group_quarters" in sample.frame for sample in linked[1]):
         _link(study, *linked)
+    of_persons = [t.name for t in study.tables if t.name.startswith("persons") and t.name != FLOWS]
+    if households and of_persons and not persons:
+        study.notes.append(
+            f"{of_persons[0]} counts persons, so a synthesis needs the sample's person file too, "
+            "such as psam_p11.csv."
+        )
     fit_flows(study)
     place_tracts(study)
     place_records(study, [*households, *persons])
