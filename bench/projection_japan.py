@@ -22,10 +22,10 @@ VITAL_2021 = {"births": 812_000, "marriages": 501_000, "deaths": 1_440_000}
 CALIBRATED = ("birth", "death", "marriage", "leaving_home")
 
 
-def first_years(start: pw.Population | Path) -> pd.DataFrame:
-    """The events of the first ten years at Japan's size: the mean of three runs."""
+def first_years(start: pw.Population | Path, years: int = 10, runs: int = 3) -> pd.DataFrame:
+    """The events of the first years at Japan's size: the mean of some runs."""
     with tempfile.TemporaryDirectory() as scratch:
-        result = pw.project(start, years=10, seed=1, replicates=3, out=Path(scratch) / "out")
+        result = pw.project(start, years=years, seed=1, replicates=runs, out=Path(scratch) / "out")
     paths = result.tables["replicates"].groupby("year").mean()
     return paths[[*VITAL_2021, "divorces"]][1:] * PERSONS[START] / paths["persons"][START]
 

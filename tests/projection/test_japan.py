@@ -19,7 +19,8 @@ def japan(bench, data):
 
 
 def test_the_built_in_rates_give_the_vital_statistics_of_2021(bench, japan):
-    found = bench.first_years(japan).loc[2021]
+    # One run has under 1,000 marriages, so chance alone would move them by 3%.
+    found = bench.first_years(japan, years=1, runs=20).loc[2021]
     assert dict(found.drop("divorces")) == pytest.approx(bench.VITAL_2021, rel=0.05)
 
 

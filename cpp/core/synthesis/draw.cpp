@@ -30,7 +30,14 @@ class Quantiles {
     return first_ + found;
   }
 
+  // The years that hold nine tenths of it.
+  [[nodiscard]] float span() const {
+    if (span_ == 0) span_ = static_cast<float>(age(0.95F) - age(0.05F) + 1);
+    return span_;
+  }
+
  private:
+  mutable float span_ = 0;  // Until it is asked for.
   int first_ = 0;
   int length_ = 1;
   std::array<float, kAges> below_{};
@@ -156,15 +163,20 @@ class Drawer {
       out[0] = value(slot, ages.age(quantile));
       return;
     }
-    float low = 0;
-    float high = 1;
-    const auto cut = [&](float at) { (quantile < at ? high : low) = std::clamp(at, low, high); };
-    if (count == 2 && unit(random_) < 0.8F) {
-      cut(0.1F + (0.28F * unit(random_)));
-      cut(0.9F - (0.28F * unit(random_)));
-    } else if (count <= 3 || unit(random_) * static_cast<float>(count - 2) < 1.4F) {
-      cut(0.25F + (0.5F * unit(random_)));
-    }
+    // A mother's births take up only a part of the years in which they might fall. If those are
+    // few, as for a young one, they need them all.
+    constexpr float kYearsApart = 3.2F;
+    const float parts = ages.span() / (kYearsApart * static_cast<float>(count));
+    const float width = 1 / std::max(parts, 1.0F);
+    // Cuts at even steps from a random start, less any that would leave a sliver at either end.
+    const float first_cut = width * unit(random_);
+    float low = first_cut + (width * std::floor((quantile - first_cut) / width));
+    float high = low + width;
+    const float sliver = width / 2;
+    if (high < sliver) high += width;
+    if (low > 1 - sliver) low -= width;
+    low = low < sliver ? 0 : low;
+    high = high > 1 - sliver ? 1 : high;
     const float step = (high - low) / static_cast<float>(count);
     const float first = low + (step * unit(random_));
     for (int child = 0; child < count; ++child) {

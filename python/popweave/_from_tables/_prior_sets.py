@@ -78,7 +78,7 @@ _WORLD = {
     "unrelated": (2.2, -0.84, 2.6),
 }
 _LONE_FATHERS = 0.15  # Of lone parents: the median of those countries.
-_STEMS = (0.005, 0.05, 0.025, 0.14)  # Of extended families, for the four types with parents.
+_STEMS = (0.008, 0.08, 0.04, 0.23)  # Of extended families, for the four types with parents.
 
 
 def general(mean_size: float | None, young: float | None) -> Priors:
@@ -98,17 +98,30 @@ def general(mean_size: float | None, young: float | None) -> Priors:
     shares += [extended * part for part in _STEMS]
     shares.append(extended * (1 - sum(_STEMS)) + share["unrelated"])
     minors, size = 3 * math.exp(large) * young, 3 * math.exp(large)
-    further = min(max(0.2 + 0.9 * minors, 0.5), 3.5)
+    further = min(max(0.15 + 0.7 * minors, 0.4), 2.7)
     # Where many are young, mothers start early and end late, and husbands are older.
     youth = max(young - 0.22, 0) / 0.3
-    mother, older = 30.3 - 2.5 * youth, 5 * youth**2
-    # There, more children also live with their grandparents alone.
-    fostering = dict.fromkeys(("grandparent", "grandparents"), 1 + 2 * youth)
+    older = 5 * youth**2
+    others = sizes(2, (1 + 0.3 * youth) * max(1.2 * size - 0.9, 1.2), 4)
+    lines = ("three generations", "grandparents and parent", "stem", "joint", "two sons")
+    arrangements = {
+        "sharers": 1.3 - 0.65 * youth,
+        **dict.fromkeys(lines, 1.55),
+        **dict.fromkeys(("parent and relatives", "family and relatives"), 2.3),
+        # There, more children also live with their grandparents alone.
+        **dict.fromkeys(("grandparent", "grandparents"), 0.8 + 1.7 * youth),
+    }
+    # The old live by themselves more often than the common curves, made for East Asia, have it.
+    apart = {"single": 1.4, "childless": 1.8, "lone_parent": 1.3}
+    prone: dict[str, Floats] = {
+        name: _PRONE[name] * curve({45: 1, 70: factor}) for name, factor in apart.items()
+    }
+    prone["grandchild"] = curve({0: 0.4, 12: 1, 20: 0.7, 30: 0.4, 50: 0.1})
     return Priors(
         "those of countries of like household size and age structure",
-        _households(shares, (further, 0.55 * further), sizes(2, max(1.15 * size - 0.9, 1.2), 4)),
-        _arrangements(fostering | {"sharers": 1 - youth / 2}),
-        _PRONE | {"grandchild": curve({0: 0.4, 12: 1, 20: 0.7, 30: 0.4, 50: 0.1})},
+        _households(shares, (further, 0.8 * further), others),
+        _arrangements(arrangements),
+        _PRONE | prone,
         {
             "couples": normals(
                 (0.3, 0.6 + older / 2, 1.5 + older / 3),
@@ -116,7 +129,7 @@ def general(mean_size: float | None, young: float | None) -> Priors:
                 (0.2, 4.5 + 1.8 * older, 7.5),
             ),
             "fathers": normals((0.8, 31.5 + older / 2, 5.5 + youth), (0.2, 37 + older, 8)),
-            "mothers": normals((1, mother, 5.6 + 1.6 * youth)),
+            "mothers": normals((1, 29.4, 5.7 + 1.6 * youth)),
         },
         0.001,
         25,
