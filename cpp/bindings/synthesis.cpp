@@ -8,6 +8,7 @@
 #include "bindings/bindings.hpp"
 #include "core/synthesis/build.hpp"
 #include "core/synthesis/model.hpp"
+#include "core/synthesis/regroup.hpp"
 #include "core/synthesis/sample.hpp"
 
 namespace popweave::bindings {
@@ -110,6 +111,32 @@ std::span<T> writable(py::handle record, const char* name) {
   return {array.mutable_data(), static_cast<std::size_t>(array.size())};
 }
 
+Columns read_columns(py::handle out) {
+  // The kin are written into a part's three whole columns, from the row `first_row` on.
+  const auto kin = writable<std::int64_t>(out, "kin");
+  const auto has_kin = writable<std::uint8_t>(out, "has_kin");
+  const auto first_row = out.attr("first_row").cast<std::size_t>();
+  const std::size_t stride = kin.size() / 3;
+  require(has_kin.size() == kin.size() && first_row <= stride, "the columns differ in length");
+  const Columns columns{out.attr("first_household").cast<std::int64_t>(),
+                        writable<std::uint16_t>(out, "kind"),
+                        writable<std::int32_t>(out, "size"),
+                        writable<std::int64_t>(out, "household"),
+                        writable<std::int8_t>(out, "role"),
+                        writable<std::int8_t>(out, "sex"),
+                        writable<std::int16_t>(out, "age"),
+                        out.attr("first_person").cast<std::int64_t>(),
+                        kin.subspan(first_row),
+                        has_kin.subspan(first_row),
+                        stride};
+  const std::size_t persons = columns.age.size();
+  require(columns.size.size() == columns.kind.size() && columns.household.size() == persons &&
+              columns.role.size() == persons && columns.sex.size() == persons &&
+              persons <= stride - first_row,
+          "the columns differ in length");
+  return columns;
+}
+
 py::tuple fit(const Design& design, const py::list& records, py::handle rows_record, int rounds,
               int threads) {
   Rows rows = read_rows(rows_record);
@@ -155,28 +182,7 @@ py::tuple build_block(const Design& design, py::handle record, py::handle rows_r
     const bool absolute = options.attr("error").cast<std::string>() == "absolute";
     classic_options = {proposals, first, last, absolute ? Loss::kAbsolute : Loss::kSquared};
   }
-  // The kin are written into a part's three whole columns, from the row `first_row` on.
-  const auto kin = writable<std::int64_t>(out, "kin");
-  const auto has_kin = writable<std::uint8_t>(out, "has_kin");
-  const auto first_row = out.attr("first_row").cast<std::size_t>();
-  const std::size_t stride = kin.size() / 3;
-  require(has_kin.size() == kin.size() && first_row <= stride, "the columns differ in length");
-  const Columns columns{out.attr("first_household").cast<std::int64_t>(),
-                        writable<std::uint16_t>(out, "kind"),
-                        writable<std::int32_t>(out, "size"),
-                        writable<std::int64_t>(out, "household"),
-                        writable<std::int8_t>(out, "role"),
-                        writable<std::int8_t>(out, "sex"),
-                        writable<std::int16_t>(out, "age"),
-                        out.attr("first_person").cast<std::int64_t>(),
-                        kin.subspan(first_row),
-                        has_kin.subspan(first_row),
-                        stride};
-  const std::size_t persons = columns.age.size();
-  require(columns.size.size() == columns.kind.size() && columns.household.size() == persons &&
-              columns.role.size() == persons && columns.sex.size() == persons &&
-              persons <= stride - first_row,
-          "the columns differ in length");
+  const Columns columns = read_columns(out);
   Outcome outcome;
   {
     const py::gil_scoped_release unlocked;
@@ -185,6 +191,33 @@ py::tuple build_block(const Design& design, py::handle record, py::handle rows_r
   return py::make_tuple(to_numpy(std::move(outcome.units)), to_numpy(std::move(outcome.persons)),
                         to_numpy(std::move(outcome.by_position)), outcome.implausible,
                         outcome.proposals);
+}
+
+py::tuple regroup_all(py::handle record, std::uint64_t seed, py::handle out, const Watch& watch) {
+  const Design design = read_design(record.attr("design"));
+  const Rows rows = read_rows(record.attr("rows"));
+  const Block block = read_block(record.attr("block"), design, rows);
+  const Regrouping options{values<std::int32_t>(record, "first_row"),
+                           values<float>(record, "kind_weight"),
+                           values<std::uint8_t>(record, "is_exact")};
+  const std::size_t tables = design.tables.size();
+  require(options.first_row.size() == block.areas * tables && options.is_exact.size() == tables &&
+              options.kind_weight.size() == design.kinds.size(),
+          "a regrouping has the wrong shape");
+  for (std::size_t at = 0; at < options.first_row.size(); ++at) {
+    require(
+        std::int64_t{options.first_row[at]} + design.tables[at % tables].cells <= std::ssize(rows),
+        "an area uses rows that are not there");
+  }
+  const Columns columns = read_columns(out);
+  Outcome outcome;
+  {
+    const py::gil_scoped_release unlocked;
+    outcome = regroup(design, block, rows, options, seed, columns, watch);
+  }
+  return py::make_tuple(to_numpy(std::move(outcome.units)), to_numpy(std::move(outcome.persons)),
+                        to_numpy(std::move(outcome.by_position)),
+                        to_numpy(std::move(outcome.households)), outcome.proposals);
 }
 
 }  // namespace
@@ -199,6 +232,7 @@ void bind_synthesis(py::module_ module) {
   module.def("fit", &fit);
   module.def("sample", &sample);
   module.def("build", &build_block);
+  module.def("regroup", &regroup_all);
 }
 
 }  // namespace popweave::bindings

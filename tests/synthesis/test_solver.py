@@ -8,7 +8,7 @@ import popweave as pw
 from popweave._constraints import Sums, Terms
 from synthesis import slow_solver
 from synthesis.checks import assert_fit_is_true, errors, table
-from synthesis.random_studies import missed
+from synthesis.random_studies import missed, random_study
 
 SAMPLE = table("size workers", *[(size, workers) for size in (1, 2, 3) for workers in (0, 1)])
 
@@ -49,6 +49,19 @@ def test_rows_that_conflict_cost_no_more_than_the_best_of_all_numbers(seed):
 @pytest.mark.parametrize("seed", range(30))
 def test_what_was_counted_from_a_population_is_met(seed):
     assert not missed(seed)
+
+
+@pytest.mark.parametrize("seed", [1, 19, 35, 38, 40, 119])
+def test_a_tiny_study_meets_even_the_counts_that_swaps_alone_miss(seed):
+    study, _ = random_study(seed)
+    population = pw.synthesize(study, seed=seed, threads=1)
+    assert set(errors(population).values()) == {0}
+    assert_fit_is_true(study, population)
+    pw.Population(population.households, population.persons)  # Checks the roles and kin.
+    made = population.households["area"].value_counts().loc[lambda counts: counts > 0]
+    listed = population.tables["areas"].set_index("area")["households"]
+    assert made.to_dict() == listed[listed > 0].to_dict()
+    assert population.persons.equals(pw.synthesize(study, seed=seed, threads=2).persons)
 
 
 @pytest.mark.parametrize("further", [{}, {"couples": "husband_age/10"}])

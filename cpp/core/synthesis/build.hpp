@@ -31,6 +31,7 @@ struct Outcome {
   std::vector<std::int32_t> units;        // By row, as the search kept count of them.
   std::vector<std::int32_t> persons;      // By area, group, sex and age.
   std::vector<std::int32_t> by_position;  // And by sex and age.
+  std::vector<std::int64_t> households;   // By area. Only `regroup` changes and gives them.
   std::int64_t implausible = 0;           // Households that break a rule.
   std::int64_t proposals = 0;
 };

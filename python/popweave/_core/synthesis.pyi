@@ -26,3 +26,6 @@ def build(
     watch: Watch,
     /,
 ) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int32], int, int]: ...
+def regroup(
+    regrouping: object, seed: int, columns: object, watch: Watch, /
+) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int32], NDArray[np.int64], int]: ...

@@ -33,6 +33,10 @@ class Searched:
     forbidden: Flags  # By cell: the plausibility rules allow nothing in it.
     is_guide: bool = False  # It only repeats sums of another.
 
+    @classmethod
+    def of(cls, margin: Margin, points: Points, positions: Prior) -> "Searched":
+        return cls(margin, _forbidden(margin, points, positions))
+
     @property
     def cells(self) -> int:
         return self.margin.cells.count
@@ -52,16 +56,23 @@ class Goal:
     final: Ints | int = ANY_ERROR
 
 
-def compile_design(
+def searched_tables(
     points: Points, positions: Prior, margins: Sequence[Margin], in_roster: list[Margin]
-) -> tuple[Design, list[Searched]]:
+) -> list[Searched]:
+    """The margins that neither the frame nor the roster has met, and the guides to some."""
     left = [margin for margin in margins if not is_in_frame(margin) and margin not in in_roster]
-    searched = [Searched(margin, _forbidden(margin, points, positions)) for margin in left]
     guides = [guide for margin in margins if (guide := _guide(margin))]
-    searched += [Searched(m, np.zeros(m.cells.count, dtype=np.bool_), True) for m in guides]
+    return [Searched.of(margin, points, positions) for margin in left] + [
+        Searched(guide, np.zeros(guide.cells.count, dtype=np.bool_), True) for guide in guides
+    ]
+
+
+def compile_design(
+    points: Points, positions: Prior, margins: Sequence[Margin], searched: Sequence[Searched]
+) -> Design:
     tables = [_lookup(table.margin, points) for table in searched]
     counts_parents = any(m.is_count and m.unit in ("fathers", "mothers") for m in margins)
-    return design_of(points.kinds, positions, tables, counts_parents=counts_parents), searched
+    return design_of(points.kinds, positions, tables, counts_parents=counts_parents)
 
 
 def design_of(

@@ -48,7 +48,8 @@ class FromTables:
         setup = self._setup
         outcome = build_population(self._plan, seed, self._classic, run)
         results, pyramid = self._results(outcome), outcome.persons.sum(axis=(0, 1))
-        made = record(setup.tables, results, self.totals, pyramid, nearest=bool(self._classic))
+        totals = self.totals | {"households": outcome.households}
+        made = record(setup.tables, results, totals, pyramid, nearest=bool(self._classic))
         broken = (
             f"{outcome.implausible:,} households break a plausibility rule, since no swap within "
             "the counts could mend them."
@@ -65,16 +66,13 @@ class FromTables:
 
     def _results(self, outcome: Outcome) -> Iterator[tuple[Margin, Floats]]:
         """Each margin's units by [node, cell], from the counts that the engine kept."""
-        plan, setup = self._plan, self._setup
+        setup = self._setup
         tree, leaves = setup.tables.tree, setup.tables.leaves
-        searched = {
-            table.margin: units for table, units in zip(plan.searched, outcome.units, strict=True)
-        }
         in_frame = {fact.unit: fact for fact in frame_facts(setup.points, setup.frame, leaves)}
         in_roster = replace(setup.roster, persons=outcome.persons).fact(leaves)
         for margin in setup.tables.margins:
-            if margin in searched:
-                yield margin, searched[margin]
+            if margin in outcome.units:
+                yield margin, outcome.units[margin]
                 continue
             fact = in_frame[margin.unit] if is_in_frame(margin) else in_roster
             cell, key = paired_cells(margin.cells, fact.cells)

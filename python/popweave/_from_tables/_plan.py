@@ -13,7 +13,7 @@ from popweave._from_tables._choice import choose_priors
 from popweave._from_tables._cohorts import cohort_groups, is_cohort_table
 from popweave._from_tables._coverage import require_everybody
 from popweave._from_tables._deal import Span, schedule, spans_of
-from popweave._from_tables._design import Searched, compile_design
+from popweave._from_tables._design import Searched, compile_design, searched_tables
 from popweave._from_tables._frame import MAKER, build_frame, frame_facts
 from popweave._from_tables._institutions import split_institutions
 from popweave._from_tables._kinds import Kinds, household_kinds
@@ -151,9 +151,8 @@ def _reconciled(
 
 def make_plan(setup: Setup, threads: int) -> Plan:
     tables = setup.tables
-    design, searched = compile_design(
-        setup.points, setup.positions, tables.margins, setup.in_roster
-    )
+    searched = searched_tables(setup.points, setup.positions, tables.margins, setup.in_roster)
+    design = compile_design(setup.points, setup.positions, tables.margins, searched)
     rows = np.zeros((len(tables.leaves), len(searched)), dtype=np.intp)
     for at, table in enumerate(searched):
         rows[:, at] = table.margin.rows(tables.tree, tables.leaves)

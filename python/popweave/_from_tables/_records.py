@@ -68,6 +68,16 @@ class Rows:
 
 
 @dataclass(frozen=True)
+class Regrouping:
+    design: Design  # With a table for every margin.
+    block: Block  # Of every area.
+    rows: Rows
+    first_row: Ints  # [area, table]
+    kind_weight: Floats
+    is_exact: Flags  # By table.
+
+
+@dataclass(frozen=True)
 class Classic:
     proposals: float
     temperatures: tuple[float, float]

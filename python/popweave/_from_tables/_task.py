@@ -10,7 +10,7 @@ import pyarrow as pa
 from popweave._core import synthesis as core
 from popweave._from_tables._portrait import Sampling
 from popweave._from_tables._priors import INSTITUTIONS
-from popweave._from_tables._records import Block, Classic, Columns, Design, Rows
+from popweave._from_tables._records import Block, Classic, Columns, Design, Regrouping, Rows
 from popweave._from_tables._rules import YOUNGEST_IN_CARE
 from popweave._model import FAMILY_TYPES, ROLES, SEXES, Ints, Tallies
 from popweave.population import KIN_COLUMNS
@@ -48,10 +48,12 @@ class Part:
     jobs: list[Job]
     first_household: int
     first_person: int
+    regrouping: Regrouping | None = None  # Only for a part that is the whole population.
 
     def build(self, shared: Shared, watch: core.Watch) -> tuple[dict[str, pa.Table], Tallies]:
-        """The tallies are the units in the rows of its jobs, end to end; the persons by [area,
-        group, sex and age]; the implausible households and the proposals; and the portrait's."""
+        """The tallies are the units in the rows of its jobs, end to end; the households by area;
+        the persons by [area, group, sex and age]; the implausible households and the proposals; and
+        the portrait's."""
         design = core.Design(shared.design)
         by_area = [job.block.households.sum(axis=1) for job in self.jobs]
         households = np.cumsum([0, *(counts.sum() for counts in by_area)])
@@ -83,6 +85,15 @@ class Part:
             rosters.append(roster.astype(block.roster.dtype).reshape(len(block.roster), -1))
             implausible, proposals = implausible + broken, proposals + tried
 
+        if self.regrouping:  # Its rows, which are those of all margins, take the others' place.
+            out = Columns(0, kind, size, household, role, sex, age, 0, 0, kin, has_kin)
+            counted, roster, by_position, moved, tried = core.regroup(
+                self.regrouping, self.jobs[0].seed, out, watch
+            )
+            units, proposals = [counted], proposals + tried
+            if len(roster):
+                rosters = [roster.reshape(len(self.regrouping.block.roster), -1)]
+                everyone, implausible, by_area = by_position.astype(np.int64), 0, [moved]
         counts = np.concatenate(by_area)
         areas = np.concatenate([job.areas for job in self.jobs]).astype(np.int32)[counts > 0]
         codes = shared.areas[areas[0] : areas[-1] + 1]
@@ -104,8 +115,8 @@ class Part:
         tables = {"households": _table(of_households), "persons": _table(of_persons)}
         private = shared.family_type != FAMILY_TYPES.index("collective")
         seen = shared.sampling.tally(self.first_household, kind, size, sex, age, has_kin, private)
-        searched = np.array([implausible, proposals])
-        return tables, [np.concatenate(units), np.concatenate(rosters), searched, everyone, *seen]
+        made = [np.concatenate(units), counts, np.concatenate(rosters)]
+        return tables, [*made, np.array([implausible, proposals]), everyone, *seen]
 
 
 def _with_gaps(ids: Ints, present: Ints) -> pa.Array:

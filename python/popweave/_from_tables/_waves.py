@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from popweave._constraints import Margin
 from popweave._from_tables._blocks import Cut, Use
 from popweave._from_tables._design import Goal, lay_rows
 from popweave._from_tables._plan import Plan
 from popweave._from_tables._portrait import Portrait, Sampling
 from popweave._from_tables._priors import INSTITUTIONS
 from popweave._from_tables._records import ANY_ERROR, LINKS, NO_ERROR, Classic
+from popweave._from_tables._regroup import regrouping
 from popweave._from_tables._task import Job, Part, Shared
 from popweave._model import FAMILY_TYPES, Flags, Floats, Ints, RunTasks, Tallies, derived_seed
 
@@ -26,7 +28,8 @@ _EARLY_WAVES = 2  # They hold three quarters of the persons.
 
 @dataclass(eq=False)
 class Outcome:
-    units: list[Floats]  # For each searched table, by [node, cell].
+    units: dict[Margin, Floats]  # For the margins that the core counts, by [node, cell].
+    households: Ints  # By area.
     persons: Ints  # As the roster has them.
     implausible: int = 0
     proposals: int = 0
@@ -39,10 +42,18 @@ def build_population(plan: Plan, seed: int, classic: Classic | None, run: RunTas
     households = np.cumsum([0, *(cut.block.households.sum() for cut in cuts)]).tolist()
     persons = np.cumsum([0, *(cut.persons for cut in cuts)]).tolist()
     outcome = Outcome(
-        [np.zeros(table.margin.values.shape) for table in plan.searched],
+        {table.margin: np.zeros(table.margin.values.shape) for table in plan.searched},
+        np.zeros(len(plan.setup.frame), dtype=np.int64),
         np.zeros_like(plan.setup.roster.persons),
     )
     waiting = np.ones(len(cuts), dtype=np.bool_)
+    if not classic and (together := regrouping(plan)):
+        dealt = _deal(plan, waiting, outcome)
+        jobs = [_job(plan, cut, 0, dealt, seed, code_of_leaf) for cut in range(len(cuts))]
+        run(
+            shared, [Part(0, persons[-1], jobs, 0, 0, together)], partial(_enter_all, outcome, plan)
+        )
+        return outcome
     for wave in sorted(set(plan.waves)):
         dealt, parts = _deal(plan, waiting, outcome), []
         for number, own in enumerate(plan.parts):
@@ -89,7 +100,7 @@ def _deal(plan: Plan, waiting: Flags, outcome: Outcome) -> _Dealt:
     for (table, row), span in plan.spans.items():
         own = waiting[span.cuts]
         if own.any():
-            targets, final = span.deal(own, outcome.units[table][row])
+            targets, final = span.deal(own, outcome.units[span.table.margin][row])
             for cut, target in zip(span.cuts[own].tolist(), targets, strict=True):
                 dealt[(table, row), cut] = _Quota(target, final, len(targets) == 1)
     return dealt
@@ -145,17 +156,32 @@ def _rounds(persons: int) -> int:
 
 
 def _enter(outcome: Outcome, plan: Plan, number: int, tallies: Tallies) -> None:
-    units, persons, (implausible, proposals), *seen = tallies
-    outcome.portrait.add(seen)
     cuts = [plan.fitted.cuts[at] for at in plan.parts[number]]
+    uses = [(plan.searched[table].margin, row) for cut in cuts for table, row in cut.uses]
+    _add(outcome, cuts, uses, tallies)
+
+
+def _enter_all(outcome: Outcome, plan: Plan, _: int, tallies: Tallies) -> None:
+    """For the one part of a study that was regrouped."""
+    margins = plan.setup.tables.margins
+    outcome.units = {margin: np.zeros(margin.values.shape) for margin in margins}
+    uses = [(margin, row) for margin in margins for row in range(len(margin.nodes))]
+    _add(outcome, plan.fitted.cuts, uses, tallies)
+
+
+def _add(
+    outcome: Outcome, cuts: list[Cut], uses: list[tuple[Margin, int]], tallies: Tallies
+) -> None:
+    units, households, persons, (implausible, proposals), *seen = tallies
+    outcome.portrait.add(seen)
     first_row = first_area = 0
+    for margin, row in uses:
+        outcome.units[margin][row] += units[first_row : first_row + margin.cells.count]
+        first_row += margin.cells.count
     for cut in cuts:
-        for table, row in cut.uses:
-            cells = plan.searched[table].cells
-            outcome.units[table][row] += units[first_row : first_row + cells]
-            first_row += cells
         own = outcome.persons[cut.areas]
         own[:] = persons[first_area : first_area + len(own)].reshape(own.shape)
+        outcome.households[cut.areas] = households[first_area : first_area + len(own)]
         first_area += len(own)
     outcome.implausible += int(implausible)
     outcome.proposals += int(proposals)
