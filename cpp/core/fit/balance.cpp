@@ -3,6 +3,7 @@
 // A variable is its start times exp(the sum of its rows' multipliers times its coefficients), held
 // within its limits. A row is a stiff spring: it misses its target by its multiplier times its
 // `give`. So there is always one answer, in which rows that conflict share the miss by their give.
+#include <bit>
 #include <cmath>
 #include <limits>
 #include <numbers>
@@ -25,7 +26,7 @@ double exponential(double x) {
   for (const double by : {1. / 9, 1. / 8, 1. / 7, 1. / 6, 1. / 5, 1. / 4, 1. / 3, 1. / 2, 1.}) {
     series = 1 + (series * (rest * by));
   }
-  return std::ldexp(series, static_cast<int>(twos));
+  return series * std::bit_cast<double>(static_cast<std::uint64_t>(1023 + twos) << 52U);
 }
 
 // A symmetric matrix that keeps each row from its first entry to the diagonal. Where the rows of
@@ -185,9 +186,9 @@ class Springs {
       const auto terms = column(at);
       for (std::size_t one = 0; one < terms.size(); ++one) {
         const double own = value * terms[one].coefficient;
-        for (const auto [other, times] : terms.first(one + 1)) {
-          curvature.at(terms[one].index, other) += own * times;
-        }
+        double* diagonal = &curvature.at(terms[one].index, terms[one].index);
+        const std::int32_t row = terms[one].index;
+        for (const auto [other, times] : terms.first(one + 1)) diagonal[other - row] += own * times;
       }
     }
   }

@@ -139,7 +139,8 @@ class Search {
     bool gave_way = false;  // Even fractions cannot meet it, so a long search would be wasted.
 
     [[nodiscard]] double miss(double change = 0) const {
-      return std::max(0.0, std::max(low - total - change, total + change - high));
+      const double sum = total + change;  // In this form it compiles without a branch.
+      return std::abs(sum - std::min(std::max(sum, low), high));
     }
     [[nodiscard]] double cost() const { return weight * miss(); }
   };

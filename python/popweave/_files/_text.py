@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 import unicodedata
+from functools import lru_cache
 from pathlib import Path
 
 from popweave._model import InputError
@@ -45,6 +46,7 @@ def fold(text: str) -> str:
     return plain(text).lower()
 
 
+@lru_cache(maxsize=1 << 12)
 def fold_name(text: str) -> str:
     """A name as popweave spells it: ``Family Type`` is ``family_type``."""
     return re.sub(r"[ _]+|(?<=[a-z])-(?=[a-z])", "_", fold(text))
