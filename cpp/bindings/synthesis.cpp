@@ -98,7 +98,9 @@ Block read_block(py::handle record, const Design& design, const Rows& rows) {
        record.attr("uses").cast<std::vector<std::array<int, 2>>>()) {
     block.uses.push_back({table, first_row});
   }
-  block.stirs = record.attr("stirs").cast<std::int64_t>();
+  const auto [patience, is_early, stirs] =
+      record.attr("effort").cast<std::tuple<int, bool, std::int64_t>>();
+  block.effort = {patience, is_early, stirs};
   check_shapes(design, block, rows);
   return block;
 }
@@ -168,7 +170,7 @@ Array<double> sample(const Design& design, py::handle record, py::handle rows_re
 }
 
 py::tuple build_block(const Design& design, py::handle record, py::handle rows_record,
-                      py::handle options, int patience, std::uint64_t seed, py::handle out,
+                      py::handle options, std::uint64_t seed, py::handle out,
                       Watch& watch) {
   const Rows rows = read_rows(rows_record);
   const Block block = read_block(record, design, rows);
@@ -186,7 +188,7 @@ py::tuple build_block(const Design& design, py::handle record, py::handle rows_r
   Outcome outcome;
   {
     const py::gil_scoped_release unlocked;
-    outcome = build(design, block, rows, classic_options, patience, seed, columns, watch);
+    outcome = build(design, block, rows, classic_options, seed, columns, watch);
   }
   return py::make_tuple(to_numpy(std::move(outcome.units)), to_numpy(std::move(outcome.persons)),
                         to_numpy(std::move(outcome.by_position)), outcome.implausible,

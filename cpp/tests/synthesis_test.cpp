@@ -30,7 +30,8 @@ struct Built {
     check_roster(town.design, town.block);
     fit_model(town.design, {&town.block, 1}, town.rows, 24, 1);
     Watch watch;
-    outcome = build(town.design, town.block, town.rows, classic, 8, seed,
+    town.block.effort.patience = 8;
+    outcome = build(town.design, town.block, town.rows, classic, seed,
                     {0, kind, size, household, role, sex, age}, watch);
   }
 

@@ -46,6 +46,6 @@ def test_damaged_records(monkeypatch):
         with suppress(ValueError):
             compiled = design(records[0])
             core.fit(compiled, [records[1]], records[2], 1, 1)
-            build(compiled, *records[1:], classic, 1, 0, columns, watch)
+            build(compiled, *records[1:], classic, 0, columns, watch)
             refused -= 1
     assert 0 < refused < trials

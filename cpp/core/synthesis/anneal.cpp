@@ -14,7 +14,7 @@ constexpr int kMostLooks = 16;
 constexpr int kMostPartners = 8;
 
 // How hard an attempt tries.
-struct Effort {
+struct Attempt {
   int looks = 6;          // At other ages for the person.
   int partners = 3;       // Of the best of those ages.
   int leniency = 1;       // Multiplies what the priors let pass.
@@ -34,6 +34,7 @@ class Annealer {
   struct Error {
     std::int64_t all = 0;
     std::int64_t final = 0;
+    std::int64_t counts = 0;  // Of the final error.
   };
 
   // Scales the shares and weighs the rows. An error counts for more in a rare cell, and for less
@@ -42,6 +43,8 @@ class Annealer {
     kernel_.scale_shares(Kernel::Rounding::kRemainders);
     constexpr float kLater = 0.25F;  // Yields to a final row, but is still worth a swap.
     constexpr float kCommon = 5;
+    // Counts come before shares. Without this, one of thousands would yield to a share's rare cell.
+    const float of_counts = kernel_.has_shares() ? 64 : 1;
     Error error;
     const Rows& given = kernel_.given;
     for (std::size_t row = 0; row < given.size(); ++row) {
@@ -55,9 +58,12 @@ class Annealer {
       if (given.group[row] >= 0 && (target >= kCommon || residual < 0)) {
         scale = std::max(scale, 8 * static_cast<float>(std::abs(residual)));
       }
-      kernel_.rows[row].weight = given.weight[row] * (final ? 1 : kLater) / scale;
+      const float urgency = !final ? kLater : given.group[row] < 0 ? of_counts : 1;
+      kernel_.rows[row].weight = given.weight[row] * urgency / scale;
       error.all += std::abs(residual);
-      error.final += final ? std::max(residual, given.final[row] == kAny ? -residual : 0) : 0;
+      const int own = final ? std::max(residual, given.final[row] == kAny ? -residual : 0) : 0;
+      error.final += own;
+      error.counts += given.group[row] < 0 ? own : 0;
     }
     return error;
   }
@@ -111,7 +117,7 @@ class Annealer {
   }
 
   std::int64_t proposals = 0;
-  Effort effort;
+  Attempt attempt;
   bool final_only = false;  // Suspects only those whose errors no later block can make up for.
 
  private:
@@ -145,7 +151,7 @@ class Annealer {
     const bool either_sex = !kernel_.slot(person).sex_fixed;
     std::optional<Value> best;
     float least = allowed_rise;
-    for (int look = 0; look < effort.looks; ++look) {
+    for (int look = 0; look < attempt.looks; ++look) {
       const std::uint64_t bits = random_.next();
       // Short steps spare the partner, and long ones reach the tails: up to 3, 6, 12, ... or 96
       // years. The low byte picks that reach, bit 8 the direction, and bits 9 and 10 flip the sex
@@ -178,9 +184,9 @@ class Annealer {
   }
 
   void try_person(Person person) {
-    const int allowed_cost = effort.leniency * surprise(random_);
+    const int allowed_cost = attempt.leniency * surprise(random_);
     const float allowed_rise =
-        effort.drifts ? kLevel + (effort.temperature * static_cast<float>(surprise(random_)))
+        attempt.drifts ? kLevel + (attempt.temperature * static_cast<float>(surprise(random_)))
                       : -kLevel;
     const auto value = wanted(person, allowed_cost, allowed_rise);
     if (!value) return;
@@ -194,7 +200,7 @@ class Annealer {
       return;
     }
     std::array<std::uint32_t, kMostPartners> drawn{};
-    const auto indices = std::span(drawn).first(effort.partners);
+    const auto indices = std::span(drawn).first(attempt.partners);
     if (!pools_.draw(person, *value, indices, random_)) return;
     for (const std::uint32_t index : indices) {
       const Person partner = pools_.at(index);
@@ -263,12 +269,15 @@ bool is_chance(const Kernel& kernel, std::int64_t error) {
 
 }  // namespace
 
-std::int64_t anneal(Kernel& kernel, Pools& pools, int patience, Random& random,
+std::int64_t anneal(Kernel& kernel, Pools& pools, Random& random,
                     const Watch& watch) {
+  const auto [patience, is_early, stirs] = kernel.block.effort;
   Annealer annealer(kernel, pools, random);
   Annealer::Error error = annealer.survey();
-  if (error.all == 0 || (patience == 0 && is_chance(kernel, error.all))) return 0;
-  patience = patience == 0 ? 2 : patience;
+  // Many blocks' noise mostly cancels, and later ones make up for the rest.
+  const bool leaves_rest = is_early && is_chance(kernel, error.all);
+  if ((leaves_rest ? error.final : error.all) == 0) return 0;
+  annealer.final_only = leaves_rest;
   annealer.sweep();
   const std::int64_t persons = kernel.persons;
   const std::int64_t spell = 2000 + (persons / 32);  // Attempts that cost about as much as a sweep.
@@ -285,7 +294,7 @@ std::int64_t anneal(Kernel& kernel, Pools& pools, int patience, Random& random,
   // While swaps come cheaply, every row is worth them.
   constexpr int kAttemptsAnError = 8;   // The most that still counts as cheap.
   constexpr int kFewestAttempts = 200;  // Fewer would measure that price by luck.
-  while (!is_few(error.all) && left > 0 && !watch.cancelled) {
+  while (!leaves_rest && !is_few(error.all) && left > 0 && !watch.cancelled) {
     const std::int64_t before = error.all;
     // Short rounds, three attempts an error at most, so that a rising price is seen early.
     const std::int64_t attempts = std::min(3 * before, persons / 16) + kFewestAttempts;
@@ -298,18 +307,23 @@ std::int64_t anneal(Kernel& kernel, Pools& pools, int patience, Random& random,
   constexpr double kLeastGain = 0.06;  // A spell that removes less of the error has stalled.
   constexpr int kDearAttempts = 16;  // An error. Twice the cheap price, as the easy ones are gone.
   const double progress = 1 - (kLeastGain / std::max(patience, 1));
-  std::int64_t fewest = error.final;
+  const auto has_fallen = [&](std::int64_t now, std::int64_t& fewest) {
+    const bool fell = static_cast<double>(now) < progress * static_cast<double>(fewest);
+    fewest = fell ? now : fewest;
+    return fell;
+  };
+  Annealer::Error fewest = error;
   std::int64_t idle = 0;
   for (int stalls = 0; error.final > 0 && left > 0 && !watch.cancelled;) {
     // About the weight of a cell that holds everyone, so that only common cells are disturbed.
     const float heat = stalls > 0 ? 1 / std::sqrt(static_cast<float>(persons)) : 0;
-    const Effort hard{kMostLooks, kMostPartners, 1 + stalls, true, heat};
-    annealer.effort = is_few(error.final) || stalls > 0 ? hard : Effort{};
+    const Attempt hard{kMostLooks, kMostPartners, 1 + stalls, true, heat};
+    annealer.attempt = is_few(error.final) || stalls > 0 ? hard : Attempt{};
     const std::int64_t attempts = std::min(spell, (spell / 8) + (kDearAttempts * error.final));
     work(attempts);
     idle += attempts;
-    if (static_cast<double>(error.final) < progress * static_cast<double>(fewest)) {
-      fewest = error.final;
+    const bool counts_fell = has_fallen(error.counts, fewest.counts);
+    if (has_fallen(error.final, fewest.final) || counts_fell) {
       idle = 0;
     } else if (idle >= spell) {
       if (++stalls > patience) break;
@@ -317,8 +331,8 @@ std::int64_t anneal(Kernel& kernel, Pools& pools, int patience, Random& random,
       annealer.sweep();
     }
   }
-  const bool stirs = kernel.block.stirs > 0 && error.final * 100 > persons;
-  return annealer.proposals + (stirs ? stir(kernel, pools, random, watch) : 0);
+  const bool is_far = stirs > 0 && error.final * 100 > persons;
+  return annealer.proposals + (is_far ? stir(kernel, pools, random, watch) : 0);
 }
 
 }  // namespace popweave::synthesis

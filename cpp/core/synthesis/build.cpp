@@ -23,8 +23,7 @@ bool is_implausible(const Kernel& kernel, Home home) {
 }  // namespace
 
 Outcome build(const Design& design, const Block& block, const Rows& rows,
-              const std::optional<ClassicOptions>& classic_options, int patience,
-              std::uint64_t seed, const Columns& columns, Watch& watch) {
+              const std::optional<ClassicOptions>& classic_options, std::uint64_t seed, const Columns& columns, Watch& watch) {
   Random random(seed);
   Households households = classic_options ? start_at_random(design, block, random)
                                           : start_from_model(design, block, rows, random);
@@ -37,7 +36,7 @@ Outcome build(const Design& design, const Block& block, const Rows& rows,
     outcome.implausible = std::ranges::count_if(
         kernel.broken, [&](Home home) { return is_implausible(kernel, home); });
     outcome.proposals = classic_options ? classic(kernel, *classic_options, random, watch)
-                                        : anneal(kernel, pools, patience, random, watch);
+                                        : anneal(kernel, pools, random, watch);
   }
   for (std::size_t row = 0; row < rows.size(); ++row) outcome.units.push_back(kernel.units(row));
   lay_out(design, block, households, columns, outcome, random);

@@ -142,6 +142,13 @@ struct Rows {
   [[nodiscard]] std::size_t size() const { return target.size(); }
 };
 
+// How long a block's search goes on.
+struct Effort {
+  int patience = 2;        // Spells without progress.
+  bool is_early = false;   // It leaves to later blocks an error that chance explains.
+  std::int64_t stirs = 0;  // Uniform swaps to try, if the aimed ones leave much error.
+};
+
 // Rising numbers that cut the ages into bands.
 using Bands = std::array<std::uint8_t, kAges>;
 
@@ -166,7 +173,7 @@ struct Block {
   Bands model_bands{};    // The start takes the roster's ages by these, which may be finer.
   std::vector<Use> uses;
   std::vector<float> pool_factor;  // By group, sex and age, in the maximum-entropy model.
-  std::int64_t stirs = 0;          // Uniform swaps to try, if the aimed ones leave much error.
+  Effort effort;
 
   [[nodiscard]] std::span<const std::int64_t> roster_of(int area) const {
     const auto length = static_cast<std::size_t>(groups) * kSexAges;

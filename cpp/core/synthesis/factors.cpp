@@ -22,6 +22,11 @@ void fill_tie(Tie& tie, const Prior& prior, int relation, bool flat, bool halved
   }
 }
 
+// Multiplies each age by the factor of its cell, and moves `cell` on to the next line's.
+void apply(Line& line, const float* factor, const std::int32_t*& cell) {
+  for (int age = 0; age < kAges; ++age) line[age] *= factor[*cell++];
+}
+
 // Only ratios matter, so the largest factor is brought to 1, far from overflow.
 void finish_tie(Tie& tie) {
   Line largest{};
@@ -83,22 +88,11 @@ void Model::set_tables(const Block& block, std::span<const float> row_factor) {
     // A father's and a mother's gaps overlap, so beside a table half a prior is enough.
     fill_tie(ties[unit], design.relations, unit, false, tabled[unit] && unit != kCouples);
   }
-  for (int position = 0; position < design.position_count(); ++position) {
-    for (int at = 0; at < kSexAges; ++at) {
-      const int from = (position * kSexAges) + at;
-      table_members[position][at / kAges][at % kAges] =
-          design.positions.breach[from] == 0 ? design.positions.weight[from] : 0;
-    }
-  }
   for (const Block::Use& use : block.uses) {
     const Table& table = design.tables[use.table];
+    if (table.unit > kMothers) continue;
     const auto* cell = table.lookup.data();
-    const auto apply = [&](Line& line) {
-      for (int age = 0; age < kAges; ++age) line[age] *= row_factor[use.first_row + *cell++];
-    };
-    if (table.unit <= kMothers) std::ranges::for_each(ties[table.unit].by_first, apply);
-    if (table.unit != kPersons) continue;
-    for (auto& position : table_members) std::ranges::for_each(position, apply);
+    for (Line& line : ties[table.unit].by_first) apply(line, &row_factor[use.first_row], cell);
   }
   for (const int unit : {kCouples, kFathers, kMothers}) finish_tie(ties[unit]);
   // The couple's gap and one parent's settle the other's, so a prior there would count twice.
@@ -108,6 +102,24 @@ void Model::set_tables(const Block& block, std::span<const float> row_factor) {
     Tie& implied = tabled[kFathers] ? couple_mother : couple_father;
     fill_tie(implied, design.relations, tabled[kFathers] ? kMothers : kFathers, true, false);
     finish_tie(implied);
+  }
+  set_persons(block, row_factor);
+}
+
+void Model::set_persons(const Block& block, std::span<const float> row_factor) {
+  for (std::size_t from = 0; auto& position : table_members) {
+    for (Line& line : position) {
+      for (int age = 0; age < kAges; ++age, ++from) {
+        line[age] = design.positions.breach[from] == 0 ? design.positions.weight[from] : 0;
+      }
+    }
+  }
+  for (const Block::Use& use : block.uses) {
+    if (design.tables[use.table].unit != kPersons) continue;
+    const auto* cell = design.tables[use.table].lookup.data();
+    for (auto& position : table_members) {
+      for (Line& line : position) apply(line, &row_factor[use.first_row], cell);
+    }
   }
 }
 

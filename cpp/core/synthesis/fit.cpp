@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <map>
 #include <memory>
 #include <mutex>
 #include <numeric>
@@ -86,6 +87,15 @@ void advance_pools(const Model& model, const Block& block, Demand& demand,
   }
 }
 
+void add_persons(const Model& model, const Table& table, double* cells) {
+  const auto* cell = table.lookup.data();
+  for (const auto& position : model.persons) {
+    for (const Line& line : position) {
+      for (int age = 0; age < kAges; ++age) cells[*cell++] += line[age];
+    }
+  }
+}
+
 void tabulate(const Model& model, const Block& block, std::vector<double>& cells) {
   cells.clear();
   for (const Block::Use& use : block.uses) {
@@ -94,9 +104,7 @@ void tabulate(const Model& model, const Block& block, std::vector<double>& cells
     double* out = &cells[cells.size() - table.cells];
     const auto* cell = table.lookup.data();
     if (table.unit == kPersons) {
-      for (const auto& position : model.persons) {
-        for (int at = 0; at < kSexAges; ++at) out[*cell++] += position[at / kAges][at % kAges];
-      }
+      add_persons(model, table, out);
     } else if (table.unit <= kMothers) {
       const Grid& pairs = model.pairs[table.unit];
       for (int first = 0; first < kAges; ++first) {
@@ -139,6 +147,37 @@ void advance_rows(const Design& design, std::span<const Block> blocks,
   }
 }
 
+// The block's counts of persons that no other block shares.
+std::vector<Block::Use> own_counts(const Design& design, const Block& block, const Rows& rows,
+                                   const std::map<int, int>& users) {
+  std::vector<Block::Use> uses = block.uses;
+  std::erase_if(uses, [&](Block::Use use) {
+    return design.tables[use.table].unit != kPersons || rows.group[use.first_row] >= 0 ||
+           users.at(use.first_row) > 1;
+  });
+  return uses;
+}
+
+// A round for the pools and such counts alone. Without the links it costs a third as much.
+void advance_own(Model& model, Block& block, Demand& demand, std::span<const Block::Use> uses,
+                 Rows& rows, std::span<float> momentum) {
+  model.set_pools(block, block.pool_factor);
+  model.expect(demand.households, demand.extra, false);
+  for (const Block::Use use : uses) {
+    const Table& table = model.design.tables[use.table];
+    std::vector<double> expected(table.cells);
+    add_persons(model, table, expected.data());
+    for (int row = use.first_row; const double own : expected) {
+      if (own > 0 && !std::isnan(rows.target[row])) {
+        advance(rows.factor[row], momentum[row], rows.target[row], own);
+      }
+      ++row;
+    }
+  }
+  advance_pools(model, block, demand, block.pool_factor);
+  model.set_persons(block, rows.factor);
+}
+
 // Models are large, so threads pass a few around.
 class Models {
  public:
@@ -173,8 +212,10 @@ std::vector<std::vector<double>> fit_model(const Design& design, std::span<Block
   std::vector<float> momentum(rows.size(), 1);
   Models models(design);
   bool counts_persons = false;
+  std::map<int, int> users;  // By a table's first row.
   for (const Block& block : blocks) {
     for (const Block::Use use : block.uses) {
+      ++users[use.first_row];
       counts_persons |= design.tables[use.table].unit == kPersons && rows.group[use.first_row] < 0;
     }
   }
@@ -185,6 +226,8 @@ std::vector<std::vector<double>> fit_model(const Design& design, std::span<Block
       Demand& demand = demands[index];
       auto model = models.borrow();
       model->set_tables(block, rows.factor);
+      const auto own = own_counts(design, block, rows, users);
+      if (blocks.size() > 1 && !own.empty()) advance_own(*model, block, demand, own, rows, momentum);
       model->set_pools(block, block.pool_factor);
       model->expect(demand.households, demand.extra, true);
       tabulate(*model, block, cells[index]);

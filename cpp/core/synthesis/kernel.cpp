@@ -5,6 +5,7 @@
 #include <numeric>
 #include <ranges>
 #include <stdexcept>
+#include <utility>
 
 namespace popweave::synthesis {
 namespace {
@@ -55,6 +56,7 @@ Kernel::Kernel(const Design& given_design, const Block& given_block, const Rows&
   changes_.resize(kMostStaged *
                   ((kMaxSlots * link_layers_) + position_layers_ + household_tables_.size() + 2));
   lay_classes();
+  lay_shares();
   recount();
 }
 
@@ -203,29 +205,35 @@ void Kernel::recount() {
   });
 }
 
+void Kernel::lay_shares() {
+  std::vector<std::int32_t> number(given.size(), -1);
+  for (std::uint32_t row = 0; row < given.size(); ++row) {
+    if (given.group[row] < 0 || std::isnan(given.target[row])) continue;
+    std::int32_t& own = number[given.group[row]];
+    if (own < 0) own = static_cast<std::int32_t>(groups_.size());
+    groups_.resize(std::max<std::size_t>(groups_.size(), own + 1));
+    groups_[own].rows.push_back(row);
+    groups_[own].shares += given.target[row];
+  }
+}
+
 void Kernel::scale_shares(Rounding rounding) {
-  std::vector<std::size_t> order;
-  for (std::size_t row = 0; row < given.size(); ++row) {
-    if (given.group[row] >= 0 && !std::isnan(given.target[row])) order.push_back(row);
-  }
-  std::vector<double> shares(given.size());
-  std::vector<std::int64_t> totals(given.size());
-  for (const std::size_t row : order) {
-    shares[given.group[row]] += given.target[row];
-    totals[given.group[row]] += units(row);
-  }
-  std::vector<double> running(given.size(), phase);  // By group.
-  for (const std::size_t row : order) {
-    const int group = given.group[row];
-    const double exact =
-        shares[group] > 0 ? given.target[row] / shares[group] * static_cast<double>(totals[group])
-                          : units(row);
-    running[group] += exact;
-    const std::int32_t target =
-        whole(rounding == Rounding::kNearest ? exact : std::floor(running[group]));
-    running[group] -= target;
-    rows[row].residual += targets[row] - target;
-    targets[row] = target;
+  for (Group& group : groups_) {
+    std::int64_t total = 0;
+    for (const std::uint32_t row : group.rows) total += units(row);
+    if (std::exchange(group.units, total) == total && group.shares > 0) continue;
+    double running = phase;
+    for (const std::uint32_t row : group.rows) {
+      const double exact = group.shares > 0
+                               ? given.target[row] / group.shares * static_cast<double>(total)
+                               : units(row);
+      running += exact;
+      const std::int32_t target =
+          whole(rounding == Rounding::kNearest ? exact : std::floor(running));
+      running -= target;
+      rows[row].residual += targets[row] - target;
+      targets[row] = target;
+    }
   }
 }
 

@@ -105,6 +105,8 @@ class Kernel {
   [[nodiscard]] bool counts_only_households() const {
     return block.uses.size() == household_tables_.size();
   }
+  [[nodiscard]] bool has_shares() const { return !groups_.empty(); }
+
   // False only if no table can tell a person with one value from a person with the other.
   [[nodiscard]] bool tells_apart(Value a, Value b) const { return class_of_[a] != class_of_[b]; }
 
@@ -192,6 +194,12 @@ class Kernel {
     std::vector<std::uint8_t> varies;  // By kind: whether the ages matter.
   };
 
+  struct Group {
+    std::vector<std::uint32_t> rows;
+    double shares = 0;        // Their sum.
+    std::int64_t units = -1;  // When its targets were last set.
+  };
+
   static constexpr int kMostStaged = 4;
   static constexpr int kTieSize = kValues * kSexStep;
   static constexpr int pair(Value first, Value second) {
@@ -201,6 +209,7 @@ class Kernel {
   void lay_links(bool priors);
   void lay_positions(bool priors);
   void lay_classes();
+  void lay_shares();
   [[nodiscard]] std::vector<Block::Use> uses_of(Unit unit) const;
   [[nodiscard]] Change household_rows(const HouseholdTable& table, Header header,
                                       const Value* members, std::uint32_t slot, Value before,
@@ -216,6 +225,7 @@ class Kernel {
   int position_layers_ = 1;
   bool siblings_ = false;
   std::vector<HouseholdTable> household_tables_;
+  std::vector<Group> groups_;  // Of shares.
   std::array<Value, kValues> class_of_{};
 
   std::vector<Change> changes_;

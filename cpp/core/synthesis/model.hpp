@@ -42,6 +42,7 @@ struct Model {
 
   // Sets the factors of links and positions from those of the tables' cells.
   void set_tables(const Block& block, std::span<const float> row_factor);
+  void set_persons(const Block& block, std::span<const float> row_factor);  // Positions alone.
   // Call after set_tables.
   void set_pools(const Block& block, std::span<const float> pool_factor);
 

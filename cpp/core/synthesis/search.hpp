@@ -29,9 +29,8 @@ inline int surprise(Random& random) {
 void mend(Kernel& kernel, Pools& pools, Random& random, const Watch& watch);
 
 // Error-directed swaps: takes a person in an over-full cell, picks the age that under-full cells
-// want, and draws the partner from those of that age. It gives up after `patience` spells without
-// progress, and returns the number of proposals. With 0, it leaves an error that chance explains.
-std::int64_t anneal(Kernel& kernel, Pools& pools, int patience, Random& random, const Watch& watch);
+// want, and draws the partner from those of that age. Returns the number of proposals.
+std::int64_t anneal(Kernel& kernel, Pools& pools, Random& random, const Watch& watch);
 
 // Goes on with the block's `stirs` uniform swaps. The rows must have their weights.
 // Returns the number of proposals.

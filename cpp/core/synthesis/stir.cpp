@@ -94,7 +94,7 @@ class Stirrer {
 }  // namespace
 
 std::int64_t stir(Kernel& kernel, const Pools& pools, Random& random, const Watch& watch) {
-  return Stirrer(kernel, pools, random).run(kernel.block.stirs, watch);
+  return Stirrer(kernel, pools, random).run(kernel.block.effort.stirs, watch);
 }
 
 }  // namespace popweave::synthesis

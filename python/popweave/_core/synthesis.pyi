@@ -20,7 +20,6 @@ def build(
     block: object,
     rows: object,
     classic: object,
-    patience: int,
     seed: int,
     columns: object,
     watch: Watch,

@@ -12,13 +12,13 @@ from popweave._core import synthesis as core
 from popweave._from_tables._design import Goal, Searched, lay_rows
 from popweave._from_tables._points import classes
 from popweave._from_tables._priors import pyramid
-from popweave._from_tables._records import Block
+from popweave._from_tables._records import LINKS, Block
 from popweave._from_tables._roster import Roster
 from popweave._model import Floats, Ints
 
 BLOCK_PERSONS = 400_000  # A block of this size works within a core's cache.
 _BLOCK_AREAS = 1_000
-_JOINT_ROUNDS = 12  # The pilot has come near already, but for tables that a block has to itself.
+_JOINT_ROUNDS = 12  # The pilot has come near already, but for links that a block has to itself.
 _OWN_ROUNDS = 30
 
 Use = tuple[int, int]  # A searched table, and the index of one of its nodes.
@@ -88,7 +88,9 @@ def fit_blocks(
         for (table, row), factor in factors.items()
     }
     blocks = [(_merged([cut.block]), cut.uses) for cut in cuts]
-    rounds = _JOINT_ROUNDS if len(shared) == len(goals) else _OWN_ROUNDS
+    own_tables = (tables[table] for table, row in goals if (table, row) not in shared)
+    is_slow = any(t.is_modelled and (t.margin.unit in LINKS or not t.margin.is_count) for t in own_tables)
+    rounds = _OWN_ROUNDS if is_slow else _JOINT_ROUNDS
     factors, pools, cells = _fit(design, goals, blocks, rounds, threads)
     expected = []
     for at, cut in enumerate(cuts):

@@ -6,6 +6,7 @@ leaves wrong is dealt among the blocks that still wait.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,25 +30,30 @@ class Span:
     cuts: Ints
     expected: Floats  # [cut, cell]
 
+    @cached_property
+    def total(self) -> Floats:
+        total: Floats = self.expected.sum(axis=0, dtype=np.float64)
+        return total
+
     def goal(self, units: Floats) -> Floats:
         return self.table.margin.scaled(np.array([self.row]), units[None]).ravel()
 
-    def deal(self, waiting: Flags, built: Floats) -> tuple[Floats, Ints | int]:
-        """Targets by [waiting cut, cell], and which errors no later block can make up for."""
-        expected = self.expected[waiting].astype(np.float64)
-        left = expected.sum(axis=0)
+    def deal(self, waiting: Flags, now: Flags, built: Floats) -> tuple[Floats, Ints | int]:
+        """Targets by [cut, cell] for the ``waiting`` cuts that are built ``now``, and which errors
+        no later block can make up for."""
+        left = self.expected[waiting].sum(axis=0, dtype=np.float64)
         goal = self.goal(built + left)
-        fair = goal * left / self.expected.sum(axis=0, dtype=np.float64)
+        fair = goal * left / self.total
         # The waiting blocks owe what the goal still lacks. But where tables conflict, they must
         # not be bent to make up for all the others. So they stray from their fair part only by
         # what chance explains (four deviations), by what the model may miss (5%), and by a few
         # units in a rare cell.
         leeway = 4 * np.sqrt(fair) + 0.05 * fair + 8
         owed = np.clip(goal - built, np.maximum(fair - leeway, 0), fair + leeway)
-        targets = round_evenly((expected / left * owed).T).T
+        targets = round_evenly((self.expected[now] * (owed / left)).T).T
         is_rare = (owed < _RARE) & self.table.margin.is_count
         # What the model cannot draw is found by swaps alone, and each block must do its part.
-        is_final = len(expected) == 1 or not self.table.is_modelled
+        is_final = waiting.sum() == 1 or not self.table.is_modelled
         # So too with a guide, once earlier waves have left something to make up for.
         is_final |= self.table.is_guide and not waiting.all()
         final = ANY_ERROR if is_final else np.where(is_rare, EXCESS, NO_ERROR)

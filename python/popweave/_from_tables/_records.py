@@ -4,6 +4,7 @@ cpp/core/synthesis/design.hpp says what each field means.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +46,12 @@ class Design:
     counts_parents: bool
 
 
+class Effort(NamedTuple):
+    patience: int = 2
+    is_early: bool = False
+    stirs: int = 0
+
+
 @dataclass(frozen=True)
 class Block:
     households: Ints  # [area, kind]
@@ -54,7 +61,7 @@ class Block:
     pool_factor: Floats  # [group, sex, age]
     bands: Ints  # [pool or fine or counted or model, age]
     uses: list[tuple[int, int]]  # A table and its first row.
-    stirs: int = 0
+    effort: Effort = Effort()
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from popweave._constraints import ranges
 from popweave._core import synthesis as core
 from popweave._from_tables._portrait import Sampling
 from popweave._from_tables._priors import INSTITUTIONS
@@ -36,7 +37,6 @@ class Job:
     block: Block
     rows: Rows
     rounds: int  # Of the model's fit, before the start.
-    patience: int  # Spells of search without progress.
     seed: int
     areas: Ints  # Indices among the codes.
 
@@ -76,7 +76,7 @@ class Part:
             of_kin = self.first_person + int(persons[at]), int(persons[at]), kin, has_kin
             out = Columns(first, kind[homes], size[homes], *plain, *of_kin)
             counted, roster, by_position, broken, tried = core.build(
-                design, block, rows, shared.classic, job.patience, job.seed, out, watch
+                design, block, rows, shared.classic, job.seed, out, watch
             )
             if watch.cancelled():
                 raise KeyboardInterrupt
@@ -128,9 +128,9 @@ def _institutions(codes: Ints, size: Ints, age: Ints) -> pa.DictionaryArray:
     """A care home into which the counts forced someone young is of the kind `other`."""
     in_care = np.flatnonzero(codes == INSTITUTIONS.index("care_home"))
     if len(in_care):
-        ends = np.cumsum(size)[in_care]
-        bounds = np.stack([ends - size[in_care], ends], axis=1).ravel()
-        youngest = np.minimum.reduceat(age, bounds[bounds < len(age)])[::2]
+        sizes = size[in_care]
+        _, rows = ranges(np.cumsum(size)[in_care] - sizes, sizes)
+        youngest = np.minimum.reduceat(age[rows], np.cumsum(sizes) - sizes)
         codes[in_care[youngest < YOUNGEST_IN_CARE]] = INSTITUTIONS.index("other")
     return _labelled(pa.array(codes, mask=codes < 0), INSTITUTIONS)
 

@@ -13,7 +13,7 @@ from popweave._from_tables._design import Goal, lay_rows
 from popweave._from_tables._plan import Plan
 from popweave._from_tables._portrait import Portrait, Sampling
 from popweave._from_tables._priors import INSTITUTIONS
-from popweave._from_tables._records import ANY_ERROR, LINKS, NO_ERROR, Classic
+from popweave._from_tables._records import ANY_ERROR, LINKS, NO_ERROR, Classic, Effort
 from popweave._from_tables._regroup import regrouping
 from popweave._from_tables._task import Job, Part, Shared
 from popweave._model import FAMILY_TYPES, Flags, Floats, Ints, RunTasks, Tallies, derived_seed
@@ -46,19 +46,18 @@ def build_population(plan: Plan, seed: int, classic: Classic | None, run: RunTas
         np.zeros(len(plan.setup.frame), dtype=np.int64),
         np.zeros_like(plan.setup.roster.persons),
     )
-    waiting = np.ones(len(cuts), dtype=np.bool_)
+    waves = np.repeat(plan.waves, [len(part) for part in plan.parts])
     if not classic and (together := regrouping(plan)):
-        dealt = _deal(plan, waiting, outcome)
+        dealt = _deal(plan, 0 * waves, 0, outcome)
         jobs = [_job(plan, cut, 0, dealt, seed, code_of_leaf) for cut in range(len(cuts))]
         run(
             shared, [Part(0, persons[-1], jobs, 0, 0, together)], partial(_enter_all, outcome, plan)
         )
         return outcome
     for wave in sorted(set(plan.waves)):
-        dealt, parts = _deal(plan, waiting, outcome), []
+        dealt, parts = _deal(plan, waves, wave, outcome), []
         for number, own in enumerate(plan.parts):
             if plan.waves[number] == wave:
-                waiting[own.start : own.stop] = False
                 jobs = [_job(plan, cut, wave, dealt, seed, code_of_leaf) for cut in own]
                 size = persons[own.stop] - persons[own.start]
                 parts.append(Part(number, size, jobs, households[own.start], persons[own.start]))
@@ -95,14 +94,16 @@ class _Quota(NamedTuple):
 _Dealt = dict[tuple[Use, int], _Quota]  # By use and cut.
 
 
-def _deal(plan: Plan, waiting: Flags, outcome: Outcome) -> _Dealt:
+def _deal(plan: Plan, waves: Ints, wave: int, outcome: Outcome) -> _Dealt:
+    """To the cuts of one wave. ``waves`` is by cut."""
     dealt: _Dealt = {}
     for (table, row), span in plan.spans.items():
-        own = waiting[span.cuts]
-        if own.any():
-            targets, final = span.deal(own, outcome.units[span.table.margin][row])
-            for cut, target in zip(span.cuts[own].tolist(), targets, strict=True):
-                dealt[(table, row), cut] = _Quota(target, final, len(targets) == 1)
+        waiting, now = waves[span.cuts] >= wave, waves[span.cuts] == wave
+        if now.any():
+            targets, final = span.deal(waiting, now, outcome.units[span.table.margin][row])
+            is_last = bool(waiting.sum() == 1)
+            for cut, target in zip(span.cuts[now].tolist(), targets, strict=True):
+                dealt[(table, row), cut] = _Quota(target, final, is_last)
     return dealt
 
 
@@ -116,14 +117,12 @@ def _job(plan: Plan, at: int, wave: int, dealt: _Dealt, seed: int, code_of_leaf:
     uses = [(table, int(first)) for (table, _), first in zip(cut.uses, firsts, strict=True)]
     # The pilot was this block if there is no other, and the joint fit has included it.
     rounds = 0 if plan.spans or len(plan.fitted.cuts) == 1 else _rounds(cut.persons)
-    block = replace(cut.block, uses=uses, stirs=_stirs(plan, cut))
-    patience = _patience(plan, at, dealt)
-    # An early block's noise in shares mostly cancels that of others, and later waves mend the rest.
     is_early = wave < _EARLY_WAVES and len(plan.fitted.cuts) > _FEW_BLOCKS
-    if is_early and (rows.group >= 0).all() and (rows.final == NO_ERROR).all():
-        patience = 0
+    is_early &= bool(((rows.group >= 0) == (rows.final == NO_ERROR)).all())  # No count is dealt.
+    effort = Effort(_patience(plan, at, dealt), is_early, _stirs(plan, cut))
+    block = replace(cut.block, uses=uses, effort=effort)
     stream = derived_seed(seed, "block", at)
-    return Job(block, rows, rounds, patience, stream, code_of_leaf[cut.areas])
+    return Job(block, rows, rounds, stream, code_of_leaf[cut.areas])
 
 
 def _patience(plan: Plan, at: int, dealt: _Dealt) -> int:

@@ -2,6 +2,7 @@
 
 import json
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 
 from popweave._model import InputError
@@ -23,8 +24,9 @@ def _parquet_files(folder: Path) -> dict[str, Path]:
     return {f.relative_to(folder).as_posix(): f for f in sorted(files) if f.is_file()}
 
 
-def write_checksums(folder: Path) -> None:
-    if sums := {name: checksum(file) for name, file in _parquet_files(folder).items()}:
+def write_checksums(folder: Path, noted: Callable[[Path], str | None]) -> None:
+    """``noted`` gives a file's checksum, if that was taken as it was written."""
+    if sums := {name: noted(f) or checksum(f) for name, f in _parquet_files(folder).items()}:
         (folder / CHECKSUM_FILE).write_text(json.dumps({"crc32": sums}, indent=1), encoding="utf-8")
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from popweave._files import ARRIVING, RUN_FILE, guarded, unguarded
 from popweave._model import InputError, __version__
 from popweave.population._checksums import write_checksums
-from popweave.population._writer import UNFINISHED, write_units
+from popweave.population._writer import UNFINISHED, noted_checksum, write_units
 
 FORMAT_VERSION = 1
 REPORT_FILE = "report.html"
@@ -43,9 +43,9 @@ def write_record(
         text_columns[name] = [c for c in frame if not pd.api.types.is_numeric_dtype(frame[c])]
     if page is not None:
         (folder / REPORT_FILE).write_text(page, encoding="utf-8")
+    write_checksums(folder, noted_checksum)
     for leftover in folder.glob(UNFINISHED):
         leftover.unlink(missing_ok=True)
-    write_checksums(folder)
     files = sorted(entry.name for entry in folder.iterdir())
     record = {**stamped(run), "files": files, "text_columns": text_columns}
     text = json.dumps(record, indent=1, ensure_ascii=False)

@@ -60,9 +60,17 @@ def has_part(folder: Path, number: int, units: Iterable[str]) -> bool:
     """Whether the part of that number is whole for each unit, so a resumed run can keep it."""
     parts = [_part(folder, unit, number) for unit in units]
     try:
-        return all(checksum(part).encode() == _note(part).read_bytes() for part in parts)
+        return all(checksum(part) == noted_checksum(part) for part in parts)
     except OSError:
         return False
+
+
+def noted_checksum(part: Path) -> str | None:
+    """The one that ``write_part`` took, until the population is whole."""
+    try:
+        return _note(part).read_text("ascii", "replace")
+    except OSError:
+        return None
 
 
 def _note(part: Path) -> Path:

@@ -43,14 +43,17 @@ class _OnDisk:
     number: int
     made: Path  # The folder that the method wrote its parts to.
     passes: tuple[Path, ...] = ()  # Those that visited this part, in order.
+    _added: dict[str, dict[str, Path]] = field(default_factory=dict, init=False)
 
     def file(self, unit: str) -> Path:
         return self.made / f"{unit}.parquet" / f"part-{self.number:06}.parquet"
 
     def added(self, unit: str) -> dict[str, Path]:
         """The file that has the latest version of each added column."""
-        files = (_added_file(folder, unit, self.number) for folder in self.passes)
-        return {name: file for file in files if file.exists() for name in _names_in(file)}
+        if unit not in self._added:
+            files = (_added_file(folder, unit, self.number) for folder in self.passes)
+            self._added[unit] = {n: file for file in files if file.exists() for n in _names_in(file)}
+        return self._added[unit]
 
     def names(self, unit: str) -> list[str]:
         own = pq.read_schema(self.file(unit)).names if self.file(unit).exists() else []
