@@ -170,8 +170,7 @@ Array<double> sample(const Design& design, py::handle record, py::handle rows_re
 }
 
 py::tuple build_block(const Design& design, py::handle record, py::handle rows_record,
-                      py::handle options, std::uint64_t seed, py::handle out,
-                      Watch& watch) {
+                      py::handle options, std::uint64_t seed, py::handle out, Watch& watch) {
   const Rows rows = read_rows(rows_record);
   const Block block = read_block(record, design, rows);
   check_roster(design, block);

@@ -187,7 +187,7 @@ class Annealer {
     const int allowed_cost = attempt.leniency * surprise(random_);
     const float allowed_rise =
         attempt.drifts ? kLevel + (attempt.temperature * static_cast<float>(surprise(random_)))
-                      : -kLevel;
+                       : -kLevel;
     const auto value = wanted(person, allowed_cost, allowed_rise);
     if (!value) return;
     const Value held = kernel_.households[person];
@@ -269,8 +269,7 @@ bool is_chance(const Kernel& kernel, std::int64_t error) {
 
 }  // namespace
 
-std::int64_t anneal(Kernel& kernel, Pools& pools, Random& random,
-                    const Watch& watch) {
+std::int64_t anneal(Kernel& kernel, Pools& pools, Random& random, const Watch& watch) {
   const auto [patience, is_early, stirs] = kernel.block.effort;
   Annealer annealer(kernel, pools, random);
   Annealer::Error error = annealer.survey();

@@ -23,7 +23,8 @@ bool is_implausible(const Kernel& kernel, Home home) {
 }  // namespace
 
 Outcome build(const Design& design, const Block& block, const Rows& rows,
-              const std::optional<ClassicOptions>& classic_options, std::uint64_t seed, const Columns& columns, Watch& watch) {
+              const std::optional<ClassicOptions>& classic_options, std::uint64_t seed,
+              const Columns& columns, Watch& watch) {
   Random random(seed);
   Households households = classic_options ? start_at_random(design, block, random)
                                           : start_from_model(design, block, rows, random);

@@ -38,6 +38,7 @@ struct Outcome {
 
 // Uses the papers' method if its options are given. The block must have passed both checks.
 Outcome build(const Design& design, const Block& block, const Rows& rows,
-              const std::optional<ClassicOptions>& classic_options, std::uint64_t seed, const Columns& columns, Watch& watch);
+              const std::optional<ClassicOptions>& classic_options, std::uint64_t seed,
+              const Columns& columns, Watch& watch);
 
 }  // namespace popweave::synthesis

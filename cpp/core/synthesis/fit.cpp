@@ -227,7 +227,8 @@ std::vector<std::vector<double>> fit_model(const Design& design, std::span<Block
       auto model = models.borrow();
       model->set_tables(block, rows.factor);
       const auto own = own_counts(design, block, rows, users);
-      if (blocks.size() > 1 && !own.empty()) advance_own(*model, block, demand, own, rows, momentum);
+      if (blocks.size() > 1 && !own.empty())
+        advance_own(*model, block, demand, own, rows, momentum);
       model->set_pools(block, block.pool_factor);
       model->expect(demand.households, demand.extra, true);
       tabulate(*model, block, cells[index]);

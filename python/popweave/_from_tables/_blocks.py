@@ -89,7 +89,9 @@ def fit_blocks(
     }
     blocks = [(_merged([cut.block]), cut.uses) for cut in cuts]
     own_tables = (tables[table] for table, row in goals if (table, row) not in shared)
-    is_slow = any(t.is_modelled and (t.margin.unit in LINKS or not t.margin.is_count) for t in own_tables)
+    is_slow = any(
+        t.is_modelled and (t.margin.unit in LINKS or not t.margin.is_count) for t in own_tables
+    )
     rounds = _OWN_ROUNDS if is_slow else _JOINT_ROUNDS
     factors, pools, cells = _fit(design, goals, blocks, rounds, threads)
     expected = []

@@ -157,7 +157,7 @@ def make_plan(setup: Setup, threads: int) -> Plan:
     for at, table in enumerate(searched):
         rows[:, at] = table.margin.rows(tables.tree, tables.leaves)
     cuts = cut_blocks(
-        *split_institutions(setup.kinds, setup.frame, setup.roster), setup.roster, rows
+        *split_institutions(setup.points, tables, setup.frame, setup.roster), setup.roster, rows
     )
     fitted = fit_blocks(core.Design(design), searched, cuts, threads)
     spans = spans_of(searched, fitted)

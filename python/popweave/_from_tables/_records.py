@@ -3,7 +3,7 @@
 cpp/core/synthesis/design.hpp says what each field means.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +61,7 @@ class Block:
     pool_factor: Floats  # [group, sex, age]
     bands: Ints  # [pool or fine or counted or model, age]
     uses: list[tuple[int, int]]  # A table and its first row.
-    effort: Effort = Effort()
+    effort: Effort = field(default_factory=Effort)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from popweave._from_tables._priors import INSTITUTIONS
 from popweave._from_tables._records import ANY_ERROR, LINKS, NO_ERROR, Classic, Effort
 from popweave._from_tables._regroup import regrouping
 from popweave._from_tables._task import Job, Part, Shared
-from popweave._model import FAMILY_TYPES, Flags, Floats, Ints, RunTasks, Tallies, derived_seed
+from popweave._model import FAMILY_TYPES, Floats, Ints, RunTasks, Tallies, derived_seed
 
 # The last few errors of a block cost the most. They are worth it in a small run, in the block
 # that closes a large table of counts, and in a large area that has all its counts to itself.

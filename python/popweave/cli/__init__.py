@@ -1,6 +1,7 @@
 """The ``popweave`` command. Each subcommand is a thin call of the function of the same meaning."""
 
 import gc
+import os
 import sys
 from importlib import import_module
 from io import TextIOWrapper
@@ -10,6 +11,7 @@ __all__: list[str] = []
 
 
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin, and slow ours.
     gc.disable()  # The imports make much and drop nothing, so collecting would only slow them.
     from popweave._model import InputError
     from popweave.cli._app import app

@@ -52,7 +52,9 @@ class _OnDisk:
         """The file that has the latest version of each added column."""
         if unit not in self._added:
             files = (_added_file(folder, unit, self.number) for folder in self.passes)
-            self._added[unit] = {n: file for file in files if file.exists() for n in _names_in(file)}
+            self._added[unit] = {
+                n: file for file in files if file.exists() for n in _names_in(file)
+            }
         return self._added[unit]
 
     def names(self, unit: str) -> list[str]:
