@@ -9,7 +9,7 @@ from popweave._files._boundaries import (
     geo_module,
     read_boundaries,
 )
-from popweave._files._formulas import FORMULA, NUMBER, guarded, unguarded
+from popweave._files._formulas import FORMULA, NUMBER, guarded, unguarded, write_csv
 from popweave._files._grid import EDGE_ROWS, Grid, find_header, frame_grid, tidy
 from popweave._files._limits import MAX_STREAMED_BYTES
 from popweave._files._numbers import NumberError, is_number, parse_numbers

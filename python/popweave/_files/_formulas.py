@@ -1,8 +1,10 @@
 """Keeps text in a CSV file from running as a formula when a spreadsheet opens it."""
 
 import re
+from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 
 # A spreadsheet takes text that starts so for a formula, even in quotes. A plain number is none.
 FORMULA = r"^\s*[=+\-@＝＋－＠]|^[\t\r]"
@@ -36,3 +38,22 @@ def guarded(frame: pd.DataFrame) -> pd.DataFrame:
 def unguarded(text: str) -> str:
     """The text as it was before ``guarded``."""
     return text[1:] if text.startswith("'") and _needs_guard(text) else text
+
+
+def write_csv(frame: pd.DataFrame, file: Path) -> None:
+    """Guarded, and for a long table: Arrow is many times as fast as pandas, but writes 2.0 as 2."""
+    from pyarrow import csv
+
+    frame = guarded(frame)
+    try:
+        rows = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+        with file.open("wb") as stream:
+            frame.iloc[:0].to_csv(stream, index=False, lineterminator="\n")
+            csv.write_csv(
+                rows, stream, csv.WriteOptions(include_header=False, quoting_style="none")
+            )
+    except (
+        pa.ArrowInvalid,
+        pa.ArrowTypeError,
+    ):  # Some text needs quotes, which Arrow gives to all or none.
+        frame.to_csv(file, index=False, lineterminator="\n")

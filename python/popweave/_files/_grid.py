@@ -153,7 +153,7 @@ def tidy(grid: Grid, expected: Collection[str], *, any_names: bool = False) -> G
         )
     header = [fold_name(cell) for cell in grid.cells.iloc[top]]
     _check_titles(grid, filled, top, expected)
-    kept = np.count_nonzero(filled, axis=1) > 0
+    kept = np.logical_or.reduce(list(filled.T))  # Column by column, as they lie in memory.
     kept[: top + 1] = False
     end = _footnotes_start(grid, filled, np.flatnonzero(kept))
     if kept[end:].any():

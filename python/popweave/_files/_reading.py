@@ -245,7 +245,7 @@ def read_regular(
     kind = pa.dictionary(pa.int32(), pa.string()) if coded else pa.string()
     return csv.read_csv(
         stream,
-        csv.ReadOptions(column_names=names, use_threads=False),
+        csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 23),
         csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
         csv.ConvertOptions(include_columns=used, column_types=dict.fromkeys(used, kind)),
     )

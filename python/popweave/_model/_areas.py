@@ -65,8 +65,9 @@ def area_tree(areas: pd.DataFrame | None, named: Iterable[str]) -> AreaTree:
     if areas is None:
         areas = pd.DataFrame({"area": sorted(set(named) - {""}) or ["all"]})
     areas = areas.reindex(columns=["area", "parent", "name"], fill_value="").fillna("").astype(str)
+    listed, parents, labels = (column.tolist() for _, column in areas.items())
     children: dict[str, list[str]] = {}
-    for code, above in sorted(zip(areas["area"], areas["parent"], strict=True), reverse=True):
+    for code, above in sorted(zip(listed, parents, strict=True), reverse=True):
         children.setdefault(above, []).append(code)
     codes: list[str] = []
     parent, waiting = [], [("", -1)]
@@ -75,8 +76,9 @@ def area_tree(areas: pd.DataFrame | None, named: Iterable[str]) -> AreaTree:
         waiting += [(child, len(codes)) for child in children.get(code, [])]
         codes.append(code)
         parent.append(node)
-    end = np.arange(len(codes)) + 1
+    end = list(range(1, len(codes) + 1))
     for node in range(len(codes) - 1, 0, -1):
         end[parent[node]] = max(end[parent[node]], end[node])
-    names = dict(zip(areas["area"], areas["name"], strict=True))
-    return AreaTree(tuple(codes), tuple(names.get(c, "") for c in codes), np.array(parent), end)
+    names = dict(zip(listed, labels, strict=True))
+    named = tuple(names.get(code, "") for code in codes)
+    return AreaTree(tuple(codes), named, np.array(parent), np.array(end))

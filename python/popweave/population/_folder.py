@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from popweave._files import ARRIVING, RUN_FILE, guarded, unguarded
+from popweave._files import ARRIVING, RUN_FILE, guarded, unguarded, write_csv
 from popweave._model import InputError, __version__
 from popweave.population._checksums import write_checksums
 from popweave.population._writer import UNFINISHED, noted_checksum, write_units
@@ -34,7 +34,7 @@ def write_record(
 ) -> None:
     """Write what stands beside the units. Call it last: ``run.json`` lists the folder's files."""
     if fit is not None:
-        guarded(fit).to_csv(folder / FIT_FILE, index=False)
+        write_csv(fit, folder / FIT_FILE)
     if places is not None and len(places.columns):
         write_units(folder, {"places": places})
     text_columns = {}

@@ -41,7 +41,7 @@ def render_page(
     fit. ``headlines`` are further figures for the top of the page, each with its label.
     """
     areas = tables.get("areas")
-    names = {} if areas is None else dict(zip(areas["area"], areas["name"], strict=True))
+    names = {} if areas is None else dict(areas[["area", "name"]].to_numpy().tolist())
     errors = _errors_by_table(fit, tables.get("fit_tables"))
     parts = [
         Section("Population", _population(tables)),

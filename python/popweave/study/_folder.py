@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
 import tomli_w
 
 from popweave._files import (
@@ -19,15 +18,15 @@ from popweave._files import (
     find_header,
     fold_name,
     frame_grid,
-    guarded,
     read_grids,
     read_parquet,
     shown_name,
     staged_folder,
     tidy,
+    write_csv,
     writing,
 )
-from popweave._model import InputError
+from popweave._model import InputError, in_parallel, thread_count
 from popweave.study._area_codes import AREA_COLUMNS
 from popweave.study._columns import COLUMNS
 from popweave.study._measures import MEASURES, SUM, written
@@ -39,6 +38,7 @@ SAMPLES = ("sample_households", "sample_persons")
 KINDS = (*UNITS, "areas", *SAMPLES, "places")
 NAMING_RULE = f"a table's name starts with one of {', '.join(KINDS)}"
 _SUFFIXES = (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, ".parquet")
+_LARGE_BYTES = 1 << 24  # From here on, two files are read at a time. More would only take memory.
 
 
 def kind_of(name: str) -> str | None:
@@ -71,13 +71,13 @@ def find_tables(
         files = sorted(path.iterdir()) if path.is_dir() else [path]
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
-    tables: list[tuple[str, Grid]] = []
+    readable: list[Path] = []
     notes: list[str] = []
     for file in files:
         if file.name.startswith((".", "~$")) or file.name.lower() == SETTINGS_FILE:
             continue
         if file.suffix.lower() in _SUFFIXES and not file.is_dir():
-            tables += _tables_in(file, notes, encoding)
+            readable.append(file)
         elif file.suffix.lower() == ".toml" or file.name.lower().startswith(SETTINGS_FILE + ".t"):
             raise InputError(f"{shown_name(file)} would be ignored; settings go in {SETTINGS_FILE}")
         elif kind_of(file.name) and re.search(r"\.(ods|numbers|xlsb|gz|zip|parquet)$", file.name):
@@ -92,6 +92,16 @@ def find_tables(
             not fold_name(file.name).startswith("boundaries")
         ):
             notes.append(f"{shown_name(file)} is not named boundaries and was not read.")
+
+    def read(file: Path) -> tuple[list[tuple[str, Grid]], list[str]]:
+        own: list[str] = []
+        return list(_tables_in(file, own, encoding)), own
+
+    tables: list[tuple[str, Grid]] = []
+    is_large = sum(file.stat().st_size for file in readable if file.exists()) > _LARGE_BYTES
+    for found, own in in_parallel(read, readable, min(thread_count(None), 2) if is_large else 1):
+        tables += found
+        notes += own
     if not tables and not (path.is_dir() and find_boundaries(path)):
         raise InputError(f"{path} holds no table of a study: {NAMING_RULE}")
     return tables, notes
@@ -158,25 +168,11 @@ def write_folder(
             file = staging / f"{name}.{suffix}"
             if suffix == "parquet":
                 frame.to_parquet(file, index=False)
+            elif "count" in frame and frame["count"].dtype.kind == "f":
+                write_csv(frame.assign(count=written(frame["count"])), file)
             else:
-                _write_csv(guarded(frame), file)
+                write_csv(frame, file)
         if write_boundaries:
             write_boundaries(staging / "boundaries.geojson")
         if settings:
             (staging / SETTINGS_FILE).write_bytes(tomli_w.dumps(settings).encode())
-
-
-def _write_csv(frame: pd.DataFrame, file: Path) -> None:
-    """Arrow writes many times as fast as pandas, but quotes either all text or none."""
-    import pyarrow.csv
-
-    if "count" in frame and frame["count"].dtype.kind == "f":
-        frame = frame.assign(count=written(frame["count"]))
-    rows = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
-    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
-    try:
-        with file.open("wb") as stream:
-            frame.iloc[:0].to_csv(stream, index=False, lineterminator="\n")
-            pyarrow.csv.write_csv(rows, stream, options)
-    except pa.ArrowInvalid:
-        frame.to_csv(file, index=False, lineterminator="\n")
