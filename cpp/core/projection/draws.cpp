@@ -1,11 +1,31 @@
 #include "core/projection/draws.hpp"
 
+#include <bit>
 #include <cmath>
+#include <cstring>
 #include <functional>
 #include <iterator>
 #include <stdexcept>
 
+#include "core/vectors.hpp"
+
 namespace popweave::projection {
+namespace {
+
+static_assert(std::endian::native == std::endian::little);
+
+// Marks those of a run whose bits fall below their cell's limit.
+using Marks = std::array<std::uint8_t, kRun>;
+POPWEAVE_VECTORISED void mark_drawn(std::span<const std::uint64_t> keys, const Run& cells,
+                                    const std::uint64_t* limit, std::uint64_t stream, Marks& out) {
+  Marks marks{};
+  for (std::size_t at = 0; at < keys.size(); ++at) {
+    marks[at] = keyed_bits(keys[at], stream) < limit[cells[at]] ? 1 : 0;
+  }
+  out = marks;
+}
+
+}  // namespace
 
 RateCells::RateCells(std::array<std::size_t, 5> shape, std::span<const std::int32_t> zone_of_area)
     : zone_of_area_(zone_of_area) {
@@ -59,23 +79,21 @@ std::vector<Row> draw(const Agents& agents, const RateCells& cells,
   std::ranges::transform(probability, limits.begin(), [](double chance) {
     return static_cast<std::uint64_t>(chance > 0 ? std::ceil(std::min(chance, 1.0) * 0x1.0p53) : 0);
   });
-  const std::uint64_t* limit = limits.data();
-  const std::uint64_t* key = agents.key.data();
-  return select(agents.key.size(), threads,
-                [&, limit, key, stream](Row first, Row last, std::vector<Row>& rows) {
-                  Run cell;
-                  Run exposed;
-                  Run drawn;
-                  cells.locate(agents, first, last, cell);
-                  std::size_t count = 0;
-                  for (const Row i :
-                       sieve(0, last - first, exposed, [&](Row i) { return limit[cell[i]] > 0; })) {
-                    drawn[count] = first + i;
-                    count += keyed_bits(key[first + i], stream) < limit[cell[i]] ? 1 : 0;
-                  }
-                  std::copy_if(drawn.begin(), drawn.begin() + count, std::back_inserter(rows),
-                               [&](Row row) { return agents.alive(row); });
-                });
+  if (std::ranges::max(limits) == 0) return {};
+  return select(agents.key.size(), threads, [&](Row first, Row last, std::vector<Row>& rows) {
+    Run cell;
+    Marks marks;
+    cells.locate(agents, first, last, cell);
+    mark_drawn(agents.key.subspan(first, last - first), cell, limits.data(), stream, marks);
+    for (Row at = 0; at < last - first; at += 8) {  // Most runs of eight have nobody.
+      std::uint64_t eight = 0;
+      std::memcpy(&eight, &marks[at], sizeof eight);
+      for (; eight != 0; eight &= eight - 1) {
+        const Row row = first + at + (std::countr_zero(eight) / 8);
+        if (agents.alive(row)) rows.push_back(row);
+      }
+    }
+  });
 }
 
 std::vector<std::int64_t> count(const Agents& agents, const RateCells& cells, int threads) {

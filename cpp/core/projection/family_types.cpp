@@ -1,5 +1,7 @@
 #include "core/projection/family_types.hpp"
 
+#include <array>
+#include <functional>
 #include <stdexcept>
 #include <utility>
 
@@ -134,7 +136,12 @@ Headcount count_households(const Agents& agents, std::span<const std::uint8_t> t
   Headcount counts{std::vector<std::int64_t>(UINT8_MAX + 1), std::vector<std::int64_t>(areas),
                    std::vector<std::int64_t>(areas)};
   const auto count_types = [&] {
-    for (const std::uint8_t type : types) ++counts.by_type[type];
+    // Neighbours are often alike, and each would have to wait for the other's counter.
+    std::array<std::array<std::int64_t, UINT8_MAX + 1>, 4> lanes{};
+    for (std::size_t at = 0; at < types.size(); ++at) ++lanes[at % lanes.size()][types[at]];
+    for (const auto& lane : lanes) {
+      std::ranges::transform(counts.by_type, lane, counts.by_type.begin(), std::plus{});
+    }
   };
   const auto count_areas = [&] {
     for (std::size_t home = 0; home < sizes.size();) {

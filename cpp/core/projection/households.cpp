@@ -1,5 +1,7 @@
 #include "core/projection/households.hpp"
 
+#include <array>
+#include <atomic>
 #include <functional>
 #include <stdexcept>
 
@@ -118,22 +120,25 @@ std::vector<Row> residents(const Agents& agents, int threads) {
 }
 
 std::vector<Row> unattended(const Agents& agents, int threads) {
-  // The entry past the households takes the marks of the young and the dead.
-  const auto nowhere = static_cast<std::uint32_t>(agents.collective.size());
-  std::vector<std::uint8_t> attended(nowhere + 1);
-  std::ranges::copy(agents.collective, attended.begin());
-  std::uint8_t* mark = attended.data();
+  std::vector<std::atomic<bool>> attended(agents.collective.size());
   const std::uint8_t* age = agents.age.data();
-  const Row* household = agents.household.data();
-  for (Row row = 0, persons = agents.persons(); row < persons; ++row) {
-    const std::uint32_t young = age[row] < kHouseholderAge ? 1 : 0;
-    mark[std::min(static_cast<std::uint32_t>(household[row]) | -young, nowhere)] = 1;
-  }
+  for_blocks(agents.key.size(), threads, [&](Row first, Row last) {
+    const auto homes = std::span(attended);
+    const Row* household = agents.household.data();
+    std::atomic<bool> nowhere;  // Takes the marks of the young and the dead, without a branch.
+    for (Row row = first; row < last; ++row) {
+      const std::uint32_t young = age[row] < kHouseholderAge ? 1 : 0;
+      const std::uint32_t home = static_cast<std::uint32_t>(household[row]) | -young;
+      const std::array targets{&nowhere, homes.data() + std::min<std::size_t>(home, homes.size())};
+      targets[home < homes.size() ? 1 : 0]->store(true, std::memory_order_relaxed);
+    }
+  });
   return select(agents.key.size(), threads, [&, age](Row first, Row last, std::vector<Row>& rows) {
     Run young;
     for (const Row row :
          sieve(first, last, young, [=](Row at) { return age[at] < kHouseholderAge; })) {
-      if (agents.alive(row) && attended[agents.household[row]] == 0) rows.push_back(row);
+      const Row home = agents.household[row];
+      if (agents.alive(row) && !attended[home] && agents.collective[home] == 0) rows.push_back(row);
     }
   });
 }

@@ -9,14 +9,6 @@
 namespace popweave::projection {
 namespace {
 
-struct Seeker {
-  std::int32_t market;
-  std::int32_t age;
-  std::uint64_t point;
-  Row row;
-  Row index;  // In the list that the caller gave.
-};
-
 // A person, the parents and the grandparents.
 std::array<Row, 7> lineage(const Agents& agents, Row row) {
   std::array<Row, 7> line{row, kNone, kNone, kNone, kNone, kNone, kNone};
@@ -28,9 +20,36 @@ std::array<Row, 7> lineage(const Agents& agents, Row row) {
   return line;
 }
 
-// The seekers in order of market.
+// All that says whether two persons are kin.
+struct Ties {
+  Row home;  // Or kNone, for one of an institution.
+  std::array<Row, 7> line;
+
+  static Ties of(const Agents& agents, Row row) {
+    const bool is_private = agents.alive(row) && agents.collective[agents.household[row]] == 0;
+    return {is_private ? agents.household[row] : kNone, lineage(agents, row)};
+  }
+
+  [[nodiscard]] bool meets(const Ties& other) const {
+    const auto is_shared = [&](Row kin) {
+      return kin != kNone && std::ranges::find(other.line, kin) != other.line.end();
+    };
+    return (home != kNone && home == other.home) || std::ranges::any_of(line, is_shared);
+  }
+};
+
+struct Seeker {
+  std::int32_t market;
+  std::int32_t age;
+  std::uint64_t point;
+  Row row;
+  Row index;  // In the list that the caller gave.
+  Ties ties;  // Looked up beforehand, since the pairing would wait for each in turn.
+};
+
+// The seekers by market, then if `by_age` by age, and then by point.
 std::vector<Seeker> seekers(const Agents& agents, std::span<const Row> rows, bool by_area,
-                            std::uint64_t stream) {
+                            bool by_age, std::uint64_t stream) {
   std::vector<Seeker> found;
   found.reserve(rows.size());
   for (const Row row : rows) {
@@ -38,9 +57,12 @@ std::vector<Seeker> seekers(const Agents& agents, std::span<const Row> rows, boo
       throw std::invalid_argument("only the living marry");
     }
     found.push_back({by_area ? agents.area[agents.household[row]] : 0, agents.age_of(row),
-                     substream(stream, agents.key[row]), row, static_cast<Row>(found.size())});
+                     substream(stream, agents.key[row]), row, static_cast<Row>(found.size()),
+                     Ties::of(agents, row)});
   }
-  if (by_area) std::ranges::sort(found, {}, &Seeker::market);
+  std::ranges::sort(found, {}, [&](const Seeker& s) {
+    return std::tuple(s.market, by_age ? s.age : 0, s.point, s.row);
+  });
   return found;
 }
 
@@ -48,7 +70,6 @@ std::vector<Seeker> seekers(const Agents& agents, std::span<const Row> rows, boo
 class Rings {
  public:
   explicit Rings(std::span<Seeker> men) : men_(men), next_(men.size() + 1) {
-    std::ranges::sort(men, {}, [](const Seeker& s) { return std::tie(s.age, s.point, s.row); });
     std::iota(next_.begin(), next_.end(), 0);
     for (const Seeker& man : men) ++free_[man.age];
     std::partial_sum(free_.begin(), free_.end(), start_.begin() + 1);
@@ -58,14 +79,14 @@ class Rings {
   [[nodiscard]] int ages_emptied() const { return ages_emptied_; }
 
   // Takes the first free man of an age, from the woman's point on, who is not her kin.
-  Row take(const Agents& agents, int age, const Seeker& woman) {
+  Row take(int age, const Seeker& woman) {
     const auto ring = men_.subspan(start_[age], start_[age + 1] - start_[age]);
     const auto from = std::ranges::lower_bound(ring, mix(woman.point), {}, &Seeker::point);
     Row at = start_[age] + static_cast<Row>(from - ring.begin());
     for (Row tried = 0; tried < free_[age]; ++tried, ++at) {
       at = next_free(at);
       if (at >= start_[age + 1]) at = next_free(start_[age]);
-      if (are_kin(agents, men_[at].row, woman.row)) continue;
+      if (men_[at].ties.meets(woman.ties)) continue;
       next_[at] = at + 1;
       ages_emptied_ += --free_[age] == 0 ? 1 : 0;
       return men_[at].row;
@@ -121,7 +142,7 @@ class Likings {
   std::array<int, kAges> summed_at_{};
 };
 
-Row choose_husband(const Agents& agents, const Seeker& woman, Rings& rings, Likings& likings) {
+Row choose_husband(const Seeker& woman, Rings& rings, Likings& likings) {
   Random random(woman.point + 1);
   const auto draw_age = [&](const Likings::Sums& sums) {
     const double point = random.uniform() * sums.back();
@@ -130,23 +151,12 @@ Row choose_husband(const Agents& agents, const Seeker& woman, Rings& rings, Liki
   std::bitset<kAges> only_kin;
   for (int age = draw_age(likings.of(woman.age)); age < kAges && !only_kin[age];
        age = draw_age(likings.sum(woman.age, only_kin.set(age)))) {
-    if (const Row man = rings.take(agents, age, woman); man != kNone) return man;
+    if (const Row man = rings.take(age, woman); man != kNone) return man;
   }
   return kNone;
 }
 
 }  // namespace
-
-bool are_kin(const Agents& agents, Row one, Row other) {
-  const Row home = agents.household[one];
-  if (home == agents.household[other] && agents.alive(one) && agents.collective[home] == 0) {
-    return true;
-  }
-  const auto theirs = lineage(agents, other);
-  return std::ranges::any_of(lineage(agents, one), [&](Row kin) {
-    return kin != kNone && std::ranges::find(theirs, kin) != theirs.end();
-  });
-}
 
 std::vector<Row> match_partners(const Agents& agents, std::span<const Row> men,
                                 std::span<const Row> women, std::span<const double> preference,
@@ -154,13 +164,16 @@ std::vector<Row> match_partners(const Agents& agents, std::span<const Row> men,
   if (preference.size() != std::size_t{kAges} * kAges) {
     throw std::invalid_argument("preference is by the wife's age and the husband's");
   }
-  auto grooms = seekers(agents, men, by_area, stream);
-  auto brides = seekers(agents, women, by_area, stream);
+  std::vector<Seeker> grooms;
+  std::vector<Seeker> brides;
+  parallel_for(2, threads, [&](std::size_t side) {
+    (side == 0 ? grooms : brides) =
+        seekers(agents, side == 0 ? men : women, by_area, side == 0, stream);
+  });
   std::vector<std::int32_t> markets;
   for (const Seeker& bride : brides) {
     if (markets.empty() || markets.back() != bride.market) markets.push_back(bride.market);
   }
-  // Cut before any task sorts its part.
   std::vector<std::pair<std::span<Seeker>, std::span<Seeker>>> sides;
   sides.reserve(markets.size());
   for (const std::int32_t market : markets) {
@@ -171,10 +184,8 @@ std::vector<Row> match_partners(const Agents& agents, std::span<const Row> men,
   parallel_for(sides.size(), threads, [&](std::size_t market) {
     Rings rings(sides[market].first);
     Likings likings(rings, preference);
-    const auto choosers = sides[market].second;
-    std::ranges::sort(choosers, {}, [](const Seeker& s) { return std::tie(s.point, s.row); });
-    for (const Seeker& woman : choosers) {
-      husband[woman.index] = choose_husband(agents, woman, rings, likings);
+    for (const Seeker& woman : sides[market].second) {
+      husband[woman.index] = choose_husband(woman, rings, likings);
     }
   });
   return husband;

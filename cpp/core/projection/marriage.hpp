@@ -5,12 +5,9 @@
 
 namespace popweave::projection {
 
-// Whether two persons share an ordinary household, a parent or a grandparent, or one descends
-// from the other, as far as the links reach.
-bool are_kin(const Agents& agents, Row one, Row other);
-
 // The row of each woman's husband, or kNone. `preference` is kAges by kAges: the weight that a
-// woman of the first age gives to the second. With `by_area`, partners are of one area.
+// woman of the first age gives to the second. With `by_area`, partners are of one area. Two who
+// share an ordinary household, a parent or a grandparent never marry, nor one and a descendant.
 //
 // Women choose in a keyed order. Each draws an age among those with a man left, and takes the next
 // free man of that age from her keyed point on a ring, so one seeker more or fewer changes few

@@ -4,12 +4,7 @@
 #include <algorithm>
 #include <ranges>
 
-// One copy for each width of vector, chosen when the library loads.
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define POPWEAVE_VECTORISED __attribute__((target_clones("avx512f", "avx2", "default"), flatten))
-#else
-#define POPWEAVE_VECTORISED
-#endif
+#include "core/vectors.hpp"
 
 namespace popweave::synthesis {
 namespace {

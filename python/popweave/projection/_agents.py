@@ -60,7 +60,7 @@ class Agents:
         # Each household's first row at the last regrouping, and the persons gone since.
         self._starts: Rows = np.zeros(1, np.int32)
         self._removed = 0
-        self._minors: Rows = np.zeros(0, np.int32)  # Of the year that is being simulated.
+        self._minors: Rows = np.zeros(0, np.int32)
         self._just_removed: tuple[Rows, ...] = ()
         self._households.add("family_type", np.uint8, core.CHANGED)
         self._households.add("size", np.int32)
@@ -195,7 +195,7 @@ class Agents:
         self._tally = Counter()
         age = self._persons["age"]
         age += age < AGES - 1
-        self._minors = np.flatnonzero(age < _ADULT_AGE).astype(np.int32)
+        self._minors = self._minors[age[self._minors] < _ADULT_AGE]
 
     def _close_year(self) -> None:
         """Regroup, if enough have come and gone to repay it. No result depends on when that is."""
@@ -215,6 +215,7 @@ class Agents:
         links = {("household",): homes, ("spouse",): place, ("mother", "father"): place}
         self._persons.reorder(place, int(self._starts[-1]), links, self._threads)
         self._households.reorder(homes, len(self._starts) - 1, {}, self._threads)
+        self._minors = np.flatnonzero(self.age < _ADULT_AGE).astype(np.int32)
 
     def _copy(
         self, persons: GrowingTable | None = None, households: GrowingTable | None = None
