@@ -36,7 +36,7 @@ def test_damaged_records(monkeypatch):
     monkeypatch.setattr(_task.core, "Design", lambda given: designs.append(given) or design(given))
     layouts = {"households": "head_age/20 members_65+", "persons": "family_type age/20"}
     pw.synthesize(pw.tabulate(pw.virtual_city(60), layouts | {"couples": "gap"}))
-    _, block, rows, _, _, _, columns, watch = calls[0]
+    _, block, rows, _, _, columns, watch = calls[0]
     rng, refused, trials = np.random.default_rng(0), 0, 300
     for trial in range(trials):
         records = [designs[0], block, rows]

@@ -13,6 +13,40 @@
 namespace popweave::synthesis {
 namespace {
 
+enum class Move : std::uint8_t {
+  kPerson,
+  kKind,
+  kMovePerson,
+  kSwapPersons,
+  kSwapAreas,
+  kSwapKinds
+};
+
+struct Proposal {
+  Move move;
+  bool is_near = false;   // The second household is of the same area,
+  bool is_alike = false;  // and if possible of the same size.
+};
+
+// One is drawn at random, so a move is as frequent as it is listed.
+constexpr auto kProposals = [] {
+  std::array<Proposal, 21> listed{};
+  std::size_t at = 0;
+  const auto list = [&](int times, Proposal proposal) {
+    while (times-- > 0) listed.at(at++) = proposal;
+  };
+  list(5, {Move::kPerson});
+  list(1, {Move::kKind});
+  list(4, {Move::kMovePerson, true});
+  list(3, {Move::kSwapPersons, true, true});
+  list(1, {Move::kSwapPersons});
+  list(2, {Move::kSwapPersons, false, true});
+  list(1, {Move::kSwapAreas});
+  list(2, {Move::kSwapAreas, false, true});
+  list(2, {Move::kSwapKinds, false, true});
+  return listed;
+}();
+
 class Regrouper {
  public:
   Regrouper(const Design& design, const Rows& rows, const Regrouping& options,
@@ -94,20 +128,21 @@ class Regrouper {
     House& one = suspects > 0 && random_.below(2) == 0 ? *suspects_[random_.below(suspects)]
                                                        : one_of(0, first_.back());
     if (one.members.empty()) return;
-    const std::uint32_t move = random_.below(21);
-    if (move < 6) {
+    const auto [move, is_near, is_alike] = kProposals[random_.below(kProposals.size())];
+    if (move == Move::kPerson || move == Move::kKind) {
       House& trial = copied(one, 0);
-      if (move < 5 ? moves_.change_person(trial) : moves_.change_kind(trial)) judge({&one});
+      if (move == Move::kPerson ? moves_.change_person(trial) : moves_.change_kind(trial))
+        judge({&one});
       return;
     }
-    House& other = partner(one, move < 13, move >= 10 && move != 13 && move != 16);
+    House& other = partner(one, is_near, is_alike);
     if (&one == &other) return;
     House& first = copied(one, 0);
     House& second = copied(other, 1);
-    const bool is_sound = move < 10   ? moves_.move_person(first, second)
-                          : move < 16 ? moves_.swap_persons(first, second)
-                          : move < 19 ? Moves::swap_areas(first, second)
-                                      : moves_.swap_kinds(first, second);
+    const bool is_sound = move == Move::kMovePerson    ? moves_.move_person(first, second)
+                          : move == Move::kSwapPersons ? moves_.swap_persons(first, second)
+                          : move == Move::kSwapAreas   ? Moves::swap_areas(first, second)
+                                                       : moves_.swap_kinds(first, second);
     if (is_sound) judge({&one, &other});
   }
 

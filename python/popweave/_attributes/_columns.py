@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 
 from popweave._attributes._levels import Levels
 from popweave._model import AreaTree, InputError, Ints, StoredPart, parse_cell
-from popweave.population import PERSON_COLUMNS, Members, made_population
+from popweave.population import KIN_COLUMNS, PERSON_COLUMNS, Members, made_population
 from popweave.study import MEMBERS, counted_values
 
 Codes = tuple[Ints, NDArray[Any]]  # Each unit's position among some values, and those values.
-_KIN = ("spouse_id", "mother_id", "father_id")
 _DENSE = 1 << 21  # Up to so many keys get a counter each; more are sorted.
 
 
@@ -60,7 +59,10 @@ class PartColumns:
     def _members(self) -> Members:
         if missing := [column for column in PERSON_COLUMNS if not self.has("persons", column)]:
             raise InputError(f"the persons have no column {missing[0]}, so they have no head")
-        names = [*PERSON_COLUMNS, *(column for column in _KIN if self.has("persons", column))]
+        names = [
+            *PERSON_COLUMNS,
+            *(column for column in KIN_COLUMNS if self.has("persons", column)),
+        ]
         persons = pa.table({name: self._part.column("persons", name) for name in names})
         homes = pd.DataFrame({"household_id": self._part.column("households", "household_id")})
         return Members.of(made_population(homes, persons.to_pandas(use_threads=False), run={}))

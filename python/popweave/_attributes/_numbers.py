@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from popweave._attributes._declared import Attribute
 from popweave._attributes._levels import Levels
-from popweave._model import AreaTree, Floats, InputError, Ints, band_text, parse_cell
+from popweave._model import AreaTree, Floats, InputError, Ints, band_text, parse_cell, sums_before
 
 _STEPS = 256  # A band's distribution is kept as so many equal steps of its quantiles.
 # The top of incomes and wealth has a Pareto index of about 1.5 to 3 in most countries. A fitted one
@@ -83,7 +83,7 @@ def _smooth(low: Floats, end: Floats, units: Floats, step: float) -> tuple[Float
             tail = min(max(fitted, _LEAST_INDEX), _GREATEST_INDEX)
     if end[-1] == np.inf:  # With this width, the band has the density at which its tail starts.
         end[-1] = low[-1] + (low[-1] / tail if tail else width)
-    below = np.append(0, np.cumsum(units))
+    below = sums_before(units)
     edges, first = np.unique(np.append(low, end).round(12), return_index=True)
     curve = PchipInterpolator(edges, np.append(below[:-1], below[1:])[first])
     quantiles = np.zeros((len(low), _STEPS + 1))

@@ -8,7 +8,7 @@ import numpy as np
 from popweave._attributes._declared import own_name
 from popweave._attributes._stage import Stage, Use, zone_rows
 from popweave._constraints import Bounds, Reconciler, Sums, Terms, holding, ranges
-from popweave._model import Floats, Ints, derived_seed, random_stream, require_memory
+from popweave._model import Floats, Ints, derived_seed, random_stream, require_memory, sums_before
 
 _BATCH_VARIABLES = 1 << 19  # Zones that no table ties together are solved so many at a time.
 _BYTES_A_TERM = 60
@@ -162,7 +162,7 @@ def shared_out(
         own = np.searchsorted(urns.keys, keys)
         first, end = np.searchsorted(urns.group, [own, own + 1])
         group, entry = ranges(first, end - first)
-        running = np.append(0, np.cumsum(left[entry]))
+        running = sums_before(left[entry])
         before, after = running[np.searchsorted(group, np.arange(len(own)) + np.arange(2)[:, None])]
         total, phase = (after - before)[group], random.integers(after - before)[group]
         low, high = (

@@ -61,9 +61,7 @@ def sum_terms(
     """By [row, ``count``]: each term adds one ``column`` of the values ``into`` a sum."""
     sums = np.zeros((len(values), count))
     terms = column.astype(np.int64), into.astype(np.int64), weight.astype(float)
-    step = max(_CACHED // max(values.shape[1], 1), 1)
-    for first in range(0, len(values), step):
-        own = slice(first, first + step)
+    for own in _cached_rows(values):
         core.sum_terms(np.ascontiguousarray(values[own], float), *terms, sums[own])
     return sums
 
@@ -99,9 +97,13 @@ def add_rows(values: Floats | Ints, into: Ints, count: int) -> Floats:
 
 
 def has_fractions(values: Floats) -> bool:
+    return any((values[own] > np.floor(values[own])).any() for own in _cached_rows(values))
+
+
+def _cached_rows(values: Floats | Ints) -> list[slice]:
+    """Runs of rows that fit in the processor's cache."""
     step = max(_CACHED // max(values.shape[1], 1), 1)
-    runs = (values[first : first + step] for first in range(0, len(values), step))
-    return any((own > np.floor(own)).any() for own in runs)
+    return [slice(first, first + step) for first in range(0, len(values), step)]
 
 
 def connect(first: Ints, second: Ints, firsts: int, seconds: int) -> tuple[Ints, Ints, int]:

@@ -117,9 +117,9 @@ class Sums:
                 touched |= own.within(areas).touched(self._variables)
         return touched
 
-    def rake(self, start: Floats, threads: int = 1) -> Floats:
+    def rake(self, start: Floats) -> Floats:
         """Scale the values until the sums hold."""
-        return self.in_batches(lambda own, _: start[own], len(start), threads, float)
+        return self.in_batches(lambda own, _: start[own], len(start), 1, float)
 
     def solve(
         self, start: Floats, threads: int = 1, *, areas: Ints | None = None, seed: int = 0

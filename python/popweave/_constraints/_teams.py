@@ -11,7 +11,7 @@ import numpy as np
 
 from popweave._constraints._cells import add_rows
 from popweave._constraints._limits import Limits
-from popweave._model import Flags, Floats, Ints
+from popweave._model import Flags, Floats, Ints, sums_before
 
 WIDE = 256  # A sum over more areas is dealt.
 _TEAM = 64  # Areas.
@@ -57,7 +57,7 @@ class Teams:
         if (key != key[leader]).any():
             return None
         rank = np.argsort(np.argsort(key, kind="stable"))
-        rank -= np.append(0, np.cumsum(np.bincount(key)))[key]
+        rank -= sums_before(np.bincount(key))[key]
         numbers = key * areas + rank[leader] // _TEAM
         _, first, team = np.unique(numbers, return_index=True, return_inverse=True)
         waits = (np.arange(len(first)) % _HELD_BACK == _HELD_BACK - 1) | (

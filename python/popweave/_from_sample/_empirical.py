@@ -11,7 +11,7 @@ import numpy as np
 
 from popweave._constraints import Bounds, Margin, Sums, Terms
 from popweave._from_sample._sample import Sample
-from popweave._model import Floats, Ints, derived_seed, random_stream
+from popweave._model import Floats, Ints, derived_seed, random_stream, sums_before
 from popweave.study import combinations
 
 # The weight of the whole sample beside a sample area's own. It matters only where an area's
@@ -39,7 +39,7 @@ class EmpiricalCopula:
         # Each kind weighs 1, so that a light kind is not lost in the running sum.
         masses = np.bincount(self._kind, donors.weights)
         relative = (donors.weights / masses[self._kind])[self._by_kind]
-        self._cumulative = np.append(0, np.cumsum(relative))
+        self._cumulative = sums_before(relative)
         self._overall = masses / masses.sum()
 
     def aim(self, rising: list[Margin]) -> None:

@@ -26,7 +26,7 @@ from popweave._from_sample._parametric import choose_families
 from popweave._from_sample._sample import Sample, area_text, columns_of, study_sample
 from popweave._from_sample._task import Areas, Copying
 from popweave._from_sample._totals import area_totals, first_guess
-from popweave._model import Floats, InputError, Ints, RunTasks, Tallies
+from popweave._model import Floats, InputError, Ints, RunTasks, Tallies, sums_before
 from popweave.study import Contents, Table
 
 _TASK_UNITS = 50_000  # A task takes further areas until it has so many units,
@@ -102,7 +102,7 @@ class FromSample:
         for margin in self._tables.margins:
             rows = margin.rows(tree, leaves)
             is_tied[1:] |= (rows[1:] == rows[:-1]) & (rows[1:] >= 0)
-        ids, kinds = np.append(0, np.cumsum(totals)).tolist(), max(c.kinds for c in self._copulas)
+        ids, kinds = sums_before(totals).tolist(), max(c.kinds for c in self._copulas)
         tasks: list[Areas] = []
         first = 0
         for end in [*np.flatnonzero(~is_tied)[1:].tolist(), len(leaves)]:

@@ -2,10 +2,10 @@
 
 from popweave._model._apportion import apportion, round_evenly
 from popweave._model._areas import AreaTree, area_tree
-from popweave._model._arrays import Flags, Floats, Ints
+from popweave._model._arrays import Flags, Floats, Ints, sums_before
 from popweave._model._cells import UNKNOWN, Cell, band_text, parse_cell
 from popweave._model._china_table import FAMILY_HOUSEHOLDS
-from popweave._model._errors import InputError
+from popweave._model._errors import InputError, listed
 from popweave._model._memory import require_memory, size_text
 from popweave._model._polygons import EARTH_KM, Polygons, middle_longitude, wrapped
 from popweave._model._running import (

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._model._arrays import Ints
+from popweave._model._arrays import Floats, Ints, sums_before
 from popweave._model._errors import InputError
 
 
@@ -46,6 +46,11 @@ class AreaTree:
     def count_under(self, nodes: Ints, some: Ints) -> Ints:
         """How many of ``some`` rising nodes lie in each of ``nodes``."""
         return np.searchsorted(some, self.end[nodes]) - np.searchsorted(some, nodes)
+
+    def sum_under(self, nodes: Ints, values: Floats | Ints | None = None) -> Floats:
+        """For every node, the sum of the values of the ``nodes`` in it, or their count."""
+        before = sums_before(np.bincount(nodes, values, len(self.codes))).astype(np.float64)
+        return np.asarray(before[self.end] - before[:-1])
 
     def count_over(self, nodes: Ints, some: Ints) -> Ints:
         """How many of ``some`` nodes hold each of ``nodes``."""

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from popweave._model import AGES, AreaTree, Flags, Floats, InputError, Ints
+from popweave._model import AGES, AreaTree, Flags, Floats, InputError, Ints, listed
 from popweave._places._draws import ranked
 from popweave._places._land import in_space, points_of
 from popweave._places._rules import admitted, ages_text
-from popweave.study import listed
 
 
 class Admission:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popweave._core import places as core
-from popweave._model import Floats, Ints
+from popweave._model import Floats, Ints, sums_before
 
 Keys = NDArray[np.uint64]
 
@@ -30,11 +30,6 @@ def pick(before: Floats | Ints, first: Ints, end: Ints, keys: Keys) -> Ints:
     """An entry from ``first`` to before ``end``, by weight. ``before`` sums the earlier weights."""
     at = before[first] + uniform(keys) * (before[end] - before[first])
     return np.clip(np.searchsorted(before, at, "right") - 1, first, end - 1)
-
-
-def sums_before(values: Ints | Floats) -> NDArray[np.int64]:
-    """(2, 3) gives (0, 2, 5)."""
-    return np.append(0, np.cumsum(values))
 
 
 def earlier_in_group(group: Ints, count: Ints) -> Ints:

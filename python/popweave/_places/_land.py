@@ -12,12 +12,14 @@ from popweave._model import (
     Ints,
     Polygons,
     derived_seed,
+    listed,
     middle_longitude,
     random_stream,
+    sums_before,
     wrapped,
 )
-from popweave._places._draws import Keys, Seats, keys_of, pick, shared_out, sums_before
-from popweave.study import PLACE_COLUMNS, Contents, listed
+from popweave._places._draws import Keys, Seats, keys_of, pick, shared_out
+from popweave.study import PLACE_COLUMNS, Contents
 
 
 def in_space(points: Floats) -> Floats:

@@ -12,9 +12,10 @@ from popweave._model import (
     Ints,
     derived_seed,
     random_stream,
+    sums_before,
 )
 from popweave._places._admission import Admission
-from popweave._places._draws import shared_out, sums_before
+from popweave._places._draws import shared_out
 from popweave._places._land import Homes, in_space
 from popweave._places._rules import Rules, admitted, ages_text, rule_text
 
@@ -111,12 +112,7 @@ def _generate(
 def _districts(tree: AreaTree, home: Ints, at: Floats, fewest: float) -> Ints:
     """The area within which each area's pupils share schools: itself, or one above it where the
     areas are too small on average for a school of their own, as city blocks are."""
-    nodes = len(tree.codes)
-
-    def under(node: Ints, values: Floats | None) -> Floats:
-        before = np.append(0.0, np.cumsum(np.bincount(node, values, nodes)))
-        return np.asarray(before[tree.end] - before[:-1])
-
+    nodes, under = len(tree.codes), tree.sum_under
     at = at - at[:1]  # Small numbers, so that their squares stay exact.
     pupils, squares = under(home, None), under(home, (at**2).sum(axis=1))
     spread = squares - sum(under(home, x) ** 2 for x in at.T) / np.maximum(pupils, 1)

@@ -95,8 +95,7 @@ def _areas(plan: Plan, nodes: Ints, fit: pd.DataFrame | None) -> pd.DataFrame:
     land, tree = plan.homes.land, plan.homes.land.tree
 
     def inside(node: Ints, values: Any) -> Floats:
-        before = np.append(0, np.cumsum(np.bincount(node, values, len(tree.codes))))
-        return np.asarray(before[tree.end[nodes]] - before[nodes], dtype=np.float64)
+        return tree.sum_under(node, values)[nodes]
 
     def ratio(above: Floats, below: Floats) -> Floats:
         return np.asarray(above / np.where((below > 0) & (households > 0), below, np.nan))

@@ -5,14 +5,21 @@ import pandas as pd
 
 from popweave._constraints import Sums, Terms
 from popweave._core import places as core
-from popweave._model import Floats, InputError, Ints, apportion, derived_seed, random_stream
+from popweave._model import (
+    Floats,
+    InputError,
+    Ints,
+    apportion,
+    derived_seed,
+    random_stream,
+    sums_before,
+)
 from popweave._places._draws import (
     Seats,
     earlier_in_group,
     keys_of,
     pick,
     shared_out,
-    sums_before,
 )
 from popweave._places._land import Homes, Land, in_space, points_of
 from popweave._places._rules import Rules, rule_text
@@ -172,9 +179,7 @@ class Work:
             order = np.argsort(zone, kind="stable")
             first, end = np.searchsorted(zone[order], [lies, lies + 1])
             keys = keys_of(derived_seed(self._seed, "areas"), np.arange(len(lies)))
-            self._build(
-                areas[order[pick(np.append(0, np.cumsum(living[order])), first, end, keys)]]
-            )
+            self._build(areas[order[pick(sums_before(living[order]), first, end, keys)]])
         seats = Seats.of(origin, size, len(workers), derived_seed(self._seed, "flows"))
         self._flows = seats, goal, earlier_in_group(goal, size)
         return np.asarray(queue)
@@ -205,8 +210,8 @@ def require_jobs(land: Land, workers: Floats | Ints, tolerance: float = 0) -> No
     nodes, lies = np.arange(len(tree.codes)), listed["node"].to_numpy()
     is_listed = tree.count_under(nodes, np.sort(lies)) > 0
     workers = np.pad(workers, (0, len(nodes) - len(workers))) * is_listed
-    room = np.bincount(lies, listed["capacity"].fillna(workers.sum()).to_numpy(), len(nodes))
-    wanted, held = (before[tree.end] - before[:-1] for before in map(sums_before, (workers, room)))
+    wanted = tree.sum_under(nodes, workers)
+    held = tree.sum_under(lies, listed["capacity"].fillna(workers.sum()).to_numpy())
     if len(short := np.flatnonzero(wanted * (1 - tolerance) > held)):
         node = short[-1]
         raise InputError(

@@ -10,6 +10,13 @@ from pkgutil import iter_modules
 __all__: list[str] = []
 
 
+def __getattr__(name: str) -> object:
+    """``app`` is imported on first use, so that ``main`` can act before NumPy loads."""
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return import_module(f"{__name__}._app").app
+
+
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin, and slow ours.
     gc.disable()  # The imports make much and drop nothing, so collecting would only slow them.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popweave._model import FAMILY_TYPES, InputError, thread_count
+from popweave._model import FAMILY_TYPES, InputError, listed, thread_count
 from popweave.evaluation import _ard, _disclosure, _matching, _unused
 from popweave.evaluation._counts import Counts, Figures, Request, has_members
 from popweave.evaluation._evaluation import Evaluation, Subject
@@ -243,8 +243,7 @@ class _Measuring:
 
 
 def _some(names: set[str]) -> str:
-    listed, more = sorted(names)[:_NAMED_IN_A_NOTE], len(names) - _NAMED_IN_A_NOTE
-    return ", ".join(listed) + (f" and {more:,} more" if more > 0 else "")
+    return listed(sorted(names), _NAMED_IN_A_NOTE)
 
 
 def _mean(replicates: list[Any]) -> Any:

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from popweave._model import sums_before
+
 
 def lowest(
     group: NDArray[np.integer], order: NDArray[np.floating], wanted: NDArray[np.integer]
@@ -23,7 +25,7 @@ def pick(
 ) -> NDArray[np.intp]:
     """For each wanted group, one of its members, chosen by weight."""
     order = np.argsort(group, kind="stable")
-    bounds = np.append(0, np.cumsum(weight[order]))
+    bounds = sums_before(weight[order])
     first = np.searchsorted(group[order], wanted, side="left")
     last = np.searchsorted(group[order], wanted, side="right")
     point = bounds[first] + draws * (bounds[last] - bounds[first])

@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from popweave._model import FAMILY_TYPES, SEXES, InputError, apportion, checked_seed, whole_number
+from popweave._model import (
+    FAMILY_TYPES,
+    SEXES,
+    InputError,
+    apportion,
+    checked_seed,
+    sums_before,
+    whole_number,
+)
 from popweave.population import Members, Population, made_population
 from popweave.projection._axes import AGE, HOUSEHOLD_TYPE_OF, HOUSEHOLD_TYPES, MALE, Reals
 from popweave.projection._choice import lowest
@@ -187,7 +195,7 @@ def _households_by_cell(
     bounds = np.zeros((2, len(counts)), dtype=np.int64)
     for pool, taken in zip(sizes, np.minimum(counts, available).T, strict=True):
         ordered = np.sort(pool)
-        bounds += [np.append(0, np.cumsum(side))[taken] for side in (ordered, ordered[::-1])]
+        bounds += [sums_before(side)[taken] for side in (ordered, ordered[::-1])]
     possible = (counts <= available).all(axis=1) & (bounds[0] <= most) & (bounds[1] >= least)
     if not possible.any():
         short = counts[0] - available

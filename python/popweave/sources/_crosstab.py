@@ -10,7 +10,7 @@ from operator import and_, itemgetter
 import numpy as np
 import pandas as pd
 
-from popweave._model import InputError
+from popweave._model import InputError, listed
 from popweave.sources._dimensions import FAMILY_TYPE, PRIVATE, Dimension
 from popweave.sources._pivot import Line, Pivot, counts, figure_sum
 from popweave.sources._reader import Imported, NewTable
@@ -172,11 +172,6 @@ def _of_a_study(item: Meaning) -> Meaning:
         if not allowed and category != dimension.everything:
             return Meaning(foreign=f"{item.unit} by {column}")
     return item
-
-
-def listed(names: list[str], most: int = 6) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
 
 
 def _distinct(meanings: Iterable[Meaning]) -> tuple[np.typing.NDArray[np.intp], list[Meaning]]:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
-from popweave._model import InputError
+from popweave._model import InputError, listed
 from popweave.sources._reader import Imported, NewTable
 
 CHECKED = "equals the sum of its areas."
@@ -27,8 +27,8 @@ def drop_repeated_levels(
     cell = frame.groupby(columns, sort=False).ngroup().to_numpy() if columns else area * 0
     values = np.zeros((len(codes), cell.max() + 1))
     values[area, cell] = frame[measure]
-    listed = np.zeros(values.shape, dtype=np.bool_)
-    listed[area, cell] = True
+    has_row = np.zeros(values.shape, dtype=np.bool_)
+    has_row[area, cell] = True
     position = {code: number for number, code in enumerate(codes.tolist())}
 
     def nearest(code: str) -> int:
@@ -51,11 +51,11 @@ def drop_repeated_levels(
     regrouped = {code for parent, line in lineages if parent not in line for code in line}
     dropped, partly, rests = [], [], []
     for upper in np.unique(above[above >= 0]).tolist():
-        if not listed[above == upper].any(axis=0)[values[upper] > 0].all() and (
-            (listed[above == upper].any(axis=0) & ~listed[upper]).any()
+        if not has_row[above == upper].any(axis=0)[values[upper] > 0].all() and (
+            (has_row[above == upper].any(axis=0) & ~has_row[upper]).any()
         ):
             continue  # Its categories are not those of the areas inside it.
-        rest = np.where(listed[upper], values[upper] - inside[upper], 0)
+        rest = np.where(has_row[upper], values[upper] - inside[upper], 0)
         if (rest < 0).any():
             at = int(rest.argmin())
             row = frame[(area == upper) & (cell == at)].iloc[0]
@@ -67,7 +67,7 @@ def drop_repeated_levels(
         if not rest.any():
             dropped.append(upper)
         elif measure == "count" and upper not in holds_others:
-            is_whole = listed[above == upper][:, rest > 0].all() or not table.options
+            is_whole = has_row[above == upper][:, rest > 0].all() or not table.options
             is_whole = is_whole and codes[upper] not in regrouped
             if into.keeps_rests and codes[upper] != into.nation and is_whole:
                 rows = area == upper
@@ -83,21 +83,17 @@ def drop_repeated_levels(
     if rests:
         into.notes.append(
             f"{table.name}: {sum(rest[measure].sum() for rest in rests):,} lie in no listed area "
-            f"of {_some([rest['area'].iloc[0].removesuffix(REST) for rest in rests])}, so the rest "
-            f"of each is an area, whose code ends in {REST}."
+            f"of {listed([rest['area'].iloc[0].removesuffix(REST) for rest in rests])}, so the "
+            f"rest of each is an area, whose code ends in {REST}."
         )
     if partly:
         into.leave_out(
-            f"{table.name} for {_some(list(codes[partly]))}: it counts more than the areas that "
+            f"{table.name} for {listed(list(codes[partly]))}: it counts more than the areas that "
             "the study has inside it. If you add the missing areas, import this file again",
-            np.where(listed[partly], values[partly] - inside[partly], 0).sum(),
+            np.where(has_row[partly], values[partly] - inside[partly], 0).sum(),
         )
     frame = frame[~np.isin(area, dropped + partly)]
     table.frame = pd.concat([frame, *rests], ignore_index=True)
-
-
-def _some(codes: list[str]) -> str:
-    return ", ".join(codes[:6]) + " and more" * (len(codes) > 6)
 
 
 def reopen_rests(table: NewTable, parents: Mapping[str, str], added: Collection[str]) -> None:

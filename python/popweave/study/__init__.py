@@ -11,7 +11,7 @@ from popweave.study._options import SETTINGS_FILE
 from popweave.study._overlap import meetings
 from popweave.study._places import PLACE_COLUMNS, PLACE_KINDS
 from popweave.study._recount import recount
-from popweave.study._shapes import listed, match_shapes, matched_areas
+from popweave.study._shapes import match_shapes, matched_areas
 from popweave.study._study import Contents, Study, contents, read_study
 from popweave.study._table import REMARKS, Coded, Table
 from popweave.study._tabulate import PAPER_TABLES, count_table, parse_layout, tabulate

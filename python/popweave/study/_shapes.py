@@ -11,12 +11,11 @@ import numpy as np
 import pandas as pd
 
 from popweave._files import Boundaries, plain
-from popweave._model import AreaTree, Floats, InputError, Ints, Polygons
+from popweave._model import AreaTree, Floats, InputError, Ints, Polygons, listed
 
 # Properties that count a feature's households: our own, e-Stat's and the US Census Bureau's.
 _WEIGHTS = ("households", "setai", "housing20", "housing10")
 _MOST = 0.8  # The share that counts as nearly all.
-_LISTED = 10  # Codes in one message.
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +62,6 @@ class _Fit:
     area: Ints  # By feature.
     names_most: bool  # It has the very codes of most of the lowest areas.
     ties: tuple[int, ...]
-
-
-def listed(codes: Sequence[str]) -> str:
-    more = f" and {len(codes) - _LISTED:,} more" * (len(codes) > _LISTED)
-    return ", ".join(codes[:_LISTED]) + more
 
 
 def matched_areas(

@@ -1,6 +1,5 @@
 """A country of any size, generated and tabulated a batch of areas at a time."""
 
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -18,6 +17,7 @@ from popweave._model import (
     progress_bar,
     random_stream,
     thread_count,
+    thread_pool,
     whole_number,
 )
 from popweave.population import made_population, write_record, write_units
@@ -81,15 +81,12 @@ def virtual_country(
     with (
         nullcontext() if truth is None else staged_folder(Path(truth)) as folder,
         progress_bar("Generating", total, show=progress) as advance,
-        ThreadPoolExecutor(workers) as pool,
+        thread_pool(workers) as pool,
     ):
         counted = pool.map(lambda batch: _generate(batch, seed, places, tree, folder), batches)
-        try:
-            for batch, tables in zip(batches, counted, strict=True):
-                tallies.append(tables)
-                advance(batch.places["persons"].sum())
-        finally:
-            pool.shutdown(cancel_futures=True)
+        for batch, tables in zip(batches, counted, strict=True):
+            tallies.append(tables)
+            advance(batch.places["persons"].sum())
         study = Study({"areas": areas} | {n: _summed([t[n] for t in tallies]) for n in _TABLES})
         if folder:
             notes = ["Generated from parametric approximations of Japan, not from census tables."]

@@ -19,6 +19,7 @@ from popweave._model import (
     checked_seed,
     random_stream,
     thread_count,
+    thread_pool,
     whole_number,
 )
 
@@ -50,11 +51,8 @@ def compare_copulas(
     bootstraps = whole_number("bootstraps", bootstraps, 1, 1_000_000)
     seed = checked_seed(seed)
     observed = pseudo_observations(data, weights)
-    pool = ThreadPoolExecutor(thread_count(threads))
-    try:
+    with thread_pool(thread_count(threads)) as pool:
         rows = [_test(observed, name, bootstraps, seed, pool) for name in names]
-    finally:
-        pool.shutdown(cancel_futures=True)
     table = pd.DataFrame(rows, columns=["family", "theta", "statistic", "p_value"])
     return table.sort_values(["p_value", "statistic"], ascending=[False, True], ignore_index=True)
 

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from popweave._model import sums_before
+
 
 def is_identifier(column: str) -> bool:
     return column.rpartition("_")[2] in ("id", "serial", "serialno")
@@ -49,7 +51,7 @@ class PseudoObservations:
     @cached_property
     def steps(self) -> list[NDArray[np.float64]]:
         """For each column, the distribution function below each rank, and then 1."""
-        sums = [np.append(0, np.cumsum(np.bincount(ranks, self.weights))) for ranks in self.ranks]
+        sums = [sums_before(np.bincount(ranks, self.weights)) for ranks in self.ranks]
         return [steps / steps[-1] for steps in sums]
 
     @property

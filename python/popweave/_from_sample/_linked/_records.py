@@ -9,9 +9,9 @@ import pandas as pd
 from popweave._from_sample._linked._kin import RELATIONSHIPS, Families, related, unrelated
 from popweave._from_sample._sample import Sample, is_number, sample_of, study_sample
 from popweave._model import FAMILY_TYPES, MAX_AGE, ROLES, SEXES, Flags, InputError, Ints
+from popweave.population import KIN_COLUMNS
 from popweave.study import Contents
 
-_KIN = ("spouse_id", "mother_id", "father_id")
 _SEXES = {spelling: sex for sex in SEXES for spelling in (sex, sex[0])}
 _PRIVATE = ("no", "none", "false", "0", "0.0", "household")  # In the column group_quarters.
 
@@ -171,7 +171,7 @@ def _given_families(homes: pd.DataFrame, persons: pd.DataFrame, home: Ints) -> F
         return None
     kin = {}
     if "sample_person_id" in persons and persons["sample_person_id"].is_unique:
-        for name in (name for name in _KIN if name in persons):
+        for name in (name for name in KIN_COLUMNS if name in persons):
             row = pd.Index(persons["sample_person_id"]).get_indexer(pd.Index(persons[name]))
             kin[name] = np.where(home[row] == home, row, -1)
     types = pd.Categorical(homes["family_type"].astype(str), FAMILY_TYPES)
@@ -181,7 +181,7 @@ def _given_families(homes: pd.DataFrame, persons: pd.DataFrame, home: Ints) -> F
 def _with_model(
     frame: pd.DataFrame,
     model: dict[str, "pd.Categorical | Ints"],
-    reserved: tuple[str, ...] = ("sex", "age", *_KIN),
+    reserved: tuple[str, ...] = ("sex", "age", *KIN_COLUMNS),
 ) -> pd.DataFrame:
     """The columns of the population format first. A sample's column that has the name of one, but
     says something else, stays as ``sample_size``, say."""

@@ -12,9 +12,8 @@ import numpy as np
 import pandas as pd
 
 from popweave._files import Grid, tidy
-from popweave._model import InputError
+from popweave._model import InputError, listed
 from popweave.sources._china._areas import NATION, SETTINGS, made_code, province_code
-from popweave.sources._crosstab import listed
 from popweave.sources._pivot import figure_sum
 from popweave.sources._reader import Imported, InputFile, NewTable, top_text
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from popweave._model import InputError
-from popweave.sources._crosstab import TOTAL, Meaning, add_tables, listed, meaning
+from popweave._model import InputError, listed
+from popweave.sources._crosstab import TOTAL, Meaning, add_tables, meaning
 from popweave.sources._dimensions import AGE, SEX, Dimension
 from popweave.sources._japan._areas import take_areas
 from popweave.sources._japan._english import INDUSTRIES, OCCUPATIONS

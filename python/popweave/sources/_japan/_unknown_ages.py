@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from popweave._constraints import Sums, Terms
+from popweave._constraints import Sums, Terms, add_rows
 from popweave._model import UNKNOWN, Floats, Ints
 from popweave.sources._reader import NewTable, Together
 
@@ -82,9 +82,9 @@ def _spread(table: NewTable, guides: list[pd.DataFrame], parents: Mapping[str, s
         summed = _with_higher_areas(guide, parents)
         rows = _nearest(known.index, summed.index, parents)
         wanted = _joined(summed.to_numpy(float), guide.columns.to_numpy(), starts)
-        wanted -= _added(_joined(counts, cells, starts), rows, len(summed))
+        wanted -= add_rows(_joined(counts, cells, starts), rows, len(summed))
         by_sex = _joined(wanted, starts, np.array([0, _SPAN]))
-        agrees = (wanted >= 0).all(axis=1) & (by_sex == _added(lacking, rows, len(summed))).all(1)
+        agrees = (wanted >= 0).all(axis=1) & (by_sex == add_rows(lacking, rows, len(summed))).all(1)
         rows = np.where((rows >= 0) & agrees[rows], rows, -1)
         used = np.unique(rows[rows >= 0])
         terms = Terms.one_each(np.searchsorted(starts, cells, side="right") - 1)
@@ -108,12 +108,6 @@ def _spread(table: NewTable, guides: list[pd.DataFrame], parents: Mapping[str, s
 def _joined(values: Floats, cells: Ints, starts: Ints) -> Floats:
     """Sums over the wider bands that begin at ``starts``."""
     return np.add.reduceat(values, np.searchsorted(cells, starts), axis=1)
-
-
-def _added(values: Floats, rows: Ints, height: int) -> Floats:
-    sums = np.zeros((height, values.shape[1]))
-    np.add.at(sums, rows[rows >= 0], values[rows >= 0])
-    return sums
 
 
 def _nearest(codes: pd.Index, among: pd.Index, parents: Mapping[str, str]) -> Ints:
