@@ -66,7 +66,7 @@ void repair(benchmark::State& state) {
     Kernel kernel(town.design, town.block, town.rows, households, true);
     Pools pools(kernel);
     mend(kernel, pools, random, watch);
-    benchmark::DoNotOptimize(anneal(kernel, pools, 2, random, watch));
+    benchmark::DoNotOptimize(anneal(kernel, pools, random, watch));
   }
   count_items(state, town.persons);
 }
