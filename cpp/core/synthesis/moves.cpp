@@ -40,10 +40,11 @@ Moves::Moves(const Design& design, std::span<const float> kind_weight, Random& r
 
 bool Moves::change_person(House& house) {
   const std::uint32_t at = member_of(house);
-  const int reach = 3 << random_.below(5);  // Up to 3, 6, 12, 24 or 48 years.
+  const auto reach = static_cast<int>(3U << random_.below(5));  // Up to 3, 6, 12, 24 or 48 years.
   const int age =
       age_of(house.members[at]) - reach + static_cast<int>(random_.below((2 * reach) + 1));
-  const int sex = sex_of(house.members[at]) ^ static_cast<int>(random_.below(8) == 0);
+  const int had = sex_of(house.members[at]);
+  const int sex = random_.below(8) == 0 ? 1 - had : had;
   if (age < 0 || age >= kAges) return false;
   house.members[at] = value_of(sex, age);
   return admits(house, at);
