@@ -46,7 +46,8 @@ def test_rows_that_conflict_cost_no_more_than_the_best_of_all_numbers(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(30))
+# In study 317, one father too many would lessen the error in all.
+@pytest.mark.parametrize("seed", [*range(30), 317])
 def test_what_was_counted_from_a_population_is_met(seed):
     assert not missed(seed)
 

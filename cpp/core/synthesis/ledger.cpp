@@ -21,6 +21,7 @@ Ledger::Ledger(const Design& design, const Rows& given, const Regrouping& option
     const auto first = static_cast<std::uint32_t>(options.first_row[at]);
     used_[at / design.tables.size()][table.unit].push_back({table.lookup.data(), first, &table});
     std::fill_n(is_exact_.begin() + first, table.cells, options.is_exact[index] != 0);
+    if (table.unit < kLinkUnits) link_rows_[first] = table.cells;
   }
   for (House& house : houses) {
     describe(house);
@@ -137,6 +138,13 @@ Ledger::Errors Ledger::errors() const {
     const int error = rows_[row].is_count * std::abs(rows_[row].residual);
     found.exact += is_exact_[row] ? error : 0;
     found.kept += row >= given_.size() ? error : 0;
+  }
+  for (const auto& [first, cells] : link_rows_) {
+    int total = 0;
+    for (const Row& row : std::span(rows_).subspan(first, cells)) {
+      total += row.is_count * row.residual;
+    }
+    found.exact += std::abs(total);
   }
   return found;
 }

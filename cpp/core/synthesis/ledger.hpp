@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstdint>
+#include <map>
 #include <vector>
 
 #include "core/synthesis/regroup.hpp"
@@ -26,7 +27,7 @@ class Ledger {
  public:
   struct Errors {
     int counts = 0;  // The absolute error in all tables of counts.
-    int exact = 0;   // In those that may not get worse.
+    int exact = 0;   // In those that may not get worse, and in the totals of links.
     int kept = 0;    // In the ledger's own rows.
   };
 
@@ -75,6 +76,7 @@ class Ledger {
   std::vector<Row> rows_;
   std::vector<int> targets_;
   std::vector<bool> is_exact_;
+  std::map<std::uint32_t, int> link_rows_;  // Each area's cells of a table of links, by first row.
   int counts_error_ = 0;
 };
 
