@@ -1,14 +1,17 @@
 """Japan from the census of 2015 to that of 2020, at 1:100, with no calibration to those years.
 
 Births, deaths, marriages, divorces and net migration are at their levels of the time. No source
-gives the rates of moves between parents and children, so the test fits their levels to the five
-years before. The built-in levels are shown too, but they were chosen with 2015 to 2020 in view.
+gives the rates of moves between parents and children. The test fits their levels to each of the
+three periods before, and continues the trend. It is shown beside the levels of the last period
+alone, and the built-in ones, which were chosen with 2015 to 2020 in view.
 """
 
 import argparse
+from functools import cache
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import least_squares
 
 import popweave as pw
 from popweave.projection import default_rates, estimate_rates
@@ -19,6 +22,8 @@ MOST_PER_CENT = 2.5
 MOVES = ("leaving_home", "rejoining_parent", "joining_child")
 PROBE = 0.3  # The change in a level's logarithm that measures its effect.
 DOUBT = 0.01  # Changing a level by a factor of e costs as much as missing a type by 1%.
+# The marriages and divorces in the year after each census, from the Vital Statistics of Japan.
+WEDDINGS = {2000: (799_999, 285_911), 2005: (730_971, 257_475), 2010: (661_895, 235_719)}
 
 Rates = dict[str, pd.DataFrame]
 
@@ -58,26 +63,32 @@ def errors(start: pw.Population, rates: Rates, seeds: int = 1) -> pd.Series:
     return grown / (census.loc[year + 5] / census.loc[year]) - 1
 
 
-def fit_moves(start: pw.Population, rates: Rates) -> dict[str, float]:
-    """The levels that come nearest to the next census, by Gauss-Newton steps with one slope."""
-
-    def missed(logs: np.ndarray) -> np.ndarray:
-        return errors(start, scaled(rates, dict(zip(MOVES, np.exp(logs), strict=True)))).to_numpy()
-
-    logs, units = np.zeros(len(MOVES)), np.eye(len(MOVES))
-    gap = missed(logs)
-    slopes = np.column_stack([(missed(PROBE * unit) - gap) / PROBE for unit in units])
-    for step in range(3):
-        gap = missed(logs) if step else gap
-        system = np.vstack([slopes * np.exp(logs), DOUBT * units])
-        logs = logs - np.linalg.lstsq(system, np.append(gap, DOUBT * logs))[0]
-    return dict(zip(MOVES, np.exp(logs).tolist(), strict=True))
+def with_moves(rates: Rates, logs: np.ndarray) -> Rates:
+    return scaled(rates, dict(zip(MOVES, np.exp(logs), strict=True)))
 
 
-def rates_of_the_time(start: pw.Population, weddings: Rates) -> Rates:
-    """For the five years from a start. ``weddings`` has the tables of marriage and divorce."""
+def fit_moves(start: pw.Population, rates: Rates) -> np.ndarray:
+    """The logarithms of the levels that come nearest to the next census."""
+
+    @cache
+    def missed(*logs: float) -> np.ndarray:
+        return np.append(errors(start, with_moves(rates, np.array(logs))), DOUBT * np.array(logs))
+
+    def slopes(logs: np.ndarray) -> np.ndarray:
+        probes = logs + PROBE * np.eye(len(MOVES))
+        return np.column_stack([(missed(*own) - missed(*logs)) / PROBE for own in probes])
+
+    fit = least_squares(lambda logs: missed(*logs), np.zeros(len(MOVES)), slopes, max_nfev=6)
+    print(start.run["year"], "levels", np.exp(fit.x).round(2), "% off", (100 * fit.fun[:5]).round(1))
+    return fit.x
+
+
+def rates_of_the_time(start: pw.Population) -> Rates:
+    """For the five years from a start."""
     year = start.run["year"]
-    rates = default_rates() | weddings | {"death": deaths(year, year + 5)}
+    totals = pd.read_csv(published("ssdse2018_*"), skiprows=[1])[["A9101", "A9201"]].sum()
+    weddings = dict(zip(("marriage", "divorce"), WEDDINGS.get(year, totals), strict=True))
+    rates = with_counts(start, default_rates(), weddings) | {"death": deaths(year, year + 5)}
     return with_counts(start, rates, {"birth": births().loc[year + 1].sum()})
 
 
@@ -89,27 +100,22 @@ def with_migration(start: pw.Population, rates: Rates) -> Rates:
     return rates | {"migration": pd.DataFrame({"age": ["20-29"], "count": [lacking / 5]})}
 
 
-def weddings_of_2015(start: pw.Population) -> Rates:
-    totals = pd.read_csv(published("ssdse2018_*"), skiprows=[1])[["A9101", "A9201"]].sum()
-    counts = dict(zip(("marriage", "divorce"), totals, strict=True))
-    rates = with_counts(start, default_rates(), counts)
-    return {name: rates[name] for name in counts}
-
-
 def backtest(scale: int) -> pd.DataFrame:
     """Each type's error in 2020, in per cent."""
-    earlier, start = small_japan(2010, scale), small_japan(2015, scale)
-    weddings = weddings_of_2015(start)
-    levels = fit_moves(earlier, with_migration(earlier, rates_of_the_time(earlier, weddings)))
-    print("levels fitted to 2010-2015:", {name: round(x, 2) for name, x in levels.items()})
-    closed = rates_of_the_time(start, weddings)
+    starts = (small_japan(year, scale) for year in WEDDINGS)
+    fitted = [fit_moves(own, with_migration(own, rates_of_the_time(own))) for own in starts]
+    yearly, levels = np.polyfit([year - 2015 for year in WEDDINGS], fitted, 1)
+    print("levels by their trend:", np.exp(levels).round(2), "next", np.exp(levels+5*yearly).round(2))
+    start = small_japan(2015, scale)
+    closed = rates_of_the_time(start)
     rates = with_migration(start, closed)
     census = households()
     trend = census.loc[2015] ** 2 / census.loc[2010]
     return 100 * pd.DataFrame(
         {
             "the trend of 2010-2015": trend / census.loc[2020] - 1,
-            "test": errors(start, scaled(rates, levels), seeds=2),
+            "test": errors(start, with_moves(rates, levels), seeds=2),
+            "levels of 2010-2015": errors(start, with_moves(rates, fitted[-1]), seeds=2),
             "built-in levels": errors(start, rates, seeds=2),
             "and no migration": errors(start, closed, seeds=2),
         }

@@ -13,8 +13,9 @@ from timing import DATA
 RATES, NATIONAL = DATA / "japan" / "rates", DATA / "japan" / "national"
 SCALE = 100
 # The censuses' persons and institutional households.
-PERSONS = {2010: 128_057_352, 2015: 127_094_745, 2020: 126_146_099}
-INSTITUTIONS = {2010: 108_197, 2015: 116_888, 2020: 125_205}
+PERSONS = {2000: 126_925_843, 2005: 127_767_994, 2010: 128_057_352}
+PERSONS |= {2015: 127_094_745, 2020: 126_146_099}
+INSTITUTIONS = {2000: 101_628, 2005: 100_299, 2010: 108_197, 2015: 116_888, 2020: 125_205}
 SEXES = {"M": "male", "F": "female"}
 TYPES = {
     "one_person": "single",
