@@ -151,6 +151,8 @@ class Annealer {
     const bool either_sex = !kernel_.slot(person).sex_fixed;
     std::optional<Value> best;
     float least = allowed_rise;
+    // To leave the cell `3+`, a household with four elderly must first lose one for no gain.
+    const bool takes_level = attempt.leniency > 1 && kernel_.counts_members();
     for (int look = 0; look < attempt.looks; ++look) {
       const std::uint64_t bits = random_.next();
       // Short steps spare the partner, and long ones reach the tails: up to 3, 6, 12, ... or 96
@@ -175,7 +177,8 @@ class Annealer {
                              (entered.weight * Kernel::rise<Loss::kSquared>(entered.residual));
         delta += from.row() != to.row() ? change : 0;
       });
-      if (strain.breach <= 0 && strain.cost <= allowed_cost && delta < least && delta != 0) {
+      if (delta == 0 && !takes_level) continue;
+      if (strain.breach <= 0 && strain.cost <= allowed_cost && delta < least) {
         least = delta;
         best = value;
       }
@@ -315,7 +318,10 @@ std::int64_t anneal(Kernel& kernel, Pools& pools, Random& random, const Watch& w
   std::int64_t idle = 0;
   for (int stalls = 0; error.final > 0 && left > 0 && !watch.cancelled;) {
     // About the weight of a cell that holds everyone, so that only common cells are disturbed.
-    const float heat = stalls > 0 ? 1 / std::sqrt(static_cast<float>(persons)) : 0;
+    // Heat also lets members stray out of the counted households, so there every other spell is
+    // cold.
+    const bool is_hot = kernel.counts_members() ? stalls % 2 == 1 : stalls > 0;
+    const float heat = is_hot ? 1 / std::sqrt(static_cast<float>(persons)) : 0;
     const Attempt hard{kMostLooks, kMostPartners, 1 + stalls, true, heat};
     annealer.attempt = is_few(error.final) || stalls > 0 ? hard : Attempt{};
     const std::int64_t attempts = std::min(spell, (spell / 8) + (kDearAttempts * error.final));
@@ -328,6 +334,7 @@ std::int64_t anneal(Kernel& kernel, Pools& pools, Random& random, const Watch& w
       if (++stalls > patience) break;
       idle = 0;
       annealer.sweep();
+      if (kernel.counts_members()) pools.sort();  // The one partner who helps may be misfiled.
     }
   }
   const bool is_far = stirs > 0 && error.final * 100 > persons;

@@ -4,6 +4,7 @@
 // changes only the rows that it touches.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstdint>
 #include <vector>
@@ -104,6 +105,11 @@ class Kernel {
 
   [[nodiscard]] bool counts_only_households() const {
     return block.uses.size() == household_tables_.size();
+  }
+  // Whether a table counts households by their members of some ages.
+  [[nodiscard]] bool counts_members() const {
+    return std::ranges::any_of(household_tables_,
+                               [](const HouseholdTable& own) { return !own.table->bands.empty(); });
   }
   [[nodiscard]] bool has_shares() const { return !groups_.empty(); }
 

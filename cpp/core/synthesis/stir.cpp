@@ -17,16 +17,26 @@ class Stirrer {
       if (head != kHusband && head != kLoneParent) return;
       for (std::uint32_t at = 0; at < header.size; ++at) linked_.push_back({home, at});
     });
+    const auto place = [&](Person person) {
+      const Slot& slot = kernel.slot(person);
+      return std::array<int, 3>{kernel.households.header(person.home).area,
+                                kernel.block.group_of[slot.position], slot.role};
+    };
+    std::ranges::stable_sort(linked_, {}, place);
+    for (const Person person : linked_) {
+      peers_.emplace_back(std::ranges::equal_range(linked_, place(person), {}, place));
+    }
   }
 
   std::int64_t run(std::int64_t swaps, const Watch& watch) {
     constexpr int kStages = 64;
-    constexpr float kCooling = 0.968F;
+    constexpr float kCooling = 0.988F;  // It ends at about half the heat; colder, nothing moves.
+    constexpr float kHardening = 1.06F;
     int stage = 0;
     for (; stage < kStages && !linked_.empty() && !is_met() && !watch.cancelled; ++stage) {
       for (std::int64_t left = swaps / kStages; left > 0; --left) propose();
       heat_ *= kCooling;
-      breach_cost_ /= kCooling * kCooling;
+      breach_cost_ *= kHardening;
     }
     best_.restore();
     return stage * (swaps / kStages);
@@ -41,8 +51,12 @@ class Stirrer {
   void propose() {
     const std::uint64_t bits = random_.next();
     const auto choices = static_cast<std::uint32_t>(linked_.size());
-    std::array<Person, 4> moved{linked_[bounded(static_cast<std::uint32_t>(bits >> 32U), choices)]};
-    moved[1] = pools_.at(pools_.neighbour(moved[0], random_));
+    const std::uint32_t first = bounded(static_cast<std::uint32_t>(bits >> 32U), choices);
+    const auto peers = peers_[first];
+    // Most swaps with another role break a rule, so only one in four may take anyone.
+    std::array<Person, 4> moved{linked_[first]};
+    moved[1] = (bits & 6U) == 0 ? pools_.at(pools_.neighbour(moved[0], random_))
+                                : peers[random_.below(static_cast<std::uint32_t>(peers.size()))];
     if (!pools_.may_swap(moved[0], moved[1])) return;
     std::size_t count = 2;
     // Two couples change places whole, which keeps their gaps and gives them other children.
@@ -83,9 +97,10 @@ class Stirrer {
   Random& random_;
   Best best_;
   std::vector<Person> linked_;
-  float heat_ = 0.2F;  // For each step of `surprise`.
+  std::vector<std::span<const Person>> peers_;  // For each of those: all of their pool and role.
+  float heat_ = 0.13F;                          // For each step of `surprise`.
   // Of a year. While it is hot a rule may be broken, so that a parent and a child can change roles.
-  float breach_cost_ = 0.05F;
+  float breach_cost_ = 0.06F;
   double energy_ = 0;
   double lowest_ = 0;
   int breach_ = 0;
