@@ -8,6 +8,8 @@
 #include <type_traits>
 #include <utility>
 
+#include "core/vectors.hpp"
+
 namespace popweave::parquet {
 namespace {
 
@@ -57,22 +59,24 @@ std::span<const Value> those_present(std::span<const Value> values,
                                      std::vector<Value>& store) {
   if (present.empty()) return values;
   if (8 * present.size() < values.size()) throw std::invalid_argument("a bitmap is too short");
-  store.reserve(values.size());
+  std::size_t total = 0;
+  for (const std::uint8_t byte : present) total += std::popcount(byte);
+  store.resize(total);
+  Value* next = store.data();
   for (std::size_t first = 0; first < values.size(); first += 64) {
     const std::size_t count = std::min<std::size_t>(64, values.size() - first);
     std::uint64_t bits = 0;
     std::memcpy(&bits, &present[first / 8], (count + 7) / 8);
     for (bits &= UINT64_MAX >> (64 - count); bits != 0; bits &= bits - 1) {
-      store.push_back(values[first + std::countr_zero(bits)]);
+      *next++ = values[first + std::countr_zero(bits)];
     }
   }
-  return store;
+  return {store.data(), next};
 }
 
-}  // namespace
-
 template <class Value>
-Bytes deltas(std::span<const Value> values, std::span<const std::uint8_t> present) {
+POPWEAVE_VECTORISED Bytes packed_deltas(std::span<const Value> values,
+                                        std::span<const std::uint8_t> present) {
   using Signed = std::conditional_t<sizeof(Value) == 8, std::int64_t, std::int32_t>;
   using Word = std::make_unsigned_t<Signed>;  // Differences wrap around.
   std::vector<Value> store;
@@ -113,6 +117,13 @@ Bytes deltas(std::span<const Value> values, std::span<const std::uint8_t> presen
     out.insert(out.end(), packed.data(), next);
   }
   return out;
+}
+
+}  // namespace
+
+template <class Value>
+Bytes deltas(std::span<const Value> values, std::span<const std::uint8_t> present) {
+  return packed_deltas(values, present);
 }
 
 template <class Value>

@@ -78,20 +78,29 @@ class Annealer {
           0xFFFFFFFFP0 * std::min(1.0, wanted / std::max(1, kernel_.units(row))));
     }
     suspects_.clear();
-    kernel_.households.each([&](Home home, Header header) {
-      const Value* members = kernel_.households.members(home);
-      std::uint32_t shared = 0;
-      kernel_.each_household_row(
-          home, header, [&](std::uint32_t row) { shared = std::max(shared, chance_[row]); });
-      if (kernel_.counts_only_households() && shared == 0) return;
-      for (Person person{home, 0}; person.slot < header.size; ++person.slot) {
-        std::uint32_t chance = shared;
-        const auto heed = [&](Entry entry, Entry) {
-          chance = std::max(chance, chance_[entry.row()]);
-        };
-        const Value held = members[person.slot];
-        if (!kernel_.counts_only_households()) kernel_.each_unit<false>(person, held, held, heed);
-        if (chance > 0 && (random_.next() >> 32U) < chance) suspects_.push_back(person);
+    const std::uint32_t* of_row = chance_.data();
+    std::array<std::uint32_t, Run::kLongest> shared{};
+    std::array<std::uint32_t, Run::kLongest> chance{};
+    kernel_.households.each_run([&](Run run) {
+      for (std::uint32_t index = 0; index < run.count; ++index) {
+        shared[index] = 0;
+        kernel_.each_household_row(run.home(index), run.header, [&](std::uint32_t row) {
+          shared[index] = std::max(shared[index], of_row[row]);
+        });
+      }
+      for (std::uint32_t slot = 0; slot < run.header.size; ++slot) {
+        std::copy_n(shared.begin(), run.count, chance.begin());
+        if (!kernel_.counts_only_households()) {
+          kernel_.each_entry(run, slot, false, [&](std::uint32_t index, Entry entry) {
+            chance[index] = std::max(chance[index], of_row[entry.row()]);
+          });
+        }
+        // Systematic sampling: one is listed whenever the chances add up to another whole.
+        auto reached = static_cast<std::uint32_t>(random_.next());
+        for (std::uint32_t index = 0; index < run.count; ++index) {
+          reached += chance[index];
+          if (reached < chance[index]) suspects_.push_back({run.home(index), slot});
+        }
       }
     });
   }

@@ -4,6 +4,7 @@
 #include <deque>
 
 #include "core/synthesis/start.hpp"
+#include "core/vectors.hpp"
 
 namespace popweave::synthesis {
 namespace {
@@ -14,20 +15,18 @@ float unit(Random& random) { return static_cast<float>(random.next() >> 40U) * 0
 class Quantiles {
  public:
   Quantiles() = default;
-  explicit Quantiles(const Line& weights, int first = 0, int end = kAges)
-      : first_(std::clamp(first, 0, kAges - 1)),
-        length_(std::clamp(end, first_ + 1, kAges) - first_) {
-    float total = 0;
-    for (int at = 0; at < length_; ++at) below_[at] = total += weights[first_ + at];
+  explicit Quantiles(const Line& weights, int first = 0, int end = kAges) {
+    first = std::clamp(first, 0, kAges - 1);
+    last_ = std::clamp(end, first + 1, kAges) - 1;
+    for (int age = first; age <= last_; ++age) below_[age] = total_ += weights[age];
   }
 
+  // Counting a whole line in vectors is quicker than a binary search.
   [[nodiscard]] int age(float quantile) const {
-    const float wanted = quantile * 0.999999F * below_[length_ - 1];
-    int found = 0;
-    for (int left = length_; left > 1; left -= left / 2) {
-      found += below_[found + (left / 2) - 1] <= wanted ? left / 2 : 0;
-    }
-    return first_ + found;
+    const float wanted = quantile * 0.999999F * total_;
+    int above = 0;
+    for (const float below : below_) above += below > wanted ? 1 : 0;
+    return last_ + 1 - std::max(above, 1);
   }
 
   // The years that hold nine tenths of it.
@@ -38,9 +37,9 @@ class Quantiles {
 
  private:
   mutable float span_ = 0;  // Until it is asked for.
-  int first_ = 0;
-  int length_ = 1;
-  std::array<float, kAges> below_{};
+  int last_ = 0;
+  float total_ = 0;
+  Line below_{};  // Running sums, and zeros outside the range.
 };
 
 // Calls visit(age, count) with counts within one of their expectation, which leaves far less to
@@ -258,9 +257,9 @@ void reserve_area(const Design& design, std::span<const std::int64_t> counts,
   households.reserve(homes, persons);
 }
 
-void draw_households(Model& model, std::span<const std::int64_t> counts,
-                     std::span<const std::int64_t> extra, int area, Random& random,
-                     Households& households) {
+POPWEAVE_VECTORISED void draw_households(Model& model, std::span<const std::int64_t> counts,
+                                         std::span<const std::int64_t> extra, int area,
+                                         Random& random, Households& households) {
   reserve_area(model.design, counts, extra, households);
   Drawer drawer(model, area, random, households);
   for (const Model::Family& family : model.families) drawer.couples(family, counts);

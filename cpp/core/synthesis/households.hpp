@@ -22,6 +22,18 @@ struct Person {
   std::uint32_t slot;
 };
 
+// Households with one header that lie side by side. A loop over one slot of them all has little
+// to look up, so the passes over everyone go run by run.
+struct Run {
+  static constexpr std::uint32_t kLongest = 256;  // So that it stays in the nearest cache.
+  Home first;
+  Header header;
+  std::uint32_t count;
+
+  [[nodiscard]] std::uint32_t stride() const { return sizeof(Header) + header.size; }
+  [[nodiscard]] Home home(std::uint32_t index) const { return first + (index * stride()); }
+};
+
 class Households {
  public:
   void reserve(std::size_t households, std::size_t persons) {
@@ -54,6 +66,19 @@ class Households {
       const Header found = header(home);
       visit(home, found);
       home += sizeof(Header) + found.size;
+    }
+  }
+
+  template <class Visit>
+  void each_run(const Visit& visit, Home first = 0) const {
+    while (first < end_) {
+      Run run{first, header(first), 1};
+      for (first += run.stride(); first < end_ && run.count < Run::kLongest &&
+                                  std::memcmp(&bytes_[first], &run.header, sizeof(Header)) == 0;
+           first += run.stride()) {
+        ++run.count;
+      }
+      visit(run);
     }
   }
 

@@ -34,7 +34,8 @@ Kernel::Kernel(const Design& given_design, const Block& given_block, const Rows&
     link_layers_ = std::max(link_layers_, static_cast<int>(uses_of(unit).size()));
   }
   position_layers_ = std::max(1, static_cast<int>(uses_of(kPersons).size()));
-  siblings_ = priors || !uses_of(kSiblings).empty();
+  counts_siblings_ = !uses_of(kSiblings).empty();
+  siblings_ = priors || counts_siblings_;
   positions_ = design.relation_count() * kTieSize;
   layer_size_ = positions_ + (design.position_count() * kValues);
   entries_.assign(static_cast<std::size_t>(layer_size_) * std::max(link_layers_, position_layers_),
@@ -177,32 +178,24 @@ void Kernel::recount() {
   for (std::size_t row = 0; row < rows.size(); ++row) rows[row].residual = -targets[row];
   broken.clear();
   persons = 0;
-  const auto outside = static_cast<std::uint32_t>(given.size());
-  households.each([&](Home home, Header header) {
-    const Kind& kind = design.kinds[header.kind];
-    const Value* members = households.members(home);
-    int breach = 0;
-    const auto count = [&](const Entry* entry, int layers) {
-      breach += entry->breach();
-      for (int layer = 0; layer < layers; ++layer) {
-        const std::uint32_t row = entry[std::size_t{1} * layer * layer_size_].row();
-        if (row != outside) ++rows[row].residual;
-      }
-    };
-    for (std::uint32_t at = 0; at < header.size; ++at) {
-      const Slot& own = kind.slot(at);
-      count(&entries_[positions_ + (own.position * kValues) + members[at]], position_layers_);
-      for (int index = own.first_link; index < own.end_link; ++index) {
-        const Link link = design.links[index];
-        if (!link.is_first) continue;
-        count(&entries_[(link.relation * kTieSize) + pair(members[at], members[link.other])],
-              link_layers_);
-      }
+  Row* const counted = rows.data();
+  std::array<int, Run::kLongest> breach{};
+  households.each_run([&](Run run) {
+    for (std::uint32_t at = 0; at < run.header.size; ++at) {
+      each_entry(run, at, true, [&](std::uint32_t index, Entry entry) {
+        ++counted[entry.row()].residual;
+        if (entry.breach() != 0) [[unlikely]]
+          breach[index] = 1;
+      });
     }
-    each_household_row(home, header, [&](std::uint32_t row) { ++rows[row].residual; });
-    if (breach != 0) broken.push_back(home);
-    persons += header.size;
+    for (std::uint32_t index = 0; index < run.count; ++index) {
+      const Home home = run.home(index);
+      each_household_row(home, run.header, [&](std::uint32_t row) { ++counted[row].residual; });
+      if (std::exchange(breach[index], 0) != 0) broken.push_back(home);
+    }
+    persons += std::int64_t{run.count} * run.header.size;
   });
+  rows.back().residual = 0;
 }
 
 void Kernel::lay_shares() {

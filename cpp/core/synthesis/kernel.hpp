@@ -61,7 +61,7 @@ class Kernel {
   }
 
   // Calls visit(entry if the person had `before`, entry if `after`) for each unit of the person.
-  template <bool kWithHouseholds = true, class Visit>
+  template <class Visit>
   void each_unit(Person person, Value before, Value after, const Visit& visit) const {
     const Header header = households.header(person.home);
     const Slot& slot = design.kinds[header.kind].slot(person.slot);
@@ -85,11 +85,38 @@ class Kernel {
         visit(tie[from], tie[to]);
       }
     }
-    if constexpr (!kWithHouseholds) return;
     for (const HouseholdTable& table : household_tables_) {
       if (table.varies[header.kind] == 0) continue;
       const auto [from, to] = household_rows(table, header, members, person.slot, before, after);
       visit(Entry(from), Entry(to));
+    }
+  }
+
+  // Calls visit(index in the run, entry) for those who are in one slot, and for those of their
+  // links that a table or a rule can see. With `once`, a link is visited only from its first end.
+  template <class Visit>
+  void each_entry(Run run, std::uint32_t at, bool once, const Visit& visit) const {
+    const Slot& slot = design.kinds[run.header.kind].slot(at);
+    const Value* own = households.members(run.first) + at;
+    const std::size_t stride = run.stride();
+    for (int layer = 0; layer < position_layers_; ++layer) {
+      const Entry* line = &entries_[(layer * layer_size_) + positions_ + (slot.position * kValues)];
+      for (std::uint32_t index = 0; index < run.count; ++index)
+        visit(index, line[own[index * stride]]);
+    }
+    const int end = counts_siblings_ ? slot.end_link : slot.first_sibling;
+    for (int number = slot.first_link; number < end; ++number) {
+      const Link link = design.links[number];
+      if (once && !link.is_first) continue;
+      const Value* other = households.members(run.first) + link.other;
+      const Value* first = link.is_first ? own : other;
+      const Value* second = link.is_first ? other : own;
+      for (int layer = 0; layer < link_layers_; ++layer) {
+        const Entry* tie = &entries_[(layer * layer_size_) + (link.relation * kTieSize)];
+        for (std::uint32_t index = 0; index < run.count; ++index) {
+          visit(index, tie[pair(first[index * stride], second[index * stride])]);
+        }
+      }
     }
   }
 
@@ -229,7 +256,8 @@ class Kernel {
   int layer_size_ = 0;
   int link_layers_ = 1;
   int position_layers_ = 1;
-  bool siblings_ = false;
+  bool counts_siblings_ = false;
+  bool siblings_ = false;  // They are counted, or the priors space them.
   std::vector<HouseholdTable> household_tables_;
   std::vector<Group> groups_;  // Of shares.
   std::array<Value, kValues> class_of_{};

@@ -6,6 +6,8 @@
 #include <stdexcept>
 #include <utility>
 
+#include "core/vectors.hpp"
+
 namespace popweave::synthesis {
 namespace {
 
@@ -78,7 +80,7 @@ std::vector<std::uint32_t> shuffle_households(const Households& households, cons
 }
 
 // A store of one byte might alias anything, so the loops go through local pointers.
-void spread(const Word* words, const Columns& out) {
+POPWEAVE_VECTORISED void spread(const Word* words, const Columns& out) {
   constexpr std::size_t kCached = 2048;
   std::int64_t id = out.first_household - 1;
   for (std::size_t first = 0; first < out.age.size(); first += kCached) {

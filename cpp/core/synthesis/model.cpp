@@ -196,7 +196,7 @@ Model::Arm& Model::arm(const Kind& kind, int slot) {
 }
 
 // For a kind without a husband: a member's weights by age, with all who hang on them summed out.
-Line Model::weigh_member(const Kind& kind, int slot) {
+POPWEAVE_VECTORISED Line Model::weigh_member(const Kind& kind, int slot) {
   Line weight = normalised(factor(kind.slots[slot]));
   for (int at = slot + 1, alike = 0; at < std::ssize(kind.slots); ++at) {
     if (kind.slots[at].via != slot) continue;
@@ -223,7 +223,8 @@ void Model::weigh(const Family& family) {
   if (family.child != nullptr) sum_out_child(*this, factor(*family.child), weights.offspring);
 }
 
-void Model::expect(std::span<const double> households, std::span<const double> extra, bool links) {
+POPWEAVE_VECTORISED void Model::expect(std::span<const double> households,
+                                       std::span<const double> extra, bool links) {
   std::ranges::fill(persons, std::array<Line, 2>{});
   if (links) pairs = {};
   forget_arms();

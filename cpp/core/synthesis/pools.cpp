@@ -15,19 +15,23 @@ Pools::Pools(const Kernel& kernel) : kernel_(kernel), persons_(kernel.persons) {
 
 void Pools::sort() {
   const auto each_person = [&](const auto& visit) {
-    kernel_.households.each([&](Home home, Header header) {
-      const Kind& kind = kernel_.design.kinds[header.kind];
-      const Value* members = kernel_.households.members(home);
-      for (std::uint32_t at = 0; at < header.size; ++at) {
+    kernel_.households.each_run([&](Run run) {
+      const Kind& kind = kernel_.design.kinds[run.header.kind];
+      for (std::uint32_t at = 0; at < run.header.size; ++at) {
         const int group = kernel_.block.group_of[kind.slot(at).position];
-        visit(Person{home, at}, bucket(header.area, group, members[at]));
+        std::uint32_t* firsts = &first_[bucket(run.header.area, group, 0)];
+        const Value* values = kernel_.households.members(run.first) + at;
+        for (std::uint32_t index = 0; index < run.count; ++index, values += run.stride()) {
+          visit(Person{run.home(index), at}, firsts[*values]);
+        }
       }
     });
   };
   first_.assign(bucket(kernel_.block.areas, 0, 0) + 1, 0);
-  each_person([&](Person, std::size_t found) { ++first_[found]; });
+  each_person([](Person, std::uint32_t& count) { ++count; });
   std::partial_sum(first_.begin(), first_.end(), first_.begin());
-  each_person([&](Person person, std::size_t found) { persons_[--first_[found]] = person; });
+  each_person(
+      [sorted = persons_.data()](Person person, std::uint32_t& end) { sorted[--end] = person; });
   refiled_ = 0;
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <memory>
 #include <numeric>
+#include <utility>
 
 #include "core/synthesis/sample.hpp"
 #include "core/synthesis/stock.hpp"
@@ -18,19 +19,36 @@ struct Area {
   Households& households;
   Home first;
 
-  // Calls visit(slot, group, value) for each person.
+  // Those in one slot of a run.
+  struct Strip {
+    Value* first;
+    std::size_t stride;
+    std::uint32_t count;
+    int group;
+    const Slot* slot;
+  };
+
   template <class Visit>
-  void each_person(const Visit& visit) const {
-    households.each(
-        [&](Home home, Header header) {
-          const Kind& kind = design.kinds[header.kind];
-          Value* members = households.members(home);
-          for (std::uint32_t at = 0; at < header.size; ++at) {
-            const Slot& slot = kind.slot(at);
-            visit(slot, block.group_of[slot.position], members[at]);
+  void each_strip(const Visit& visit) const {
+    households.each_run(
+        [&](Run run) {
+          for (std::uint32_t at = 0; at < run.header.size; ++at) {
+            const Slot& slot = design.kinds[run.header.kind].slot(at);
+            visit(Strip{households.members(run.first) + at, run.stride(), run.count,
+                        block.group_of[slot.position], &slot});
           }
         },
         first);
+  }
+
+  // Calls visit(slot, group, value) for each person.
+  template <class Visit>
+  void each_person(const Visit& visit) const {
+    each_strip([&](Strip strip) {
+      for (Value* value = strip.first; strip.count > 0; --strip.count, value += strip.stride) {
+        visit(*strip.slot, strip.group, *value);
+      }
+    });
   }
 
   [[nodiscard]] std::span<const std::int64_t> pool(int group, int sex) const {
@@ -50,10 +68,8 @@ std::span<const std::int64_t> extra_of(const Design& design, const Block& block,
 // Returns the persons by group and value.
 std::vector<std::uint32_t> settle_sexes(const Area& area, Random& random) {
   std::vector<std::uint32_t> counts(static_cast<std::size_t>(area.block.groups) * kValues);
-  std::vector<std::vector<Value*>> free(area.block.groups);
-  area.each_person([&](const Slot& slot, int group, Value& value) {
-    ++counts[(group * kValues) + value];
-    if (may_flip(slot)) free[group].push_back(&value);
+  area.each_person([own = counts.data()](const Slot&, int group, Value value) {
+    ++own[(group * kValues) + value];
   });
   for (int group = 0; group < area.block.groups; ++group) {
     const auto wanted = area.pool(group, kMale);
@@ -61,13 +77,19 @@ std::vector<std::uint32_t> settle_sexes(const Area& area, Random& random) {
     const std::int64_t males = std::reduce(drawn, drawn + kAges, std::int64_t{0}) -
                                std::reduce(wanted.begin(), wanted.end());
     const int sex = males > 0 ? kMale : kFemale;
-    for (std::int64_t surplus = std::abs(males); surplus > 0 && !free[group].empty();) {
-      auto& own = free[group];
-      std::swap(own[random.below(static_cast<std::uint32_t>(own.size()))], own.back());
-      Value& value = *own.back();
-      own.pop_back();
-      if (sex_of(value) != sex) continue;
-      --surplus;
+    if (males == 0) continue;
+    std::vector<Value*> free(std::reduce(drawn, drawn + kValues) + 1);
+    Value** end = free.data();
+    area.each_strip([&](Area::Strip strip) {
+      if (strip.group != group || !may_flip(*strip.slot)) return;
+      for (Value* value = strip.first; strip.count > 0; --strip.count, value += strip.stride) {
+        *end = value;
+        end += sex_of(*value) == sex ? 1 : 0;
+      }
+    });
+    auto left = static_cast<std::uint32_t>(end - free.data());
+    for (std::int64_t surplus = std::abs(males); surplus > 0 && left > 0; --surplus, --left) {
+      Value& value = *std::exchange(free[random.below(left)], free[left - 1]);
       --drawn[value];
       value = value_of(1 - sex, age_of(value));
       ++drawn[value];

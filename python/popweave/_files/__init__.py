@@ -28,6 +28,7 @@ from popweave._files._staging import (
     require_writable,
     staged_files,
     staged_folder,
+    start_flush,
     writing,
 )
 from popweave._files._text import decode, fold, fold_name, plain, quoted, shown_name

@@ -125,6 +125,13 @@ def _rename(source: Path, destination: Path) -> None:
     source.replace(destination)
 
 
+def start_flush(file: Path) -> None:
+    """Have the system write a file out now, so that a run need not wait for that at its end."""
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError), file.open("rb") as stream:
+            os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def _flush(folder: Path) -> None:
     """Put everything on the disk, so that a power cut after the rename leaves no empty file."""
     for path in [*folder.rglob("*"), folder]:

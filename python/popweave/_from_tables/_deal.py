@@ -4,6 +4,7 @@ Each block is dealt what the model expects of it. Blocks are built in waves, and
 leaves wrong is dealt among the blocks that still wait.
 """
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +20,9 @@ from popweave._model import Flags, Floats, Ints, round_evenly
 _PART_PERSONS = 250_000  # Smaller blocks share a task and a file, up to about so many persons.
 _TRACE = 0.01  # Lets the blocks share, by size, a cell that the model leaves empty.
 _RARE = 10  # By chance alone, a wave may overfill a cell that is owed fewer units.
+# A wave ends when one in so many persons is left. Counts must be met, so they get many short
+# waves. Shares get few, which keeps more workers busy.
+_COUNT_WAVES, _SHARE_WAVES = [2**n for n in range(1, 40)], [4, 10, 32]
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +92,8 @@ def _balance(span: Span) -> None:
 def schedule(cuts: Sequence[Cut], spans: dict[Use, Span]) -> tuple[list[range], list[int]]:
     """The parts, each a run of cuts that make one task and one file, and the wave of each.
 
-    Each wave holds half the persons that are left. The blocks that can make up for the most come
-    last: those whose pools are least bound, and of those the largest.
+    The blocks that can make up for the most come last: those whose pools are least bound, and of
+    those the largest.
     """
     rank = [(-int(cut.block.bands[POOL, -1]), cut.persons, at) for at, cut in enumerate(cuts)]
     closes: dict[int, list[Span]] = {}
@@ -108,8 +112,10 @@ def schedule(cuts: Sequence[Cut], spans: dict[Use, Span]) -> tuple[list[range], 
     part_of = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     total = left = sum(cut.persons for cut in cuts)
     waves = np.zeros(len(parts), dtype=np.intp)
+    has_counts = any(span.table.margin.is_count for span in spans.values())
+    ends = _COUNT_WAVES if has_counts else _SHARE_WAVES
     for number in sorted(range(len(parts)), key=lambda n: max(rank[cut] for cut in parts[n])):
-        waves[number] = (total // left).bit_length() - 1
+        waves[number] = bisect_right(ends, total / left)
         left -= sum(cuts[cut].persons for cut in parts[number])
     for last in sorted(closes, key=rank.__getitem__):
         others = np.concatenate([span.cuts[span.cuts != last] for span in closes[last]])

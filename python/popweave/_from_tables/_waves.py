@@ -23,7 +23,6 @@ from popweave._model import FAMILY_TYPES, Floats, Ints, RunTasks, Tallies, deriv
 _PATIENT, _HASTY, _FEW_BLOCKS, _LARGE = 16, 2, 30, 10_000
 # A small area's own counts of links need many uniform swaps, each of about 50 nanoseconds.
 _SMALL, _STIRS_A_PERSON, _STIRS_A_BLOCK, _STIRS_A_RUN = 500, 40_000, 4_000_000, 1_500_000_000
-_EARLY_WAVES = 2  # They hold three quarters of the persons.
 
 
 @dataclass(eq=False)
@@ -117,7 +116,7 @@ def _job(plan: Plan, at: int, wave: int, dealt: _Dealt, seed: int, code_of_leaf:
     uses = [(table, int(first)) for (table, _), first in zip(cut.uses, firsts, strict=True)]
     # The pilot was this block if there is no other, and the joint fit has included it.
     rounds = 0 if plan.spans or len(plan.fitted.cuts) == 1 else _rounds(cut.persons)
-    is_early = wave < _EARLY_WAVES and len(plan.fitted.cuts) > _FEW_BLOCKS
+    is_early = wave == 0 and len(plan.fitted.cuts) > _FEW_BLOCKS
     is_early &= bool(((rows.group >= 0) == (rows.final == NO_ERROR)).all())  # No count is dealt.
     effort = Effort(_patience(plan, at, dealt), is_early, _stirs(plan, cut))
     block = replace(cut.block, uses=uses, effort=effort)

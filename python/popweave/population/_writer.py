@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from popweave._files import start_flush
 from popweave.population._checksums import checksum
 from popweave.population._parquet import is_plain, write_plain
 
@@ -53,6 +54,7 @@ def write_part(folder: Path, number: int, tables: Mapping[str, pa.Table]) -> Non
         unfinished = folder / UNFINISHED.replace("*", uuid.uuid4().hex)
         write_parquet(table, unfinished)
         _note(part).write_text(checksum(unfinished), encoding="ascii")
+        start_flush(unfinished)
         unfinished.replace(part)
 
 
