@@ -55,6 +55,13 @@ class PartColumns:
     def home(self) -> Ints:
         return np.repeat(np.arange(len(self.sizes), dtype=np.int32), self.sizes)
 
+    def by_person(self, values: Ints) -> Ints:
+        """Each household's value for its members. Long runs, as of an area, repeat far quicker."""
+        firsts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+        if 8 * len(firsts) > len(values):
+            return np.repeat(values, self.sizes)
+        return np.repeat(values[firsts], np.add.reduceat(self.sizes, firsts))
+
     @cached_property
     def _members(self) -> Members:
         if missing := [column for column in PERSON_COLUMNS if not self.has("persons", column)]:
@@ -87,7 +94,7 @@ class PartColumns:
             pass
         elif unit == "persons":
             codes, values = self.codes("households", column)
-            return np.repeat(codes, self.sizes), values
+            return self.by_person(codes), values
         elif (unit, prefix) in (
             ("households", "head"),
             ("couples", "husband"),
@@ -182,7 +189,7 @@ class Grouping:
             key += (zones * strides[0]).astype(dtype).take(codes)
         for unit in dict.fromkeys([outer, self.unit]):
             if unit != outer:
-                key = np.repeat(key, part.sizes)
+                key = part.by_person(key)
             for own, stride in zip(self.classes, strides[1:], strict=True):
                 if unit == (self.unit if part.has(self.unit, own.column) else outer):
                     codes, values = part.codes(unit, own.column)

@@ -8,7 +8,16 @@ import pyarrow as pa
 
 from popweave._attributes._declared import Attribute
 from popweave._attributes._levels import Levels
-from popweave._model import AreaTree, Floats, InputError, Ints, band_text, parse_cell, sums_before
+from popweave._model import (
+    AreaTree,
+    Floats,
+    InputError,
+    Ints,
+    band_text,
+    parse_cell,
+    sums_before,
+    with_gaps,
+)
 
 _STEPS = 256  # A band's distribution is kept as so many equal steps of its quantiles.
 # The top of incomes and wealth has a Pareto index of about 1.5 to 3 in most countries. A fitted one
@@ -26,7 +35,7 @@ class Writer:
 
     def labelled(self, value: Ints) -> pa.Array:
         dtype = np.int8 if len(self.labels) < 2**7 else np.int32
-        codes = pa.array(value.astype(dtype), mask=value == len(self.labels))
+        codes = with_gaps(value.astype(dtype), value != len(self.labels))
         return pa.DictionaryArray.from_arrays(codes, pa.array(self.labels, pa.string()), safe=False)
 
     def column(self, value: Ints, random: np.random.Generator) -> pa.Array:

@@ -13,7 +13,7 @@ from popweave._from_tables._portrait import Sampling
 from popweave._from_tables._priors import INSTITUTIONS
 from popweave._from_tables._records import Block, Classic, Columns, Design, Regrouping, Rows
 from popweave._from_tables._rules import YOUNGEST_IN_CARE
-from popweave._model import FAMILY_TYPES, ROLES, SEXES, Ints, Tallies
+from popweave._model import FAMILY_TYPES, ROLES, SEXES, Ints, Tallies, with_gaps
 from popweave.population import KIN_COLUMNS
 
 
@@ -111,17 +111,12 @@ class Part:
             "role": _labelled(role, ROLES),
             "sex": _labelled(sex, SEXES),
             "age": age,
-        } | {name: _with_gaps(kin[at], has_kin[at]) for at, name in enumerate(KIN_COLUMNS)}
+        } | {name: with_gaps(kin[at], has_kin[at]) for at, name in enumerate(KIN_COLUMNS)}
         tables = {"households": _table(of_households), "persons": _table(of_persons)}
         private = shared.family_type != FAMILY_TYPES.index("collective")
         seen = shared.sampling.tally(self.first_household, kind, size, sex, age, has_kin, private)
         made = [np.concatenate(units), counts, np.concatenate(rosters)]
         return tables, [*made, np.array([implausible, proposals]), everyone, *seen]
-
-
-def _with_gaps(ids: Ints, present: Ints) -> pa.Array:
-    bits = np.packbits(present, bitorder="little")
-    return pa.Array.from_buffers(pa.int64(), len(ids), [pa.py_buffer(bits), pa.py_buffer(ids)])
 
 
 def _institutions(codes: Ints, size: Ints, age: Ints) -> pa.DictionaryArray:
@@ -132,7 +127,7 @@ def _institutions(codes: Ints, size: Ints, age: Ints) -> pa.DictionaryArray:
         _, rows = ranges(np.cumsum(size)[in_care] - sizes, sizes)
         youngest = np.minimum.reduceat(age[rows], np.cumsum(sizes) - sizes)
         codes[in_care[youngest < YOUNGEST_IN_CARE]] = INSTITUTIONS.index("other")
-    return _labelled(pa.array(codes, mask=codes < 0), INSTITUTIONS)
+    return _labelled(with_gaps(codes, codes >= 0), INSTITUTIONS)
 
 
 def _labelled(codes: Ints, labels: object) -> pa.DictionaryArray:

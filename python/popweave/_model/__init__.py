@@ -2,7 +2,7 @@
 
 from popweave._model._apportion import apportion, round_evenly
 from popweave._model._areas import AreaTree, area_tree
-from popweave._model._arrays import Flags, Floats, Ints, sums_before
+from popweave._model._arrays import Flags, Floats, Ints, sums_before, with_gaps
 from popweave._model._cells import UNKNOWN, Cell, band_text, parse_cell
 from popweave._model._china_table import FAMILY_HOUSEHOLDS
 from popweave._model._errors import InputError, listed
