@@ -20,6 +20,7 @@ struct Attempt {
   int leniency = 1;       // Multiplies what the priors let pass.
   bool drifts = false;    // Also takes swaps that only move an error.
   float temperature = 0;  // Lets a drift take some swaps that add to the error.
+  bool sheds = false;     // Also moves members whom a cell such as `3+` does not need.
 };
 
 class Annealer {
@@ -161,7 +162,7 @@ class Annealer {
     std::optional<Value> best;
     float least = allowed_rise;
     // To leave the cell `3+`, a household with four elderly must first lose one for no gain.
-    const bool takes_level = attempt.leniency > 1 && kernel_.counts_members();
+    const bool takes_level = attempt.sheds && kernel_.is_beyond_cap(person);
     for (int look = 0; look < attempt.looks; ++look) {
       const std::uint64_t bits = random_.next();
       // Short steps spare the partner, and long ones reach the tails: up to 3, 6, 12, ... or 96
@@ -327,10 +328,7 @@ std::int64_t anneal(Kernel& kernel, Pools& pools, Random& random, const Watch& w
   std::int64_t idle = 0;
   for (int stalls = 0; error.final > 0 && left > 0 && !watch.cancelled;) {
     // About the weight of a cell that holds everyone, so that only common cells are disturbed.
-    // Heat also lets members stray out of the counted households, so there every other spell is
-    // cold.
-    const bool is_hot = kernel.counts_members() ? stalls % 2 == 1 : stalls > 0;
-    const float heat = is_hot ? 1 / std::sqrt(static_cast<float>(persons)) : 0;
+    const float heat = stalls > 0 ? 1 / std::sqrt(static_cast<float>(persons)) : 0;
     const Attempt hard{kMostLooks, kMostPartners, 1 + stalls, true, heat};
     annealer.attempt = is_few(error.final) || stalls > 0 ? hard : Attempt{};
     const std::int64_t attempts = std::min(spell, (spell / 8) + (kDearAttempts * error.final));
@@ -343,8 +341,18 @@ std::int64_t anneal(Kernel& kernel, Pools& pools, Random& random, const Watch& w
       if (++stalls > patience) break;
       idle = 0;
       annealer.sweep();
-      if (kernel.counts_members()) pools.sort();  // The one partner who helps may be misfiled.
     }
+  }
+  // A tight count of members may need the last few elderly of the institutions. Heat sends as many
+  // back in, and a swap misfiles them, so these spells are cold and start from sorted pools.
+  constexpr int kFewErrors = 30;
+  const int cold_spells = kernel.counts_members() ? patience * patience / 8 : 0;
+  for (int turn = 0; turn < cold_spells && error.counts > 0 && !watch.cancelled; ++turn) {
+    pools.sort();
+    annealer.sweep();
+    annealer.attempt = {kMostLooks, kMostPartners, 2 + turn, true, 0, true};
+    work(spell);
+    if (!has_fallen(error.counts, fewest.counts) && error.counts > kFewErrors) break;
   }
   const bool is_far = stirs > 0 && error.final * 100 > persons;
   return annealer.proposals + (is_far ? stir(kernel, pools, random, watch) : 0);

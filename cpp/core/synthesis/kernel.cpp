@@ -174,6 +174,20 @@ Kernel::Change Kernel::household_rows(const HouseholdTable& used, Header header,
   return {row(before), row(after)};
 }
 
+bool Kernel::is_beyond_cap(Person person) const {
+  const std::span members(households.members(person.home), households.header(person.home).size);
+  for (const HouseholdTable& used : household_tables_) {
+    for (const Table::Band& band : used.table->bands) {
+      const auto is_in = [&](Value own) {
+        return age_of(own) >= band.low && age_of(own) <= band.high;
+      };
+      if (is_in(households[person]) && std::ranges::count_if(members, is_in) > band.cap)
+        return true;
+    }
+  }
+  return false;
+}
+
 void Kernel::recount() {
   for (std::size_t row = 0; row < rows.size(); ++row) rows[row].residual = -targets[row];
   broken.clear();

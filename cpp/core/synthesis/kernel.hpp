@@ -138,6 +138,8 @@ class Kernel {
     return std::ranges::any_of(household_tables_,
                                [](const HouseholdTable& own) { return !own.table->bands.empty(); });
   }
+  // Whether such a table would count the household the same without this member.
+  [[nodiscard]] bool is_beyond_cap(Person person) const;
   [[nodiscard]] bool has_shares() const { return !groups_.empty(); }
 
   // False only if no table can tell a person with one value from a person with the other.

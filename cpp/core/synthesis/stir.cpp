@@ -30,12 +30,12 @@ class Stirrer {
 
   std::int64_t run(std::int64_t swaps, const Watch& watch) {
     constexpr int kStages = 64;
-    constexpr float kCooling = 0.988F;  // It ends at about half the heat; colder, nothing moves.
+    const float cooling = is_grouped_ ? 0.988F : 0.977F;  // Any colder, and nothing moves.
     constexpr float kHardening = 1.06F;
     int stage = 0;
     for (; stage < kStages && !linked_.empty() && !is_met() && !watch.cancelled; ++stage) {
       for (std::int64_t left = swaps / kStages; left > 0; --left) propose();
-      heat_ *= kCooling;
+      heat_ *= cooling;
       breach_cost_ *= kHardening;
     }
     best_.restore();
@@ -53,10 +53,11 @@ class Stirrer {
     const auto choices = static_cast<std::uint32_t>(linked_.size());
     const std::uint32_t first = bounded(static_cast<std::uint32_t>(bits >> 32U), choices);
     const auto peers = peers_[first];
-    // Most swaps with another role break a rule, so only one in four may take anyone.
+    // Most swaps with another role break a rule. Anyone is tried one time in four, or else three.
     std::array<Person, 4> moved{linked_[first]};
-    moved[1] = (bits & 6U) == 0 ? pools_.at(pools_.neighbour(moved[0], random_))
-                                : peers[random_.below(static_cast<std::uint32_t>(peers.size()))];
+    moved[1] = ((bits & 6U) == 0) == is_grouped_
+                   ? pools_.at(pools_.neighbour(moved[0], random_))
+                   : peers[random_.below(static_cast<std::uint32_t>(peers.size()))];
     if (!pools_.may_swap(moved[0], moved[1])) return;
     std::size_t count = 2;
     // Two couples change places whole, which keeps their gaps and gives them other children.
@@ -96,6 +97,8 @@ class Stirrer {
   const Pools& pools_;
   Random& random_;
   Best best_;
+  // Pools by family type leave fewer roles in doubt, and freeze at a higher heat.
+  bool is_grouped_ = kernel_.block.groups > 1;
   std::vector<Person> linked_;
   std::vector<std::span<const Person>> peers_;  // For each of those: all of their pool and role.
   float heat_ = 0.13F;                          // For each step of `surprise`.
