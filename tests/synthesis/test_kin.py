@@ -63,6 +63,30 @@ def test_men_alone_can_fill_every_number_of_generations():
     assert population.persons["spouse_id"].isna().all()
 
 
+@pytest.mark.parametrize("measure", ["share", "count"])
+def test_a_town_of_few_women_gets_sharers_in_place_of_families(measure):
+    rows = [("male", "0-14", 600), ("female", "0-14", 570), ("male", "15+", 7_000)]
+    persons = table(f"sex age {measure}", *rows, ("female", "15+", 1_330))
+    homes = table("size count", ("1", 200), ("2-3", 600), ("4-5", 700), ("6+", 550))
+    town = pw.synthesize(pw.Study({"households": homes, "persons": persons}), threads=1)
+    assert sum(errors(town).values()) == town.run["implausible_households"] == 0
+    girls = town.persons.query("sex == 'female' and age < 15")
+    assert len(girls) / len(town.persons) == pytest.approx(0.06, abs=0.001)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_count_of_members_that_needs_nearly_all_the_elderly_is_met(seed):
+    homes = [("single|other", *own) for own in (("0", 3_500), ("1", 530), ("2", 130), ("3+", 14))]
+    tables = {
+        "households_old": table("family_type members_65+ count", *homes),
+        "persons_type": table("family_type count", ("single|other", 16_400), ("collective", 600)),
+        "persons_age": table("age count", ("0-14", 5_000), ("15-64", 11_167), ("65+", 833)),
+    }
+    options = {"households_old": {"partial": True}}
+    study = pw.Study(tables, options=options, settings={"priors": {"like": "china"}})
+    assert sum(errors(pw.synthesize(study, seed=seed, threads=1)).values()) == 0
+
+
 def test_a_mean_size_alone_gives_a_hump_of_sizes():
     population = made(
         households=table("family_type count", ("single|other", 2000)), persons=table("count", 8400)

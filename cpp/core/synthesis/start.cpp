@@ -123,14 +123,15 @@ ByAge shaped(const std::uint32_t* drawn, std::span<const std::int64_t> roster, c
 
 // Keeps the single ages of many areas together near those of their rosters, by moving a few persons
 // by one year. `ahead` is, for each age, the persons too many so far from its band's start to it.
-void keep_in_step(ByAge& wanted, const ByAge& roster, const Bands& bands, ByAge& ahead) {
-  constexpr std::int64_t kSlack = 6;
+void keep_in_step(ByAge& wanted, const ByAge& roster, const Bands& bands, int areas_left,
+                  ByAge& ahead) {
+  const std::int64_t slack = std::min(areas_left, 6);  // So that blocks' errors do not add up.
   std::int64_t more = 0;
   for (int age = 0; age + 1 < kAges; ++age) {
     more += wanted[age] - roster[age];
     if (bands[age] != bands[age + 1]) continue;
     ahead[age] += more;
-    const std::int64_t moved = std::clamp(ahead[age] - std::clamp(ahead[age], -kSlack, kSlack),
+    const std::int64_t moved = std::clamp(ahead[age] - std::clamp(ahead[age], -slack, slack),
                                           -wanted[age + 1], wanted[age]);
     wanted[age] -= moved;
     wanted[age + 1] += moved;
@@ -208,7 +209,7 @@ void hand_out_ages(const Area& area, std::vector<std::uint32_t> counts, const Ba
     const std::uint32_t* drawn = &counts[value_of(sex, 0)];
     ByAge wanted = shaped(drawn, roster, bands, random);
     if (bands != block.model_bands && block.model_bands.back() == kAges - 1) {
-      keep_in_step(wanted, roster, bands, ahead[sex]);
+      keep_in_step(wanted, roster, bands, block.areas - area.index, ahead[sex]);
     }
     by_sex.plan(value_of(sex, 0), drawn, wanted);
   }

@@ -109,6 +109,10 @@ class Sums:
         if low.size:
             self._limits = [*self._limits, Limits(rows, terms, low, high, priorities, group)]
 
+    def after(self, lesser: "Sums") -> "Sums":
+        """These sums, with others that give way to them all."""
+        return self._having([*lesser._limits, *self._limits])
+
     def touched(self, areas: Ints) -> Flags:
         """Which variables of some areas, by [area, variable], are in any sum of counts."""
         touched = np.zeros((len(areas), self._variables), dtype=np.bool_)

@@ -20,6 +20,7 @@ from popweave._constraints import (
 from popweave._from_tables._kinds import LONE_FATHERS, Kinds, prior_households
 from popweave._from_tables._points import Points
 from popweave._from_tables._records import EITHER, FEMALE, LINKS, MALE
+from popweave._from_tables._spouses import spouse_limits
 from popweave._from_tables._surplus import Surplus, enter_surplus
 from popweave._model import AGES, Flags, Floats, Ints
 from popweave.study import MAX_HOUSEHOLD_SIZE
@@ -109,7 +110,10 @@ def build_frame(
         none = np.zeros((areas, 1))
         sums.bound(np.arange(areas), Terms.of(housed), none - np.inf, none, _PRIORITY["households"])
     most = max(np.nansum(margin.values, axis=1).max() for margin in margins if margin.is_count)
-    frame = sums.in_batches(start_of, areas, threads, np.int32 if most < 2**26 else np.int64)
+    dtype = np.int32 if most < 2**26 else np.int64
+    frame = sums.in_batches(start_of, areas, threads, dtype)
+    if limits := spouse_limits(frame, kinds, tables):
+        frame = sums.after(limits).in_batches(start_of, areas, threads, dtype)
     if kinds.open is not None:
         frame[frame[:, kinds.open] == 0, -1] = 0
     return frame

@@ -62,8 +62,18 @@ class Kinds:
         return [kind.family_type == "collective" and kind.size == size for kind in self.kinds]
 
 
-def household_kinds(tables: Sequence[Table], types: Sequence[str], priors: Priors) -> Kinds:
-    """Every kind of the family types ``types``, as finely as the tables may need."""
+def household_kinds(
+    tables: Sequence[Table],
+    types: Sequence[str],
+    priors: Priors,
+    *,
+    institutions_apart: bool = False,
+) -> Kinds:
+    """Every kind of the family types ``types``, as finely as the tables may need.
+
+    With ``institutions_apart``, the tables of households do not count the collective ones.
+    """
+    of_persons = [table for table in tables if table.unit == "persons"]
     by_generations = any("generations" in table.columns for table in tables)
     largest = largest_size(tables, "collective" in types)
     kinds: list[Kind] = []
@@ -75,8 +85,9 @@ def household_kinds(tables: Sequence[Table], types: Sequence[str], priors: Prior
     if priors.generations is not None:
         kinds = _scaled(kinds, priors.generations)
     if "collective" in types:
-        kinds += _collectives(size_steps(tables, {"collective"}), priors)
-    steps = size_steps([table for table in tables if table.unit == "persons"], set(types))
+        sized = of_persons if institutions_apart else tables
+        kinds += _collectives(size_steps(sized, {"collective"}), priors)
+    steps = size_steps(of_persons, set(types))
     return laid_out(priors, kinds, [*steps, *(key[2] for key in priors.by_size)], by_generations)
 
 

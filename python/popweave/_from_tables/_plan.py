@@ -118,7 +118,8 @@ def _reconciled(
 
     def agreed(*, institutions_apart: bool) -> tuple[Points, Reconciler]:
         own = [*dict.fromkeys(types + ["collective"] * institutions_apart)]
-        points = Points.of(household_kinds(held.tables, own, priors), held.tables)
+        kinds = household_kinds(held.tables, own, priors, institutions_apart=institutions_apart)
+        points = Points.of(kinds, held.tables)
         margins: list[Margin] = []
         for table in held.tables:
             by_age = partial(cohort_groups, cohorts) if cohorts and is_cohort_table(table) else None

@@ -98,7 +98,7 @@ def general(mean_size: float | None, young: float | None) -> Priors:
     shares += [extended * part for part in _STEMS]
     shares.append(extended * (1 - sum(_STEMS)) + share["unrelated"])
     minors, size = 3 * math.exp(large) * young, 3 * math.exp(large)
-    further = min(max(0.15 + 0.7 * minors, 0.4), 2.7)
+    further = min(max(0.17 + 0.77 * minors, 0.45), 3)
     # Where many are young, mothers start early and end late, and husbands are older.
     youth = max(young - 0.22, 0) / 0.3
     older = 5 * youth**2
@@ -119,7 +119,7 @@ def general(mean_size: float | None, young: float | None) -> Priors:
     prone["grandchild"] = curve({0: 0.4, 12: 1, 20: 0.7, 30: 0.4, 50: 0.1})
     return Priors(
         "those of countries of like household size and age structure",
-        _households(shares, (further, 0.8 * further), others),
+        _households(shares, (further, 0.8 * further), others, spread=4),
         _arrangements(arrangements),
         _PRONE | prone,
         {
@@ -255,14 +255,19 @@ def china() -> Priors:
 
 
 def _households(
-    shares: Sequence[float], further: tuple[float, float], others: Floats
+    shares: Sequence[float], further: tuple[float, float], others: Floats, spread: float = 30
 ) -> dict[str, Floats]:
-    """``further`` is the mean of the children beyond the first, for couples and lone parents."""
+    """``further`` is the mean of the children beyond the first, for couples and lone parents.
+    The lower the ``spread``, the more families have few or many."""
     by_size: dict[str, Floats] = {}
     for name, share in zip(FAMILY_TYPES[:-1], shares, strict=True):
         words = name.split("_")
         adults = 1 + (words[0] == "couple") + ("parent" in words) + 2 * ("parents" in words)
-        own = sizes(adults + 1, further[adults == 1]) if "children" in words else adults == SIZE
+        own = (
+            sizes(adults + 1, further[adults == 1], spread)
+            if "children" in words
+            else adults == SIZE
+        )
         by_size[name] = share / sum(shares) * np.asarray(others if name == "other" else own)
     return by_size
 
