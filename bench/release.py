@@ -64,7 +64,9 @@ def tutorial(folder: Path, python: str) -> None:
     for name, own in (("now", None), ("release", python)):
         cost = command("import", *files, "--into", folder / f"study of {name}", python=own)
         print(f"  importing, {name}: {cost.seconds:.2f} s")
-    against(folder, python, folder / "study of release", "--areas", "31201", most=0.5)
+    costs = against(folder, python, folder / "study of release", "--areas", "31201", most=0.5)
+    start = statistics.median(command("--version").seconds for _ in range(REPEATS))
+    print(f"  `popweave --version`, over the release's run: {start / costs['release'].seconds:.2f}")
 
 
 def japan(folder: Path, python: str) -> None:

@@ -106,6 +106,17 @@ class Annealer {
     });
   }
 
+  // Lists those whose households no table of households counts, such as institutions.
+  void find_outsiders() {
+    kernel_.households.each([&](Home home, Header header) {
+      bool is_counted = false;
+      kernel_.each_household_row(
+          home, header, [&](std::uint32_t row) { is_counted |= kernel_.rows[row].weight > 0; });
+      for (std::uint32_t at = 0; at < header.size && !is_counted; ++at)
+        outsiders_.push_back({home, at});
+    });
+  }
+
   // Makes so many attempts and ends on the best population among them.
   void work(std::int64_t attempts) {
     energy_ = 0;
@@ -201,6 +212,7 @@ class Annealer {
     const float allowed_rise =
         attempt.drifts ? kLevel + (attempt.temperature * static_cast<float>(surprise(random_)))
                        : -kLevel;
+    if (!outsiders_.empty() && try_outsider(person, allowed_cost)) return;
     const auto value = wanted(person, allowed_cost, allowed_rise);
     if (!value) return;
     const Value held = kernel_.households[person];
@@ -217,18 +229,30 @@ class Annealer {
     if (!pools_.draw(person, *value, indices, random_)) return;
     for (const std::uint32_t index : indices) {
       const Person partner = pools_.at(index);
-      if (!pools_.may_swap(person, partner)) continue;
-      const Value found = kernel_.households[partner];
-      kernel_.stage(person, found);
-      kernel_.stage(partner, held);
-      if (!judge(allowed_cost, allowed_rise)) continue;
-      best_.note(person, held);
-      best_.note(partner, found);
-      kept(person);
-      follow(partner);
-      pools_.refile(index, person);
-      return;
+      if (try_swap(person, partner, allowed_cost, allowed_rise))
+        return pools_.refile(index, person);
     }
+  }
+
+  bool try_outsider(Person person, int allowed_cost) {
+    const Person partner = outsiders_[random_.below(static_cast<std::uint32_t>(outsiders_.size()))];
+    const Households& all = kernel_.households;
+    return all.header(partner.home).area == all.header(person.home).area &&
+           try_swap(person, partner, allowed_cost, -kLevel);
+  }
+
+  bool try_swap(Person person, Person partner, int allowed_cost, float allowed_rise) {
+    if (!pools_.may_swap(person, partner)) return false;
+    const Value held = kernel_.households[person];
+    const Value found = kernel_.households[partner];
+    kernel_.stage(person, found);
+    kernel_.stage(partner, held);
+    if (!judge(allowed_cost, allowed_rise)) return false;
+    best_.note(person, held);
+    best_.note(partner, found);
+    kept(person);
+    follow(partner);
+    return true;
   }
 
   // The priors veto a move as a Metropolis step would; the tables then decide.
@@ -269,6 +293,7 @@ class Annealer {
   Best best_;
   std::vector<std::uint32_t> chance_;
   std::vector<Person> suspects_;
+  std::vector<Person> outsiders_;
   double energy_ = 0;
   double lowest_ = 0;
 };
@@ -345,14 +370,16 @@ std::int64_t anneal(Kernel& kernel, Pools& pools, Random& random, const Watch& w
   }
   // A tight count of members may need the last few elderly of the institutions. Heat sends as many
   // back in, and a swap misfiles them, so these spells are cold and start from sorted pools.
-  constexpr int kFewErrors = 30;
-  const int cold_spells = kernel.counts_members() ? patience * patience / 8 : 0;
-  for (int turn = 0; turn < cold_spells && error.counts > 0 && !watch.cancelled; ++turn) {
+  const int most_idle = kernel.counts_members() ? patience * patience / 8 : 0;
+  for (int turn = 0, last_fall = 0; turn < std::min(last_fall + most_idle, 16 * most_idle);
+       ++turn) {
+    if (error.counts == 0 || watch.cancelled) break;
+    if (turn == 0) annealer.find_outsiders();
     pools.sort();
     annealer.sweep();
     annealer.attempt = {kMostLooks, kMostPartners, 2 + turn, true, 0, true};
     work(spell);
-    if (!has_fallen(error.counts, fewest.counts) && error.counts > kFewErrors) break;
+    if (has_fallen(error.counts, fewest.counts)) last_fall = turn;
   }
   const bool is_far = stirs > 0 && error.final * 100 > persons;
   return annealer.proposals + (is_far ? stir(kernel, pools, random, watch) : 0);

@@ -13,7 +13,16 @@ from popweave._attributes import Attributes
 from popweave._constraints import Record
 from popweave._files import RUN_FILE
 from popweave._from_tables import FromTables
-from popweave._model import InputError, Ints, Parts, RunTasks, Tallies, Task, progress_bar
+from popweave._model import (
+    InputError,
+    Ints,
+    Parts,
+    RunTasks,
+    Tallies,
+    Task,
+    progress_bar,
+    thread_pool,
+)
 from popweave._places import Places, has_places
 from popweave.population import Population, made_population, with_whole_ids, write_record
 from popweave.study import Contents, Study, contents
@@ -71,8 +80,10 @@ class Run:
         self._study, self._options, self._threads = study, options, threads
         self._client, self._progress, self._existing = client, progress, population
         held = contents(study)
-        self.inputs = held.hashes()
-        with progress_bar("Reconciling the tables", None, show=progress):
+        with progress_bar("Reconciling the tables", None, show=progress), thread_pool(1) as pool:
+            inputs = pool.submit(held.hashes)  # Meanwhile, since it is slow for long tables.
+            if threads == 1:
+                inputs.result()
             if population:
                 leaves = population.leaves
             else:
@@ -87,6 +98,7 @@ class Run:
             if has_places(held):
                 common = leaves, self._method.totals, options.tolerance, threads, columns
                 self._steps.append(Places(held, *common, population.areas if population else ()))
+            self.inputs = inputs.result()
         if population and not self._steps:
             raise InputError(
                 "the study has nothing to add to a population; give it boundaries or places, or "
