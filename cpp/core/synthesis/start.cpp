@@ -209,7 +209,7 @@ void hand_out_ages(const Area& area, std::vector<std::uint32_t> counts, const Ba
     const std::uint32_t* drawn = &counts[value_of(sex, 0)];
     ByAge wanted = shaped(drawn, roster, bands, random);
     if (bands != block.model_bands && block.model_bands.back() == kAges - 1) {
-      keep_in_step(wanted, roster, bands, block.areas - area.index, ahead[sex]);
+      keep_in_step(wanted, roster, bands, block.areas - area.index - 1, ahead[sex]);
     }
     by_sex.plan(value_of(sex, 0), drawn, wanted);
   }
