@@ -18,6 +18,7 @@ from popweave._model import Flags, Floats, Ints, in_parallel, require_memory, ro
 _SHARE_PRIORITY = 1e-3  # Shares give way to any count.
 _IN_TURN, _BALANCED, _RAKED = range(3)  # As `Raking` in cpp/core/fit/solve.hpp.
 _BATCH = 120_000  # Variables that are solved in one call, so that they stay in the cache.
+_FEWEST_BATCHES = 16  # If there are several, so that the threads end together.
 _BYTES_A_TERM = 24  # In the core: as given, by row and by column.
 _UNASKED_BYTES = 1 << 20
 _RUN = 64  # Areas. A batch holds whole runs, within which the core carries remainders.
@@ -223,6 +224,7 @@ class Sums:
         size = max(_BATCH // self._variables // _RUN, 1) * _RUN
         if len(areas) <= size:
             return [areas] if len(areas) else []
+        size = min(size, -(-len(areas) // (_FEWEST_BATCHES * _RUN)) * _RUN)
         cluster = clusters([replace(own, rows=own.rows[areas]) for own in self._limits], len(areas))
         batch = np.searchsorted(cluster, cluster) // size
         return np.split(areas, np.flatnonzero(np.diff(batch)) + 1)

@@ -5,7 +5,7 @@ a husband, a child and one of the husband's parents. Larger households repeat so
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from functools import cache
 from itertools import cycle, islice
 from typing import NamedTuple
 
@@ -45,7 +45,7 @@ class Arrangement(NamedTuple):
         steps = self.steps.split()
         if size:
             steps += islice(cycle(self.repeated.split()), size - self.least)
-        return _built(self.anchor, steps)
+        return _built(self.anchor, tuple(steps))
 
 
 # Every size and number of generations has an arrangement without a couple, which either sex can
@@ -90,7 +90,8 @@ def line_of(generations: int) -> Arrangement:
     )
 
 
-def _built(anchor: str, steps: Sequence[str]) -> tuple[Slot, ...]:
+@cache
+def _built(anchor: str, steps: tuple[str, ...]) -> tuple[Slot, ...]:
     slots = [Slot("member", anchor)]
 
     def add(shape: str, kin: str, via: int, parents: tuple[int, ...] = ()) -> int:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from popweave._from_tables._blocks import Cut, Fitted, Use, shared_uses
+from popweave._from_tables._blocks import BLOCK_PERSONS, Cut, Fitted, Use, shared_uses
 from popweave._from_tables._design import Searched
 from popweave._from_tables._records import ANY_ERROR, EXCESS, NO_ERROR
 from popweave._from_tables._roster import POOL
@@ -19,10 +19,11 @@ from popweave._model import Flags, Floats, Ints, round_evenly
 
 _PART_PERSONS = 250_000  # Smaller blocks share a task and a file, up to about so many persons.
 _TRACE = 0.01  # Lets the blocks share, by size, a cell that the model leaves empty.
+_MANY = 30
 _RARE = 10  # By chance alone, a wave may overfill a cell that is owed fewer units.
 # A wave ends when one in so many persons is left. Counts must be met, so they get many short
 # waves. Shares get few, which keeps more workers busy.
-_COUNT_WAVES, _SHARE_WAVES = [2**n for n in range(1, 40)], [4, 10, 32]
+_COUNT_WAVES, _SHARE_WAVES = [2**n for n in range(1, 40)], [3.5, 10, 30]
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +96,14 @@ def schedule(cuts: Sequence[Cut], spans: dict[Use, Span]) -> tuple[list[range], 
     The blocks that can make up for the most come last: those whose pools are least bound, and of
     those the largest.
     """
+    has_counts = any(span.table.margin.is_count for span in spans.values())
     rank = [(-int(cut.block.bands[POOL, -1]), cut.persons, at) for at, cut in enumerate(cuts)]
     closes: dict[int, list[Span]] = {}
     for span in spans.values():
-        closes.setdefault(max(rank[cut] for cut in span.cuts)[-1], []).append(span)
+        # The last block is built alone. Many blocks' shares are not worth waiting for a large one.
+        small = [cut for cut in span.cuts if cuts[cut].persons <= BLOCK_PERSONS]
+        choice = span.cuts if has_counts or len(small) < _MANY else small
+        closes.setdefault(max(rank[cut] for cut in choice)[-1], []).append(span)
     starts, held = [], 0
     for at, cut in enumerate(cuts):
         if not at or at in closes or at - 1 in closes or held + cut.persons > _PART_PERSONS:
@@ -112,7 +117,6 @@ def schedule(cuts: Sequence[Cut], spans: dict[Use, Span]) -> tuple[list[range], 
     part_of = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     total = left = sum(cut.persons for cut in cuts)
     waves = np.zeros(len(parts), dtype=np.intp)
-    has_counts = any(span.table.margin.is_count for span in spans.values())
     ends = _COUNT_WAVES if has_counts else _SHARE_WAVES
     for number in sorted(range(len(parts)), key=lambda n: max(rank[cut] for cut in parts[n])):
         waves[number] = bisect_right(ends, total / left)

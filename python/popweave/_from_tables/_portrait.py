@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from popweave._constraints import Margin
+from popweave._constraints import Margin, ranges
 from popweave._from_tables._kinds import Kinds
 from popweave._from_tables._records import LINKS
 from popweave._model import AGES, FAMILY_TYPES, SEXES, Ints, random_stream
@@ -31,16 +31,21 @@ class Sampling:
         return cls(-(-households // SAMPLE), np.sort(shown))
 
     def tally(
-        self, first: int, kind: Ints, size: Ints, sex: Ints, age: Ints, has_kin: Ints, private: Ints
+        self,
+        household: Ints,
+        kind: Ints,
+        size: Ints,
+        sex: Ints,
+        age: Ints,
+        has_kin: Ints,
+        private: Ints,
     ) -> list[Ints]:
         """Of a part: the sampled persons by band, without and with a parent at home; their
         contacts; the households by kind; and a row for each member of those shown."""
-        starts = np.cumsum(size) - size
+        first = int(household[0])
 
         def members(homes: Ints) -> tuple[Ints, Ints]:
-            home = np.repeat(np.arange(len(homes)), size[homes])
-            before = np.cumsum(size[homes]) - size[homes]
-            return home, (starts[homes] - before)[home] + np.arange(len(home))
+            return ranges(np.searchsorted(household, first + homes), size[homes])
 
         homes: Ints = np.arange(-first % self.step, len(size), self.step)
         home, rows = members(homes)

@@ -36,7 +36,7 @@ class Lookup:
     bands: list[tuple[int, int, int, int]]  # Lowest age, highest age, cap and stride.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Design:
     kinds: Ints  # Size, generations, whether collective and whether open.
     slots: Ints  # Kind, role, sex, position, kin, via, spouse and two parents.

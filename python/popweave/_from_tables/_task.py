@@ -1,7 +1,7 @@
 """One task of a run from tables: builds the blocks of a part."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -54,7 +54,7 @@ class Part:
         """The tallies are the units in the rows of its jobs, end to end; the households by area;
         the persons by [area, group, sex and age]; the implausible households and the proposals; and
         the portrait's."""
-        design = core.Design(shared.design)
+        design = _compiled(shared.design)
         by_area = [job.block.households.sum(axis=1) for job in self.jobs]
         households = np.cumsum([0, *(counts.sum() for counts in by_area)])
         persons = np.cumsum([0, *(job.block.roster.sum() for job in self.jobs)])
@@ -104,7 +104,9 @@ class Part:
             "size": size,
         } | ({} if shared.generations is None else {"generations": shared.generations.take(kind)})
         if shared.institution is not None:
-            of_households["institution"] = _institutions(shared.institution.take(kind), size, age)
+            of_households["institution"] = _institutions(
+                shared.institution.take(kind), household, size, age
+            )
         of_persons = {
             "person_id": np.arange(self.first_person, self.first_person + len(age)),
             "household_id": household,
@@ -114,17 +116,22 @@ class Part:
         } | {name: with_gaps(kin[at], has_kin[at]) for at, name in enumerate(KIN_COLUMNS)}
         tables = {"households": _table(of_households), "persons": _table(of_persons)}
         private = shared.family_type != FAMILY_TYPES.index("collective")
-        seen = shared.sampling.tally(self.first_household, kind, size, sex, age, has_kin, private)
+        seen = shared.sampling.tally(household, kind, size, sex, age, has_kin, private)
         made = [np.concatenate(units), counts, np.concatenate(rosters)]
         return tables, [*made, np.array([implausible, proposals]), everyone, *seen]
 
 
-def _institutions(codes: Ints, size: Ints, age: Ints) -> pa.DictionaryArray:
+@lru_cache(maxsize=1)
+def _compiled(design: Design) -> core.Design:
+    return core.Design(design)
+
+
+def _institutions(codes: Ints, household: Ints, size: Ints, age: Ints) -> pa.DictionaryArray:
     """A care home into which the counts forced someone young is of the kind `other`."""
     in_care = np.flatnonzero(codes == INSTITUTIONS.index("care_home"))
     if len(in_care):
         sizes = size[in_care]
-        _, rows = ranges(np.cumsum(size)[in_care] - sizes, sizes)
+        _, rows = ranges(np.searchsorted(household, household[0] + in_care), sizes)
         youngest = np.minimum.reduceat(age[rows], np.cumsum(sizes) - sizes)
         codes[in_care[youngest < YOUNGEST_IN_CARE]] = INSTITUTIONS.index("other")
     return _labelled(with_gaps(codes, codes >= 0), INSTITUTIONS)

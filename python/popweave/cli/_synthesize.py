@@ -165,7 +165,7 @@ def enrich(
 def print_run(folder: Path) -> None:
     from popweave.population import REPORT_FILE, read_record
 
-    run, _, tables, _ = read_record(folder)
+    run, _, tables, _ = read_record(folder, ["fit_tables", "adjustments", "areas"])
     shown = ["table", "kind", "target", "published_error", "absolute_error", "squared_error"]
     shown += ["mean_error", "sd_error"] * (run["options"].get("method") == "classic")
     names = {"published_error": "error as published", "absolute_error": "error as adjusted"}

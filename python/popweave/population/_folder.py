@@ -1,7 +1,7 @@
 """The files of a population folder."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -53,9 +53,12 @@ def write_record(
 
 
 def read_record(
-    folder: Path,
+    folder: Path, only: Collection[str] | None = None
 ) -> tuple[dict[str, Any], pd.DataFrame | None, dict[str, pd.DataFrame], str | None]:
-    """The run, the fit, the small tables and the report, as far as the folder has them."""
+    """The run, the fit, the small tables and the report, as far as the folder has them.
+
+    ``only`` names the tables that are wanted, without the fit.
+    """
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder; a population is a folder")
     if (folder / ARRIVING).exists():
@@ -80,10 +83,10 @@ def read_record(
     tables = {
         name: _read_csv(folder / f"{name}.csv", text)
         for name, text in text_columns.items()
-        if (folder / f"{name}.csv").exists()
+        if (folder / f"{name}.csv").exists() and (only is None or name in only)
     }
     fit = None
-    if (path := folder / FIT_FILE).exists():
+    if (path := folder / FIT_FILE).exists() and only is None:
         fit = _read_csv(path, FIT_COLUMNS[:2], FIT_COLUMNS[2:], ["published_error"])
     report = folder / REPORT_FILE
     return run, fit, tables, report.read_text(encoding="utf-8") if report.exists() else None
