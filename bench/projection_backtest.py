@@ -79,9 +79,8 @@ def fit_moves(start: pw.Population, rates: Rates) -> np.ndarray:
         return np.column_stack([(missed(*own) - missed(*logs)) / PROBE for own in probes])
 
     fit = least_squares(lambda logs: missed(*logs), np.zeros(len(MOVES)), slopes, max_nfev=6)
-    print(
-        start.run["year"], "levels", np.exp(fit.x).round(2), "% off", (100 * fit.fun[:5]).round(1)
-    )
+    gaps = 100 * fit.fun[: -len(MOVES)]
+    print(f"{start.run['year']}: levels {np.exp(fit.x).round(2)}, % off {gaps.round(1)}")
     return fit.x
 
 
@@ -106,13 +105,8 @@ def backtest(scale: int) -> pd.DataFrame:
     """Each type's error in 2020, in per cent."""
     starts = (small_japan(year, scale) for year in WEDDINGS)
     fitted = [fit_moves(own, with_migration(own, rates_of_the_time(own))) for own in starts]
-    yearly, levels = np.polyfit([year - 2015 for year in WEDDINGS], fitted, 1)
-    print(
-        "levels by their trend:",
-        np.exp(levels).round(2),
-        "next",
-        np.exp(levels + 5 * yearly).round(2),
-    )
+    _, levels = np.polyfit([year - 2015 for year in WEDDINGS], fitted, 1)
+    print(f"2015: levels {np.exp(levels).round(2)} by their trend")
     start = small_japan(2015, scale)
     closed = rates_of_the_time(start)
     rates = with_migration(start, closed)

@@ -370,14 +370,16 @@ std::int64_t anneal(Kernel& kernel, Pools& pools, Random& random, const Watch& w
   }
   // A tight count of members may need the last few elderly of the institutions. Heat sends as many
   // back in, and a swap misfiles them, so these spells are cold and start from sorted pools.
-  const int most_idle = kernel.counts_members() ? patience * patience / 8 : 0;
-  for (int turn = 0, last_fall = 0; turn < std::min(last_fall + most_idle, 16 * most_idle);
+  const int most_idle = kernel.counts_members() ? patience * patience / 5 : 0;
+  for (int turn = 0, last_fall = 0; turn < std::min(last_fall + most_idle, 10 * most_idle);
        ++turn) {
     if (error.counts == 0 || watch.cancelled) break;
     if (turn == 0) annealer.find_outsiders();
     pools.sort();
     annealer.sweep();
-    annealer.attempt = {kMostLooks, kMostPartners, 2 + turn, true, 0, true};
+    // The priors yield more and more, but only to swaps that lower the error.
+    const bool drifts = turn % 3 == 0;
+    annealer.attempt = {kMostLooks, kMostPartners, drifts ? 4 : 4 * turn, drifts, 0, drifts};
     work(spell);
     if (has_fallen(error.counts, fewest.counts)) last_fall = turn;
   }

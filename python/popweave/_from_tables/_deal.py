@@ -19,7 +19,7 @@ from popweave._model import Flags, Floats, Ints, round_evenly
 
 _PART_PERSONS = 250_000  # Smaller blocks share a task and a file, up to about so many persons.
 _TRACE = 0.01  # Lets the blocks share, by size, a cell that the model leaves empty.
-_MANY = 30
+_MANY = 30  # Blocks.
 _RARE = 10  # By chance alone, a wave may overfill a cell that is owed fewer units.
 # A wave ends when one in so many persons is left. Counts must be met, so they get many short
 # waves. Shares get few, which keeps more workers busy.
