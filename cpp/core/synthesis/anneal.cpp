@@ -366,6 +366,7 @@ std::int64_t anneal(Kernel& kernel, Pools& pools, Random& random, const Watch& w
       if (++stalls > patience) break;
       idle = 0;
       annealer.sweep();
+      if (stalls > 2) pools.sort();  // The one partner who helps may be misfiled.
     }
   }
   // A tight count of members may need the last few elderly of the institutions. Heat sends as many
