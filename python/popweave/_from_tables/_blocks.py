@@ -5,6 +5,7 @@ The cuts depend on the study alone, so the result is the same on any number of t
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -39,6 +40,11 @@ class Fitted:
     cuts: list[Cut]
     factors: dict[Use, Floats]
     expected: list[dict[Use, Floats]]  # By cut: its units in the tables that it shares.
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """The persons of the cuts, rising."""
+        return np.sort([cut.persons for cut in self.cuts])
 
 
 def cut_blocks(households: Ints, extra: Ints, roster: Roster, rows: Ints) -> list[Cut]:

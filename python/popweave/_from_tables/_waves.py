@@ -19,8 +19,9 @@ from popweave._from_tables._task import Job, Part, Shared
 from popweave._model import FAMILY_TYPES, Floats, Ints, RunTasks, Tallies, derived_seed
 
 # The last few errors of a block cost the most. They are worth it in a small run, in the block
-# that closes a large table of counts, and in a large area that has all its counts to itself.
-_PATIENT, _HASTY, _FEW_BLOCKS, _LARGE = 16, 2, 30, 10_000
+# that closes a large table of counts, and in an area that has all its counts to itself, unless it
+# is one of many small ones.
+_PATIENT, _HASTY, _FEW_BLOCKS, _LARGE, _FEW_SMALL = 16, 2, 30, 10_000, 300
 # A small area's own counts of links need many uniform swaps, each of about 50 nanoseconds.
 _SMALL, _STIRS_A_PERSON, _STIRS_A_BLOCK, _STIRS_A_RUN = 500, 40_000, 4_000_000, 1_500_000_000
 
@@ -132,7 +133,9 @@ def _patience(plan: Plan, at: int, dealt: _Dealt) -> int:
         if use in plan.spans and plan.searched[use[0]].margin.is_count
     )
     # An area that is built in pieces shares its tables among them, and yet has them to itself.
-    is_alone = cut.persons > _LARGE and all(
+    sizes = plan.fitted.sizes
+    is_affordable = cut.persons > _LARGE or np.searchsorted(sizes, _LARGE, "right") <= _FEW_SMALL
+    is_alone = is_affordable and all(
         margin.is_local and margin.is_count and margin.unit not in LINKS and not margin.table.noise
         for margin in (plan.searched[table].margin for table, _ in cut.uses)
     )

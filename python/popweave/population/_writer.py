@@ -42,7 +42,9 @@ def write_units(folder: Path, frames: Mapping[str, pd.DataFrame], part: int | No
             write_part(folder, part, {unit: table})
 
 
-def write_part(folder: Path, number: int, tables: Mapping[str, pa.Table]) -> None:
+def write_part(
+    folder: Path, number: int, tables: Mapping[str, pa.Table], *, is_final: bool = True
+) -> None:
     """Write each unit's table as its part, such as ``persons.parquet/part-000123.parquet``.
 
     A part appears whole or not at all, even if several workers write it at once.
@@ -54,7 +56,8 @@ def write_part(folder: Path, number: int, tables: Mapping[str, pa.Table]) -> Non
         unfinished = folder / UNFINISHED.replace("*", uuid.uuid4().hex)
         write_parquet(table, unfinished)
         _note(part).write_text(checksum(unfinished), encoding="ascii")
-        start_flush(unfinished)
+        if is_final:
+            start_flush(unfinished)
         unfinished.replace(part)
 
 

@@ -14,7 +14,6 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyarrow import feather
 
 from popweave._model import Tallies, Task, Visit
 from popweave.synthesis import _resume
@@ -43,29 +42,38 @@ class _OnDisk:
     number: int
     made: Path  # The folder that the method wrote its parts to.
     passes: tuple[Path, ...] = ()  # Those that visited this part, in order.
-    _added: dict[str, dict[str, Path]] = field(default_factory=dict, init=False)
+    # What the files were found to hold, so that later passes need not open them to ask.
+    columns: dict[Path, list[str]] = field(default_factory=dict)
 
     def file(self, unit: str) -> Path:
         return self.made / f"{unit}.parquet" / f"part-{self.number:06}.parquet"
 
+    def _names_in(self, file: Path) -> list[str]:
+        if file not in self.columns:
+            self.columns[file] = _names_in(file) if file.exists() else []
+        return self.columns[file]
+
     def added(self, unit: str) -> dict[str, Path]:
         """The file that has the latest version of each added column."""
-        if unit not in self._added:
-            files = (_added_file(folder, unit, self.number) for folder in self.passes)
-            self._added[unit] = {
-                n: file for file in files if file.exists() for n in _names_in(file)
-            }
-        return self._added[unit]
+        files = (_added_file(folder, unit, self.number) for folder in self.passes)
+        return {name: file for file in files for name in self._names_in(file)}
 
     def names(self, unit: str) -> list[str]:
-        own = pq.read_schema(self.file(unit)).names if self.file(unit).exists() else []
-        return list(dict.fromkeys([*own, *self.added(unit)]))
+        return list(dict.fromkeys([*self._names_in(self.file(unit)), *self.added(unit)]))
 
     def column(self, unit: str, name: str) -> pa.Array:
         if file := self.added(unit).get(name):
-            return feather.read_table(file, [name], use_threads=False)[name].combine_chunks()
+            only = [self._names_in(file).index(name)]
+            options = pa.ipc.IpcReadOptions(use_threads=False, included_fields=only)
+            with pa.OSFile(str(file)) as source:
+                return _whole(pa.ipc.open_file(source, options=options).read_all()[name])
         with pq.ParquetFile(self.file(unit), pre_buffer=False) as parquet:
-            return parquet.read([name], use_threads=False)[name].combine_chunks()
+            return _whole(parquet.read([name], use_threads=False)[name])
+
+
+def _whole(column: pa.ChunkedArray) -> pa.Array:
+    """``combine_chunks`` would copy even a lone chunk."""
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
 def _added_file(folder: Path, unit: str, number: int) -> Path:
@@ -73,6 +81,8 @@ def _added_file(folder: Path, unit: str, number: int) -> Path:
 
 
 def _names_in(file: Path) -> list[str]:
+    if file.suffix == ".parquet":
+        return list(pq.read_schema(file).names)
     with pa.OSFile(str(file)) as source:
         return list(pa.ipc.open_file(source).schema.names)
 

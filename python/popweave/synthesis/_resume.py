@@ -5,6 +5,7 @@ import logging
 import shutil
 import uuid
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -12,7 +13,7 @@ from zipfile import BadZipFile
 import numpy as np
 import pyarrow as pa
 
-from popweave._model import InputError, Tallies
+from popweave._model import InputError, Tallies, in_parallel
 from popweave.population import has_part, write_part
 
 WORK = ".work"  # In the hidden folder of a run: the tallies of the finished parts.
@@ -51,7 +52,7 @@ def store(folder: Path, number: int, tables: Mapping[str, pa.Table], tallies: Ta
             f"a worker cannot see {folder.parent}; the output must be on storage that every "
             "worker has at the same path"
         )
-    write_part(folder, number, tables)
+    write_part(folder, number, tables, is_final=folder.parent.name != WORK)
     draft = folder / WORK / f"{uuid.uuid4().hex}.npz"
     np.savez(draft, *tallies)
     draft.replace(folder / WORK / f"part-{number}.npz")
@@ -66,5 +67,8 @@ def finished(folder: Path, number: int, units: Iterable[str]) -> Tallies | None:
         return None
 
 
-def tidy(folder: Path) -> None:
+def tidy(folder: Path, threads: int = 1) -> None:
+    """A country's passes leave thousands of files, so their folders are deleted side by side."""
+    passes = [path for path in (folder / WORK).glob("*/") if path.is_dir()]
+    list(in_parallel(partial(shutil.rmtree, ignore_errors=True), passes, threads))
     shutil.rmtree(folder / WORK, ignore_errors=True)

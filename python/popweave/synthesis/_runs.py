@@ -157,7 +157,7 @@ class Run:
                 _resume.prepare(folder)
                 made, _ = self._build(seed, folder, advance)
                 page = _page(made)
-                _resume.tidy(folder)
+                _resume.tidy(folder, self._threads)
                 write_record(folder, made.run, made.fit, made.tables, page, made.places)
 
     def _build(
