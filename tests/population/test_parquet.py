@@ -53,3 +53,19 @@ def test_other_tables_are_left_to_pyarrow(column, tmp_path):
     table = pa.table({"column": column})
     _writer.write_parquet(table, tmp_path / "table.parquet")
     assert pq.read_table(tmp_path / "table.parquet").equals(table)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_widened_file_reads_as_the_whole_table(seed, tmp_path, monkeypatch):
+    monkeypatch.setattr(_parquet, "_GROUP_ROWS", 256)
+    table = random_table(np.random.default_rng(seed), 700).replace_schema_metadata({"a": "b"})
+    names = np.random.default_rng(seed).permutation(table.column_names).tolist()
+    narrow, wide, whole = (tmp_path / f"{name}.parquet" for name in ("narrow", "wide", "whole"))
+    _writer.write_parquet(table.select(names[:-5]), narrow)
+    _writer.write_parquet(_parquet.Widened.of(narrow, table.select(names[-5:])), wide)
+    _writer.write_parquet(table.select(names), whole)
+    assert pq.read_table(wide).equals(pq.read_table(whole), check_metadata=True)
+    assert duckdb.sql(f"from '{wide}'").fetchall() == duckdb.sql(f"from '{whole}'").fetchall()
+    assert _parquet.Widened.of(narrow, table.select(names[:1])) is None
+    pq.write_table(table.select(names[:-5]), narrow)
+    assert _parquet.Widened.of(narrow, table.select(names[-5:])) is None

@@ -16,6 +16,7 @@ from popweave.population._integrity import (
     require_both,
 )
 from popweave.population._links import Members, Pairs
+from popweave.population._parquet import Widened
 from popweave.population._population import Population, made_population, unit_frames
 from popweave.population._reader import (
     Disordered,

@@ -5,15 +5,18 @@ encodings and no compression. The numbers of fields and codes are those of Apach
 """
 
 import base64
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from popweave._core import parquet as core
 
 _MAGIC = b"PAR1"
+_WRITER = "popweave"
 _GROUP_ROWS = 1 << 20
 _PLAIN, _RLE, _DELTAS, _INDICES = 0, 3, 5, 8
 _DATA_PAGE, _DICTIONARY_PAGE = 0, 2
@@ -48,25 +51,55 @@ def is_plain(table: pa.Table) -> bool:
     )
 
 
-def write_plain(table: pa.Table, path: Path) -> None:
-    schema: list[Struct] = [{4: "schema", 5: table.num_columns}]
-    for field in table.schema:
+@dataclass(frozen=True)
+class Widened:
+    """A file of ``write_plain`` and further columns for it. Its own are copied, never decoded."""
+
+    source: Path
+    footer: pq.FileMetaData
+    added: pa.Table
+
+    @classmethod
+    def of(cls, source: Path, added: pa.Table) -> "Widened | None":
+        """None if another writer made the file, or if it has one of the columns already."""
+        footer = pq.read_metadata(source)
+        is_new = not set(added.column_names) & set(footer.schema.names)
+        is_ours = footer.created_by == _WRITER and is_plain(added)
+        return cls(source, footer, added) if is_new and is_ours else None
+
+    def copy_group(self, group: int, fields: pa.Schema, file: BinaryIO) -> list[Struct]:
+        chunks, rows = [], self.footer.row_group(group)
+        with self.source.open("rb") as source:
+            for at, field in enumerate(fields):
+                column, start = rows.column(at), file.tell()
+                first = source.seek(column.dictionary_page_offset or column.data_page_offset)
+                file.write(source.read(column.total_compressed_size))
+                first_data = start + column.data_page_offset - first
+                chunks.append(_chunk(field, rows.num_rows, start, first_data, file.tell()))
+        return chunks
+
+
+def write_plain(table: pa.Table, path: Path, before: Widened | None = None) -> None:
+    copied = before.footer.schema.to_arrow_schema() if before else pa.schema([])
+    fields = pa.schema([*copied, *table.schema], (copied if before else table.schema).metadata)
+    schema: list[Struct] = [{4: "schema", 5: len(fields)}]
+    for field in fields:
         physical, annotation = _NUMBERS.get(field.type, _LABEL)
         schema.append({1: physical, 3: int(field.nullable), 4: field.name, 6: annotation})
-    notes = dict(table.schema.metadata or {})
-    notes[b"ARROW:schema"] = base64.b64encode(table.schema.serialize())
+    notes = dict(fields.metadata or {})
+    notes[b"ARROW:schema"] = base64.b64encode(fields.serialize())
     with path.open("wb") as file:
         file.write(_MAGIC)
         groups = []
-        for batch in table.combine_chunks().to_batches(_GROUP_ROWS):
+        for group, batch in enumerate(table.combine_chunks().to_batches(_GROUP_ROWS)):
             start = file.tell()
-            chunks = [
-                _write_column(file, *own) for own in zip(batch.schema, batch.columns, strict=True)
-            ]
+            chunks = before.copy_group(group, copied, file) if before else []
+            for field, column in zip(batch.schema, batch.columns, strict=True):
+                chunks.append(_write_column(file, field, column))
             groups.append({1: chunks, 2: np.int64(file.tell() - start), 3: np.int64(len(batch))})
         pairs = [{1: key, 2: value} for key, value in notes.items()]
         footer = _thrift(
-            {1: 2, 2: schema, 3: np.int64(len(table)), 4: groups, 5: pairs, 6: "popweave"}
+            {1: 2, 2: schema, 3: np.int64(len(table)), 4: groups, 5: pairs, 6: _WRITER}
         )
         file.write(footer + len(footer).to_bytes(4, "little") + _MAGIC)
 
@@ -86,11 +119,9 @@ def _write_column(file: BinaryIO, field: pa.Field, column: pa.Array) -> Struct:
     dtype = np.dtype(column.type.to_pandas_dtype())
     values = np.frombuffer(column.buffers()[1], dtype, rows, column.offset * dtype.itemsize)
     if dtype.kind == "f":
-        encoding, data = _PLAIN, column.drop_null().to_numpy()
-    elif is_labels:
-        encoding, data = _INDICES, core.encode(values, present, width)
+        data = column.drop_null().to_numpy()
     else:
-        encoding, data = _DELTAS, core.encode(values, present, 0)
+        data = core.encode(values, present, width if is_labels else 0)
     levels = b""
     if field.nullable:  # Arrow's bitmap as one bit-packed run, or else one run of ones.
         levels = (
@@ -100,13 +131,24 @@ def _write_column(file: BinaryIO, field: pa.Field, column: pa.Array) -> Struct:
         )
         levels = len(levels).to_bytes(4, "little") + levels
     first_data = file.tell()
-    about = {5: {1: rows, 2: encoding, 3: _RLE, 4: _RLE}}
+    about = {5: {1: rows, 2: _encoding(field), 3: _RLE, 4: _RLE}}
     file.write(_page(_DATA_PAGE, len(levels) + data.nbytes, about) + levels)
     file.write(data.data)
-    size = np.int64(file.tell() - start)
+    return _chunk(field, rows, start, first_data, file.tell())
+
+
+def _encoding(field: pa.Field) -> int:
+    if pa.types.is_dictionary(field.type):
+        return _INDICES
+    return _PLAIN if pa.types.is_floating(field.type) else _DELTAS
+
+
+def _chunk(field: pa.Field, rows: int, start: int, first_data: int, end: int) -> Struct:
+    """What the footer says of one column of one group of rows."""
+    size, is_labels = np.int64(end - start), pa.types.is_dictionary(field.type)
     chunk = {
         1: _NUMBERS.get(field.type, _LABEL)[0],
-        2: [_PLAIN] * is_labels + [_RLE, encoding],
+        2: [_PLAIN] * is_labels + [_RLE, _encoding(field)],
         3: [field.name],
         4: 0,  # No compression.
         5: np.int64(rows),

@@ -10,15 +10,18 @@ import pyarrow.parquet as pq
 
 from popweave._files import start_flush
 from popweave.population._checksums import checksum
-from popweave.population._parquet import is_plain, write_plain
+from popweave.population._parquet import Widened, is_plain, write_plain
 
 # A part has this name, with a random word for the star, until it is whole. The notes of the parts'
 # checksums have such names too, until the population is whole.
 UNFINISHED = ".part-*.unfinished"
 
 
-def write_parquet(table: pa.Table, path: Path) -> None:
+def write_parquet(table: pa.Table | Widened, path: Path) -> None:
     """Write one table. Ids rise steadily, so their differences pack into a few bits."""
+    if isinstance(table, Widened):
+        write_plain(table.added, path, table)
+        return
     if is_plain(table):
         write_plain(table, path)
         return
@@ -43,7 +46,7 @@ def write_units(folder: Path, frames: Mapping[str, pd.DataFrame], part: int | No
 
 
 def write_part(
-    folder: Path, number: int, tables: Mapping[str, pa.Table], *, is_final: bool = True
+    folder: Path, number: int, tables: Mapping[str, pa.Table | Widened], *, is_final: bool = True
 ) -> None:
     """Write each unit's table as its part, such as ``persons.parquet/part-000123.parquet``.
 

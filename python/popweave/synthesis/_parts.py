@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from popweave._model import Tallies, Task, Visit
+from popweave.population import Widened
 from popweave.synthesis import _resume
 
 Tables = dict[str, pa.Table]
@@ -140,9 +141,11 @@ class _Joining:
         for unit in shared[1]:
             source = self.part.file(unit)
             if added := self.part.added(unit):
-                with pq.ParquetFile(source, pre_buffer=False) as parquet:
-                    table = parquet.read(use_threads=False)
-                tables[unit] = _with_columns(table, {n: self.part.column(unit, n) for n in added})
+                columns = {name: self.part.column(unit, name) for name in added}
+                tables[unit] = Widened.of(source, pa.table(columns))
+                if tables[unit] is None:
+                    with pq.ParquetFile(source, pre_buffer=False) as parquet:
+                        tables[unit] = _with_columns(parquet.read(use_threads=False), columns)
             else:
                 (shared[0] / source.parent.name).mkdir(exist_ok=True)
                 shutil.copyfile(source, shared[0] / source.parent.name / source.name)
