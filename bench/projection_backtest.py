@@ -1,9 +1,9 @@
 """Japan from the census of 2015 to that of 2020, at 1:100, with no calibration to those years.
 
 Births, deaths, marriages, divorces and net migration are at their levels of the time. No source
-gives the rates of moves between parents and children. The test fits their levels to each of the
-three periods before, and continues the trend. It is shown beside the levels of the last period
-alone, and the built-in ones, which were chosen with 2015 to 2020 in view.
+gives the rates of moves between parents and children. The test fits their levels to 2010 to 2015.
+Beside it stand two runs that were designed with 2020 in view: one continues the trend in the levels
+of three periods, and one has the built-in levels.
 """
 
 import argparse
@@ -115,8 +115,8 @@ def backtest(scale: int) -> pd.DataFrame:
     return 100 * pd.DataFrame(
         {
             "the trend of 2010-2015": trend / census.loc[2020] - 1,
-            "test": errors(start, with_moves(rates, levels), seeds=2),
-            "levels of 2010-2015": errors(start, with_moves(rates, fitted[-1]), seeds=2),
+            "test": errors(start, with_moves(rates, fitted[-1]), seeds=2),
+            "levels by their trend": errors(start, with_moves(rates, levels), seeds=2),
             "built-in levels": errors(start, rates, seeds=2),
             "and no migration": errors(start, closed, seeds=2),
         }

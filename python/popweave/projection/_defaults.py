@@ -119,7 +119,7 @@ def _leaving_home() -> pd.DataFrame:
 
 
 def _rejoining_parent() -> pd.DataFrame:
-    return _curve(0.02 * _hump(24, 2, 5) + 0.005 * _step(21, 1) + 0.02 * _step(50, 4), 18, 74)
+    return _curve(0.03 * _hump(24, 2, 5) + 0.008 * _step(21, 1) + 0.03 * _step(50, 4), 18, 74)
 
 
 def _return_home() -> pd.DataFrame:
