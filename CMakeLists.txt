@@ -22,6 +22,12 @@ if(NOT MSVC)
   # Without fused multiply-adds, every vector width rounds alike, so a seed means one population.
   add_compile_options(-Wall -Wextra -ffp-contract=off -fno-math-errno)
 endif()
+# GCC on x86 would copy a line of ages with `rep movs`, which is slow to start on many processors.
+include(CheckCXXCompilerFlag)
+check_cxx_compiler_flag(-mstringop-strategy=libcall HAS_STRINGOP_STRATEGY)
+check_cxx_compiler_flag(-mmove-max=256 HAS_MOVE_MAX)
+add_compile_options($<$<BOOL:${HAS_STRINGOP_STRATEGY}>:-mstringop-strategy=libcall>
+                    $<$<BOOL:${HAS_MOVE_MAX}>:-mmove-max=256> $<$<BOOL:${HAS_MOVE_MAX}>:-mstore-max=256>)
 if(POPWEAVE_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=address,undefined)

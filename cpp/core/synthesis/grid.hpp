@@ -45,6 +45,7 @@ inline float sum(const Line& line) {
   for (int first = 0; first < kWidth; first += kLanes) {
     for (int lane = 0; lane < kLanes; ++lane) lanes[lane] += line[first + lane];
   }
+#pragma GCC unroll 4
   for (int half = kLanes / 2; half > 0; half /= 2) {
     for (int lane = 0; lane < half; ++lane) lanes[lane] += lanes[lane + half];
   }

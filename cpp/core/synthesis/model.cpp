@@ -78,38 +78,53 @@ POPWEAVE_VECTORISED void credit_lone(Model& model, Sex sex, const Line& parent, 
 using ByChildren = std::array<float, Model::kMostChildren + 1>;
 
 // Turns the weights into expected couples, whose two margins it returns, and into the weights of
-// the couples of each child.
-POPWEAVE_VECTORISED std::array<Line, 2> spread_couples(Model& model, ByChildren couples,
-                                                       ByChildren children, int most, bool links) {
-  const Model::Weights& weights = model.weights;
-  std::array<Line, Model::kMostChildren + 1> totals{};
-  for (int wife = kAdultAge; wife < kAges; ++wife) {
-    Line term = weights.couple[wife];
-    totals[0] += term;
-    for (int count = 1; count <= most; ++count)
-      totals[count] += term = term * weights.offspring[wife];
+// the couples of each child. There is a copy for each `most`, so that its terms stay in registers.
+template <int kMost>
+std::array<Line, 2> spread_couples_with(Model& model, ByChildren couples, ByChildren children,
+                                        int most, bool links) {
+  if constexpr (kMost > 0) {
+    if (most < kMost) return spread_couples_with<kMost - 1>(model, couples, children, most, links);
   }
-  for (int count = 0; count <= most; ++count) {
+  const Model::Weights& weights = model.weights;
+  std::array<Line, kMost + 1> totals{};
+  for (int wife = kAdultAge; wife < kAges; ++wife) {
+    for (int age = 0; age < kWidth; ++age) {
+      float term = weights.couple[wife][age];
+      totals[0][age] += term;
+      for (int count = 1; count <= kMost; ++count) {
+        totals[count][age] += term *= weights.offspring[wife][age];
+      }
+    }
+  }
+  for (int count = 0; count <= kMost; ++count) {
     const float total = sum(totals[count]) + kTiny;
     couples[count] /= total;
     children[count] /= total;
   }
   std::array<Line, 2> margins{};
   for (int wife = kAdultAge; wife < kAges; ++wife) {
-    Line term = weights.couple[wife];
-    Line expected = term * couples[0];
-    Line per_child{};
-    for (int count = 1; count <= most; ++count) {
-      per_child += term * children[count];
-      term = term * weights.offspring[wife];
-      expected += term * couples[count];
+    Line expected;
+    for (int age = 0; age < kWidth; ++age) {
+      float term = weights.couple[wife][age];
+      float per_child = 0;
+      expected[age] = term * couples[0];
+      for (int count = 1; count <= kMost; ++count) {
+        per_child += term * children[count];
+        term *= weights.offspring[wife][age];
+        expected[age] += term * couples[count];
+      }
+      model.child_weights[wife][age] = per_child;
     }
-    model.child_weights[wife] = per_child;
     margins[kMale] += expected;
     margins[kFemale][wife] = sum(expected);
     if (links) model.pairs[kCouples][wife] += expected;
   }
   return margins;
+}
+
+POPWEAVE_VECTORISED std::array<Line, 2> spread_couples(Model& model, ByChildren couples,
+                                                       ByChildren children, int most, bool links) {
+  return spread_couples_with<Model::kMostChildren>(model, couples, children, most, links);
 }
 
 void expect_elders(Model& model, const Kind& kind, const Line& husbands, bool links) {
