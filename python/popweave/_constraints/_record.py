@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from popweave._constraints._cells import add_rows
 from popweave._constraints._margins import Margin
 from popweave._constraints._reconcile import Reconciler
-from popweave._model import AGES, SEXES, Floats, Ints
+from popweave._model import AGES, SEXES, Floats, Ints, in_parallel
 from popweave.population import FIT_COLUMNS
 
 _ROWS = 1024  # Areas at a time, so that the work stays in the cache.
@@ -30,6 +31,7 @@ def record(
     pyramid: Ints | None,
     *,
     nearest: bool = False,
+    threads: int = 1,
 ) -> Record:
     """
     Args:
@@ -41,8 +43,9 @@ def record(
     codes = np.array(tables.tree.codes, dtype=object)
     by_area, by_cell = [], []
     for margin, result in results:
-        runs = range(0, len(result), _ROWS)
-        found = [_sums(margin, slice(at, at + _ROWS), result, nearest) for at in runs]
+        runs = [slice(at, at + _ROWS) for at in range(0, len(result), _ROWS)]
+        work = partial(_sums, margin, units=result, nearest=nearest)
+        found = list(in_parallel(work, runs, threads))
         *sums, counted = np.concatenate([by_node for by_node, _ in found], axis=1)
         columns = np.full(len(result), margin.table.name, object), codes[margin.nodes], *sums
         by_area.append([column[counted > 0] for column in (*columns, counted.astype(np.int64))])

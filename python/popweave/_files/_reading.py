@@ -220,7 +220,8 @@ def _split_regular(
 
     first = text[: 1 << 16].lstrip("\r\n").partition("\n")[0].partition("\r")[0]
     names = [str(n) for n, _ in enumerate(next(csv.reader([first], delimiter=delimiter)))]
-    if len(names) < 2 or f'{delimiter} "' in text or not delimiter.isascii():
+    has_quotes = '"' in text  # Far quicker than to count them, or to look for several characters.
+    if len(names) < 2 or (has_quotes and f'{delimiter} "' in text) or not delimiter.isascii():
         return None
     lines = text.count("\n") + (not text.endswith("\n"))
     _check_size(source, lines, len(names))
@@ -228,7 +229,7 @@ def _split_regular(
         table = read_regular(pa.BufferReader(text.encode()), names, names, delimiter, coded=coded)
     except pa.ArrowInvalid:
         return None
-    if len(table) != lines or text.count('"') % 2:
+    if len(table) != lines or (has_quotes and text.count('"') % 2):
         return None
     if not coded:
         table = pa.table([*map(pyarrow.compute.utf8_trim_whitespace, table.columns)], names=names)

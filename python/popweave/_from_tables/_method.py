@@ -49,7 +49,10 @@ class FromTables:
         outcome = build_population(self._plan, seed, self._classic, run)
         results, pyramid = self._results(outcome), outcome.persons.sum(axis=(0, 1))
         totals = self.totals | {"households": outcome.households}
-        made = record(setup.tables, results, totals, pyramid, nearest=bool(self._classic))
+        nearest = bool(self._classic)
+        made = record(
+            setup.tables, results, totals, pyramid, nearest=nearest, threads=self._threads
+        )
         broken = (
             f"{outcome.implausible:,} households break a plausibility rule, since no swap within "
             "the counts could mend them."

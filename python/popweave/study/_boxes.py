@@ -38,11 +38,12 @@ class Boxes:
         require_memory(task, _BYTES_A_CELL * len(areas) * len(first))
         values = np.zeros((len(areas), len(first)))
         listed = np.zeros(values.shape, dtype=np.bool_)
-        values[area, box], listed[area, box] = table.frame["value"].to_numpy(), True
+        at = area * len(first) + box
+        values.ravel()[at], listed.ravel()[at] = table.frame["value"].to_numpy(), True
         importance = np.broadcast_to(1.0, values.shape)
         if table.has_importance:
             importance = importance.copy()
-            importance[area, box] = table.frame[IMPORTANCE].to_numpy()
+            importance.ravel()[at] = table.frame[IMPORTANCE].to_numpy()
         spread = np.zeros(len(areas))
         boxes = cls(np.array(areas, dtype=object), columns, values, listed, spread, importance)
         if any(UNKNOWN in texts for _, texts in columns.values()):

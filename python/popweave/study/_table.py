@@ -178,7 +178,10 @@ def parse_table(
 
 
 def _texts(distinct: Sequence[object], codes: Codes) -> Any:
-    number, texts = pd.factorize(pd.Index(list(map(str, distinct)), dtype=str), sort=True)
+    texts = pd.Index(list(map(str, distinct)), dtype=str)
+    number = np.arange(len(texts))
+    if not (texts[1:] > texts[:-1]).all():  # Areas come sorted, and are many.
+        number, texts = pd.factorize(texts, sort=True)
     return pd.Categorical.from_codes(number.astype(np.int32)[codes], texts, validate=False)
 
 
