@@ -79,7 +79,9 @@ class Widened:
         return chunks
 
 
-def write_plain(table: pa.Table, path: Path, before: Widened | None = None) -> None:
+def write_plain(content: pa.Table | Widened, path: Path) -> None:
+    before = content if isinstance(content, Widened) else None
+    table: pa.Table = before.added if before else content
     copied = before.footer.schema.to_arrow_schema() if before else pa.schema([])
     fields = pa.schema([*copied, *table.schema], (copied if before else table.schema).metadata)
     schema: list[Struct] = [{4: "schema", 5: len(fields)}]

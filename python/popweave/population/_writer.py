@@ -19,10 +19,7 @@ UNFINISHED = ".part-*.unfinished"
 
 def write_parquet(table: pa.Table | Widened, path: Path) -> None:
     """Write one table. Ids rise steadily, so their differences pack into a few bits."""
-    if isinstance(table, Widened):
-        write_plain(table.added, path, table)
-        return
-    if is_plain(table):
+    if isinstance(table, Widened) or is_plain(table):
         write_plain(table, path)
         return
     ids = [f.name for f in table.schema if f.name.endswith("_id") and pa.types.is_integer(f.type)]

@@ -51,7 +51,7 @@ class _OnDisk:
 
     def _names_in(self, file: Path) -> list[str]:
         if file not in self.columns:
-            self.columns[file] = _names_in(file) if file.exists() else []
+            self.columns[file] = _read_names(file) if file.exists() else []
         return self.columns[file]
 
     def added(self, unit: str) -> dict[str, Path]:
@@ -81,7 +81,7 @@ def _added_file(folder: Path, unit: str, number: int) -> Path:
     return folder / f"{unit}-{number}.arrow"
 
 
-def _names_in(file: Path) -> list[str]:
+def _read_names(file: Path) -> list[str]:
     if file.suffix == ".parquet":
         return list(pq.read_schema(file).names)
     with pa.OSFile(str(file)) as source:
